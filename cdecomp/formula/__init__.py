@@ -1,0 +1,1 @@
+"""Internal: R formula text -> terms -> clean columns -> design matrices."""

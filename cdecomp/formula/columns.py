@@ -1,0 +1,159 @@
+"""Turn a pandas column, as it really arrives, into a clean vector or a clear error."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import numbers
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, counted, quoted
+from .values import Array, Vector, collated
+
+NUMERAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_SPREADSHEET_NUMERAL = re.compile(r"[-+\u2212(]?[$€£]?\s*[0-9][0-9.,'\s]*[%€)]?")
+_DATE = re.compile(
+    r"([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}"
+    r"|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2})([ T].*)?"
+)
+_MISSING_MARKS = {".", "nan", "NaN", "<NA>", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!"}
+_NUMBERS = (numbers.Real, decimal.Decimal)
+_TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
+
+
+def clean(name: str, series: pd.Series) -> Vector:
+    """Read one column. The vector shares no memory with it."""
+    types = pd.api.types
+    if _is_dictionary(series.dtype):
+        series = series.array.__arrow_array__().to_pandas()
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        categories = series.cat.categories
+        codes = series.cat.codes.to_numpy()
+        if types.is_bool_dtype(categories) and list(categories) != [True, False]:
+            return _from_objects(name, codes, list(categories))
+        labels = [_label(name, value) for value in categories]
+        return _labelled(name, codes, labels, "factor", bool(series.cat.ordered))
+    if types.is_bool_dtype(series.dtype):
+        return Vector(series.to_numpy(dtype=float, na_value=np.nan, copy=True), "logical")
+    if types.is_numeric_dtype(series.dtype) and not types.is_complex_dtype(series.dtype):
+        return Vector(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
+    codes, distinct = factorize(name, series)
+    return _from_objects(name, codes, distinct)
+
+
+def factorize(name: str, series: pd.Series) -> tuple[Array, list[Any]]:
+    """Code any column by its distinct values, with -1 for missing."""
+    try:
+        codes, distinct = pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"Column `{name}` holds lists or other containers, such as {series.iloc[0]!r}. "
+            "Give each value a column of its own."
+        ) from None
+    return codes, list(distinct)
+
+
+def _is_dictionary(dtype: Any) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary")
+
+
+def _from_objects(name: str, codes: Array, distinct: list[Any]) -> Vector:
+    logical = all(isinstance(value, bool | np.bool_) for value in distinct)
+    if logical or all(isinstance(value, (*_NUMBERS, np.bool_)) for value in distinct):
+        table = np.array([*map(float, distinct), np.nan])
+        return Vector(table[codes], "logical" if logical and distinct else "number")
+    return _labelled(name, codes, [_label(name, value) for value in distinct], "text")
+
+
+def _label(name: str, value: Any) -> str:
+    if isinstance(value, _TIMES):
+        raise DataError(_date_message(name, str(value)))
+    if isinstance(value, bytes):
+        try:
+            value = value.decode()
+        except UnicodeDecodeError:
+            raise DataError(
+                f"Column `{name}` holds undecoded bytes, such as {value!r}. "
+                "Pass `encoding=` when you read the file."
+            ) from None
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float | np.floating):
+        return f"{value:.15g}"
+    return unicodedata.normalize("NFC", str(value))
+
+
+def _date_message(name: str, example: str) -> str:
+    return (
+        f"Column `{name}` holds dates or times, such as {example!r}. Make a number of it first, "
+        f"such as pd.to_datetime(data[{name!r}]).dt.year, or the days since the first date."
+    )
+
+
+def _labelled(
+    name: str, codes: Array, labels: list[str], kind: str, ordered: bool = False
+) -> Vector:
+    counts = np.bincount(codes[codes >= 0], minlength=len(labels))
+    used: dict[str, int] = defaultdict(int)
+    for label, count in zip(labels, counts, strict=True):
+        if count:
+            used[label] += int(count)
+    doubt = _doubt(name, used) if kind == "text" else ""
+    if not doubt:
+        _check_labels(name, used)
+    stripped = [label.strip() for label in labels]
+    raw = Vector(
+        np.where(codes < 0, np.nan, codes), kind, tuple(stripped), ordered=ordered, doubt=doubt
+    )
+    return raw.recoded(collated(stripped) if kind == "text" else list(dict.fromkeys(stripped)))
+
+
+def _check_labels(name: str, used: dict[str, int]) -> None:
+    blank = [label for label in used if not label.strip()]
+    marks = blank or [label for label in used if label.strip() in _MISSING_MARKS]
+    if marks:
+        what = "blank strings" if blank else "text that stands for a missing value"
+        rows = counted(sum(used[label] for label in marks), "row")
+        raise DataError(
+            f"Column `{name}` holds {what} ({quoted(marks)}) in {rows}. If they are missing, "
+            f"mark them so: data[{name!r}].mask(data[{name!r}].isin({marks[:8]!r})). "
+            "If they are a category, give it a label."
+        )
+    spellings = defaultdict(list)
+    for label in used:
+        spellings[" ".join(label.casefold().split())].append(label)
+    twins = [label for labels in spellings.values() if len(labels) > 1 for label in labels]
+    if twins:
+        raise DataError(
+            f"Column `{name}` has labels that differ only by case or spaces: {quoted(twins)}. "
+            f"Spell each one way, as with data[{name!r}].str.strip().str.lower()."
+        )
+
+
+def _doubt(name: str, used: dict[str, int]) -> str:
+    """Explain why text is probably numbers or dates, if it is."""
+
+    def mostly(labels: Sequence[str]) -> bool:
+        rows = sum(used[label] for label in labels)
+        return bool(labels) and (2 * len(labels) >= len(used) or 2 * rows >= sum(used.values()))
+
+    dates = [label for label in used if _DATE.fullmatch(label.strip())]
+    if mostly(dates):
+        return _date_message(name, dates[0])
+    odd = [label for label in used if not NUMERAL.fullmatch(label.strip())]
+    words = {label for label in odd if not _SPREADSHEET_NUMERAL.fullmatch(label.strip())}
+    if not mostly([label for label in used if label not in words]):
+        return ""
+    shown = f"Some are not plain numbers: {quoted(odd)}" if odd else f"Examples: {quoted(used, 4)}"
+    return (
+        f"Column `{name}` holds numbers stored as text. {shown}. Convert it with pd.to_numeric(), "
+        "or read the file with `decimal=`, `thousands=` or `na_values=`. If the values are "
+        f"categories, write factor({name}) or use .astype('category')."
+    )

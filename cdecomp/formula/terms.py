@@ -1,0 +1,180 @@
+"""Expand the right side of a formula into terms. formulaic does the algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+from formulaic.parser import DefaultOperatorResolver
+from formulaic.parser.types import Factor, OrderedSet
+from formulaic.parser.types import Term as Product
+
+from ..errors import LimitError
+from .limits import MAX_PRODUCTS, MAX_TERMS
+from .nodes import Node
+
+Term = tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model's terms in R's order. Each is a product of atoms, such as `z` or `ns(age, 3)`."""
+
+    terms: tuple[Term, ...] = ()
+    intercept: bool = True
+
+    @classmethod
+    def of(cls, terms: Iterable[Term], intercept: bool = True) -> Terms:
+        """Drop repeats, and order terms by degree and atoms by first appearance."""
+        terms = list(terms)
+        rank = {atom: i for i, atom in enumerate(dict.fromkeys(a for t in terms for a in t))}
+        ordered = dict.fromkeys(tuple(sorted(set(t), key=rank.__getitem__)) for t in terms)
+        return cls(tuple(sorted(ordered, key=len)), intercept)
+
+    @cached_property
+    def atoms(self) -> tuple[Node, ...]:
+        return tuple(dict.fromkeys(atom for term in self.terms for atom in term))
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return term_variables(self.atoms)
+
+    def plus(self, terms: Iterable[Term]) -> Terms:
+        return Terms.of([*self.terms, *terms], self.intercept)
+
+    def __str__(self) -> str:
+        texts = [term_text(term) for term in self.terms]
+        return " + ".join(texts if self.intercept else ["0", *texts]) or "1"
+
+
+def term_text(term: Term) -> str:
+    return ":".join(atom.text for atom in term)
+
+
+def term_variables(term: Term) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for atom in term for name in atom.variables))
+
+
+def expand(node: Node, default: Terms | None = None) -> Terms:
+    """Expand a right-hand side, in which `.` stands for the `default` terms."""
+    expansion = _Expansion(default)
+    products = expansion.visit(node, 1)
+    atoms = list(expansion.atoms)
+    terms = (tuple(atoms[int(factor.expr[1:])] for factor in p.factors) for p in products)
+    return Terms.of(terms, expansion.intercept)
+
+
+def _has_test(node: Node) -> bool:
+    return any({"==", "!=", "<", "<=", ">", ">=", "%in%"} & set(n.labels) for n in node.walk())
+
+
+@cache
+def _algebra() -> dict[str, Any]:
+    return {op.symbol: op.to_terms for op in DefaultOperatorResolver().operators if op.arity == 2}
+
+
+class _Expansion:
+    """Hands formulaic one operator at a time, over safe names, so that growth can be checked."""
+
+    def __init__(self, default: Terms | None) -> None:
+        self.default = default
+        self.atoms: dict[Node, int] = {}
+        self.intercept = True
+        self.work = 0
+
+    def product(self, term: Term) -> Product:
+        numbers = [self.atoms.setdefault(atom, len(self.atoms)) for atom in term]
+        return Product([Factor(f"v{number}", eval_method="lookup") for number in numbers])
+
+    def visit(self, node: Node, sign: int) -> OrderedSet:
+        """Expand a node. `sign` is -1 where it is being removed, and 0 inside an interaction."""
+        if node.kind == "parens":
+            return self.visit(node.args[0], sign)
+        if node.kind == "number" and sign and float(node.value) in (0, 1):
+            self.intercept = (float(node.value) == 1) == (sign > 0)
+            return OrderedSet()
+        if node.kind == "constant" and node.value == ".":
+            if self.default is None:
+                raise node.error("`.` has no meaning here. Name the columns.")
+            return OrderedSet(self.product(term) for term in self.default.terms)
+        if node.kind == "unary" and node.value in "+-":
+            inner = self.visit(node.args[0], sign if node.value == "+" else -sign)
+            return inner if node.value == "+" else OrderedSet()
+        if node.kind == "chain":
+            return self.chain(node, sign)
+        if node.kind == "string":
+            raise node.error("quotes make text. Put backticks around a column's name.")
+        if not node.variables:
+            raise node.error("this is not a column. Put arithmetic inside I(), as in I(age / 10).")
+        return OrderedSet([self.product((node,))])
+
+    def chain(self, node: Node, sign: int) -> OrderedSet:
+        first = node.labels[0]
+        if first in "+-":
+            return self.total(node, sign)
+        if first == "^":
+            return self.power(node)
+        if first == "|" and not all(map(_has_test, node.args)):
+            raise node.error(
+                "random effects such as (1 | id) are not supported. Pass cluster= to decompose() "
+                "for repeated measures. For a logical or, write I(a | b)."
+            )
+        if not set(node.labels) <= {"*", "/", ":", "%in%"}:
+            return OrderedSet([self.product((node,))])
+        if first == "%in%" and not node.args[1].variables:
+            raise node.error("between terms, %in% means nesting. Write I(x %in% c(...)).")
+        result = self.visit(node.args[0], 0)
+        for operator, arg in zip(node.labels, node.args[1:], strict=True):
+            result = self.combine(node, operator, result, self.visit(arg, 0))
+        return result
+
+    def total(self, node: Node, sign: int) -> OrderedSet:
+        kept: dict[Product, None] = {}
+        for operator, arg in zip(("+", *node.labels), node.args, strict=True):
+            products = self.visit(arg, sign if operator == "+" else -sign)
+            self.spend(node, len(products))
+            for product in products:
+                if operator == "+":
+                    kept[product] = None
+                else:
+                    kept.pop(product, None)
+        return self.checked(node, OrderedSet(kept))
+
+    def power(self, node: Node) -> OrderedSet:
+        base, exponent = node.args
+        times = float(exponent.value) if exponent.kind == "number" else 0.0
+        if times < 1 or not times.is_integer():
+            raise exponent.error("this power must be a whole number. For arithmetic, use I().")
+        result = single = self.visit(base, 0)
+        for _ in range(min(int(times), len(single)) - 1):
+            result = self.combine(node, ":", single, result)
+        return result
+
+    def combine(self, node: Node, operator: str, left: OrderedSet, right: OrderedSet) -> OrderedSet:
+        if not left or not right:
+            raise node.error(f"one side of `{operator}` has no terms.")
+        self.spend(node, len(left) * len(right))
+        if operator == "%in%":
+            outer = Product([factor for product in right for factor in product.factors])
+            operator, right = ":", OrderedSet([outer])
+        return self.checked(node, _algebra()[operator](left, right))
+
+    def spend(self, node: Node, products: int) -> None:
+        self.work += products
+        if self.work > MAX_PRODUCTS:
+            raise self.too_large(node, f"{MAX_PRODUCTS:,} products of terms")
+
+    def checked(self, node: Node, products: OrderedSet) -> OrderedSet:
+        if len(products) > MAX_TERMS:
+            raise self.too_large(node, f"{MAX_TERMS:,} terms")
+        return products
+
+    @staticmethod
+    def too_large(node: Node, limit: str) -> Exception:
+        return node.error(
+            f"this expands past the limit of {limit}. Lower the power, or name the interactions "
+            "that you need.",
+            LimitError,
+        )
