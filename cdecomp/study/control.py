@@ -1,0 +1,56 @@
+"""Tuning that most analyses leave alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from .arguments import choice, number_between, whole_number
+
+FLEXIBLE_STRATEGIES = ("z-model", "n-model", "z-bridge", "n-bridge")
+OBSERVATION_METHODS = ("weighting", "regression", "weighted-regression")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """Tuning for `decompose`.
+
+    Parameters
+    ----------
+    draws : int, optional
+        Copies of each row in an artificial sample that cannot be enumerated. The default
+        falls as the rows grow.
+    bridge : {"empirical", "uniform"}
+        The law from which a bridge takes Z or N: its observed margin, or uniform on its support.
+    weight_form : {"z-model", "n-model", "z-bridge", "n-bridge"}, optional
+        Use this strategy's form of the interventional weight in every estimator that has one.
+    observation : {"weighting", "regression", "weighted-regression"}, optional
+        The estimator of the two observed means. By default it follows the variant.
+    max_weight : float, optional
+        Cap each estimated weight, and each product of them, at this value. Estimated weights
+        average one. Sampling weights are never capped.
+    max_memory : float
+        Refuse an analysis whose matrices would need more bytes than this.
+    """
+
+    draws: int | None = None
+    bridge: str = "empirical"
+    weight_form: str | None = None
+    observation: str | None = None
+    max_weight: float | None = None
+    max_memory: float = 4e9
+
+    def __post_init__(self) -> None:
+        named: dict[str, tuple[str, ...]] = {"bridge": ("empirical", "uniform")}
+        if self.weight_form is not None:
+            named["weight_form"] = FLEXIBLE_STRATEGIES
+        if self.observation is not None:
+            named["observation"] = OBSERVATION_METHODS
+        for name, choices in named.items():
+            object.__setattr__(self, name, choice(getattr(self, name), name, choices))
+        if self.draws is not None:
+            object.__setattr__(self, "draws", whole_number(self.draws, "draws", 1))
+        if self.max_weight not in (None, math.inf):
+            number_between(self.max_weight, "max_weight", 1, math.inf, "10")
+        if self.max_memory != math.inf:
+            number_between(self.max_memory, "max_memory (in bytes)", 0, math.inf, "8e9")

@@ -1,0 +1,218 @@
+"""Each nuisance model's formula: the user's, checked against its roles, or the default."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..errors import CdecompError, FormulaError, listing, suggestion
+from ..formula.evaluate import check_names
+from ..formula.nodes import Node
+from ..formula.syntax import parse_sides
+from ..formula.terms import Term, Terms, expand
+from .roles import AY, A, N, Roles, Z
+from .source import SourceTable
+
+
+class Spec(NamedTuple):
+    """The roles that a model may use, its default interactions, and a density's own role."""
+
+    roles: tuple[str, ...]
+    crossed: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...] = ()
+    response: str = ""
+
+
+# A bridge shares its margins with a real group, so its odds need these interactions to see
+# the dependence that the weight must remove.
+_ZA, _ZN, _NA = ((Z,), A), ((Z,), (N,)), ((N,), A)
+
+REGRESSIONS = {
+    "mu": Spec((Z, N, *A)),
+    "zeta": Spec((Z, *A)),
+    "nu": Spec((N, *A)),
+    "kappa": Spec(A),
+    "eta": Spec((AY,)),
+    "censoring": Spec((Z, N, *A)),
+}
+ODDS = {
+    "group_ay": Spec((AY,)),
+    "group_az": Spec(A),
+    "group_z": Spec((Z, *A), (_ZA,)),
+    "group_n": Spec((N, *A)),
+    "z_bridge_1": Spec((Z, N, *A), (_ZN, _ZA)),
+    "z_bridge_0": Spec((Z, *A), (_ZA,)),
+    "n_bridge_zn": Spec((Z, N, *A), (_NA, _ZN, _ZA)),
+    "n_bridge_n": Spec((N, *A), (_NA,)),
+    "standard": Spec((AY,)),
+}
+DENSITIES = {
+    "lambda_z": Spec(A, response=Z),
+    "z_given_n": Spec((N, *A), response=Z),
+    "lambda_n": Spec(A, response=N),
+    "n_given_z": Spec((Z, *A), response=N),
+}
+MODELS = {**REGRESSIONS, **ODDS, **DENSITIES}
+
+
+class Written(NamedTuple):
+    """A right-hand side that the user wrote. In a chain, `variable` is its response."""
+
+    right: Node
+    atoms: tuple[Node, ...]
+    variable: str | None = None
+
+
+def argument_for(model: str) -> str:
+    """Say how a model's formula is passed to decompose()."""
+    if model in REGRESSIONS:
+        return model
+    return f"{'odds' if model in ODDS else 'densities'}[{model!r}]"
+
+
+def read_formulas(
+    table: SourceTable, roles: Roles, regressions: Mapping[str, Any], odds: Any, densities: Any
+) -> dict[str, list[Written]]:
+    """Parse the formulas that were given, and hold each to its roles."""
+    given = {
+        **regressions,
+        **_named(odds, "odds", ODDS),
+        **_named(densities, "densities", DENSITIES),
+    }
+    return {
+        model: _read_chain(table, roles, model, text)
+        if model in DENSITIES
+        else [_read_one(table, roles, model, text)]
+        for model, text in given.items()
+        if text is not None
+    }
+
+
+def _named(value: Any, argument: str, models: Mapping[str, Spec]) -> Mapping[str, Any]:
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise CdecompError(
+            f"{argument} must be a dict from model name to formula, such as "
+            f"{{{next(iter(models))!r}: '~ age * sex'}}, not {value!r}."
+        )
+    for name in value:
+        if name not in models:
+            hint = f" Pass it as {argument_for(name)}." if name in MODELS else ""
+            raise CdecompError(
+                f"{argument} has no model {name!r}. Its models are {listing(models, 10)}."
+                f"{hint or suggestion(str(name), models)}"
+            )
+    return value
+
+
+def _checked(
+    table: SourceTable, roles: Roles, model: str, right: Node, earlier: Sequence[str] = ()
+) -> tuple[Node, ...]:
+    spec = MODELS[model]
+    # Any stand-in for `.` will do here: the default terms keep to their roles.
+    stand_in = roles.main_effects(Z)[:1]
+    terms = expand(right, Terms.of(stand_in))
+    check_names(right, table)
+    written = set(right.walk())
+    atoms = tuple(atom for atom in terms.atoms if atom in written)
+    roles.confine(atoms, model, spec.roles, also=earlier)
+    return atoms
+
+
+def _read_one(table: SourceTable, roles: Roles, model: str, text: Any) -> Written:
+    left, right = parse_sides(text, argument_for(model), table)
+    responses = (roles.group,) if model in ODDS else roles.outcomes
+    if left is not None and not _names_response(left, model, responses, table):
+        raise left.error(
+            f"the left side is `{left.text}`, but {model} is fitted for {listing(responses)}. "
+            "Leave the left side out. To transform an outcome, make a column first."
+        )
+    return Written(right, _checked(table, roles, model, right))
+
+
+def _names_response(left: Node, model: str, responses: Sequence[str], table: SourceTable) -> bool:
+    """Accept the response's own name, or a placeholder, but nothing that would be ignored."""
+    if left.kind == "name" and left.value not in table:
+        return model != "mu" or left.value in ("y", "Y", "mu")
+    if model == "censoring" or model in ODDS:
+        return set(left.variables) <= set(responses)
+    return left.value == "." or (left.kind == "name" and left.value in responses)
+
+
+def _read_chain(table: SourceTable, roles: Roles, model: str, value: Any) -> list[Written]:
+    argument, wanted = argument_for(model), roles.variables(MODELS[model].response)
+    texts = list(value) if isinstance(value, list | tuple) else [value]
+    sides = [parse_sides(text, argument, table) for text in texts]
+    if len(sides) == 1 and sides[0][0] is None:
+        return [Written(sides[0][1], _checked(table, roles, model, sides[0][1]))]
+
+    lefts = [left for left, _ in sides if left is not None]
+    for left in lefts:
+        if left.kind != "name" and left not in roles.atoms(MODELS[model].response):
+            raise left.error("the left side must be a variable. To transform it, make a column.")
+    order = [name for left in lefts for name in left.variables]
+    if len(lefts) < len(sides) or sorted(order) != sorted(wanted):
+        raise FormulaError(
+            f"{argument} models {listing(order) or 'no variable by name'}, but must model each "
+            f"of these once: {listing(wanted, 20) or 'there are none'}. Give one right-hand side "
+            "for all, or a list with a two-sided formula for each."
+        )
+    return [
+        Written(right, _checked(table, roles, model, right, order[:i]), order[i])
+        for i, (_, right) in enumerate(sides)
+    ]
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Resolves a model's name to its terms.
+
+    `plain` gives each variable's form in default interactions. `indicator` marks eligibility; it
+    joins the defaults of the models that may use it and that span both kinds of row.
+    """
+
+    roles: Roles
+    written: dict[str, list[Written]]
+    plain: dict[str, tuple[Node, ...]]
+    indicator: Node | None
+
+    def plain_atoms(self, *roles: str) -> list[Node]:
+        names = self.roles.variables(*roles)
+        return list(dict.fromkeys(atom for name in names for atom in self.plain[name]))
+
+    def automatic(self, model: str, eligible_only: bool) -> list[Term]:
+        """The default terms that no role holds."""
+        spec = MODELS[model]
+        terms: list[Term] = []
+        if self.indicator is not None and not eligible_only and set(A) <= set(spec.roles):
+            terms.append((self.indicator,))
+        for left, right in spec.crossed:
+            terms += [(a, b) for a in self.plain_atoms(*left) for b in self.plain_atoms(*right)]
+        return terms
+
+    def default(self, model: str, eligible_only: bool) -> Terms:
+        main = self.roles.main_effects(*MODELS[model].roles)
+        return Terms.of(main + self.automatic(model, eligible_only))
+
+    def terms(self, model: str, eligible_only: bool = False) -> Terms:
+        default = (
+            self.terms("group_ay") if model == "standard" else self.default(model, eligible_only)
+        )
+        return expand(self.written[model][0].right, default) if model in self.written else default
+
+    def chain(self, model: str, eligible_only: bool) -> list[tuple[str, Terms]]:
+        """A density's variables in order, each with its terms given the earlier ones."""
+        written = self.written.get(model, [])
+        order = [w.variable for w in written if w.variable is not None]
+        default = self.default(model, eligible_only)
+        links: list[tuple[str, Terms]] = []
+        for i, name in enumerate(order or self.roles.variables(MODELS[model].response)):
+            done = {earlier for earlier, _ in links}
+            atoms = [atom for earlier, _ in links for atom in self.plain[earlier]]
+            earlier_terms = [(atom,) for atom in atoms if set(atom.variables) <= done]
+            if order:
+                links.append((name, expand(written[i].right, default.plus(earlier_terms))))
+            else:
+                links.append((name, self.terms(model, eligible_only).plus(earlier_terms)))
+        return links

@@ -1,0 +1,119 @@
+"""Outcomes and their families."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import CdecompError, CdecompWarning, DataError, counted, listing, quoted, warn
+from ..formula.values import Array, Vector
+from .arguments import choice
+from .roles import N, Roles, Z
+
+_CANONICAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An outcome. `event` is the level counted as 1, where the column has labels."""
+
+    name: str
+    family: str
+    binary: bool
+    event: str | None
+
+
+def read_families(family: Any, roles: Roles) -> dict[str, str]:
+    """Read the families that the user chose, by column."""
+    if family is None:
+        return {}
+    if not isinstance(family, Mapping):
+        return dict.fromkeys(roles.outcomes, _family_name(family, "family", False))
+    modelled = (*roles.outcomes, *roles.variables(Z, N))
+    for name in family:
+        if name not in modelled:
+            raise CdecompError(
+                f"family names {name!r}, which is never a response. It may name an outcome, an "
+                f"intervention or a non-allowable: {listing(modelled, 20)}."
+            )
+    return {
+        name: _family_name(value, f"family[{name!r}]", name not in roles.outcomes)
+        for name, value in family.items()
+    }
+
+
+def _family_name(value: Any, argument: str, density: bool) -> str:
+    choices = [*_CANONICAL_LINKS, *["multinomial"] * density]
+    if not getattr(value, "__module__", "").startswith("statsmodels."):
+        return choice(value, argument, choices)
+    name = choice((value if isinstance(value, type) else type(value)).__name__, argument, choices)
+    link = type((value() if isinstance(value, type) else value).link).__name__
+    if link.lower() != _CANONICAL_LINKS[name]:
+        raise CdecompError(
+            f"{argument} has the {link} link. The estimators need mean recovery, which only the "
+            f"canonical link gives. Use {argument}={name!r}, whose link is "
+            f"{_CANONICAL_LINKS[name]}."
+        )
+    return name
+
+
+def read_outcome(
+    name: str, column: Vector, rows: Array, family: str | None
+) -> tuple[Outcome, Array]:
+    """Check an outcome on the analysed rows, and give its numbers for every row."""
+    found = column.trusted().take(rows).distinct()
+    values, event = column.values, None
+    if not found.size:
+        raise DataError(f"The outcome `{name}` is missing in every analysed row.")
+    if column.labelled:
+        if found.size != 2:
+            raise DataError(
+                f"The outcome `{name}` has the levels {quoted(map(column.label, found))}. An "
+                "outcome must be numeric or have two levels. Make a 0/1 column for the event."
+            )
+        event = column.label(found[1])
+        values, found = np.where(column.missing, np.nan, values == found[1]), np.arange(2.0)
+    check_finite(name, values[rows])
+
+    binary = bool(np.isin(found, (0, 1)).all())
+    shown = listing(f"{value:g}" for value in found[(found < 0) | (found > 1)][:9])
+    one_two = found.tolist() == [1, 2]
+    recode = f"Recode it as 0/1, as with data[{name!r}].map({{1: 0, 2: 1}}) if 2 is the event"
+    if family == "binomial" and shown:
+        found_text = "is coded 1/2" if one_two else f"has the values {shown}"
+        raise DataError(
+            f"The outcome `{name}` {found_text}, but a binomial outcome lies between 0 and 1. "
+            f"{recode if one_two else 'Recode it as 0/1'}, or choose another family."
+        )
+    if family == "poisson":
+        check_counts(name, found, whole=False)
+    if family is None and one_two:
+        warn(
+            f"The outcome `{name}` is coded 1/2, so it is modelled as a Gaussian number. "
+            f"{recode}, or pass family='gaussian' to confirm.",
+            CdecompWarning,
+        )
+    family = family or ("binomial" if binary else "gaussian")
+    return Outcome(name, family, binary, event), values
+
+
+def check_finite(name: str, values: Array) -> None:
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise DataError(
+            f"Column `{name}` is infinite ({listing(np.unique(values[infinite]))}) in "
+            f"{counted(int(infinite.sum()), 'row')}. Correct them, or mark them as missing: "
+            f"data[{name!r}].replace([np.inf, -np.inf], np.nan)."
+        )
+
+
+def check_counts(name: str, found: Array, whole: bool) -> None:
+    bad = found[(found < 0) | (whole & (found != np.floor(found)))]
+    if bad.size:
+        raise DataError(
+            f"Column `{name}` has the values {listing(f'{v:g}' for v in bad[:9])}, but the "
+            "poisson family needs counts. Recode them, or choose another family."
+        )

@@ -1,0 +1,95 @@
+"""Which rows are analysed, and an account of every other one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import DataError, MissingDataWarning, counted, warn
+from ..formula.evaluate import Evaluator, may_differ_in_missingness, missing_on_purpose
+from ..formula.nodes import Node
+from ..formula.values import Array
+from .source import SourceTable
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Rows left out for one reason. A row with several missing columns counts under each."""
+
+    rows: int
+    reason: str
+    by_column: tuple[tuple[str, int], ...] = ()
+    asked_for: bool = True
+
+    def __str__(self) -> str:
+        columns = ", ".join(f"{name}: {count:,}" for name, count in self.by_column)
+        return f"{counted(self.rows, 'row')} {self.reason}" + (f" ({columns})" if columns else "")
+
+
+class RowFilter:
+    """Narrows the rows one reason at a time, so that each row is counted once."""
+
+    def __init__(self, table: SourceTable) -> None:
+        self.table = table
+        self.kept = np.ones(table.rows, dtype=bool)
+        blank = len(table.index) - table.rows
+        self.exclusions = [Exclusion(blank, "blank in every column", (), False)] if blank else []
+
+    def drop(self, rows: Array, reason: str) -> None:
+        if count := int((rows & self.kept).sum()):
+            self.exclusions.append(Exclusion(count, reason))
+            self.kept &= ~rows
+
+    def drop_missing(self, gaps: dict[str, Array], reason: str, policy: str) -> None:
+        counts = [(name, int((rows & self.kept).sum())) for name, rows in gaps.items()]
+        counts = [(name, count) for name, count in counts if count]
+        if not counts:
+            return
+        rows = self.kept & np.any([gaps[name] for name, _ in counts], axis=0)
+        exclusion = Exclusion(int(rows.sum()), reason, tuple(counts), False)
+        if policy == "raise":
+            raise DataError(
+                f"missing='raise', and the data has {exclusion}. Fill them in, or pass "
+                "missing='adjust' or missing='drop'."
+            )
+        self.exclusions.append(exclusion)
+        self.kept &= ~rows
+
+    def apply_subset(self, subset: Node) -> None:
+        inside = Evaluator().condition(subset, self.table, self.table.rows)
+        if not (inside == 1).any():
+            raise subset.error("no row meets this condition. Check its values.", DataError)
+        self.drop(inside == 0, "outside the subset")
+        gaps = {name: np.isnan(inside) & self.table[name].missing for name in subset.variables}
+        self.drop_missing(gaps, "where the subset is unknown", "drop")
+        self.drop(np.isnan(inside), "where the subset is undefined")
+
+    def gaps(self, atoms: Iterable[Node], always: Sequence[str]) -> dict[str, Array]:
+        """Find the missing values by R's rule: a row is incomplete where one of its terms is NA."""
+        found = {name: self.table[name].missing for name in always}
+        rows = np.flatnonzero(self.kept)
+        for atom in atoms:
+            if not may_differ_in_missingness(atom):
+                found.update({name: self.table[name].missing for name in atom.variables})
+                continue
+            columns = {name: self.table[name].take(rows) for name in atom.variables}
+            value = Evaluator()(atom, columns)
+            if value.per_row:
+                found[atom.text] = np.zeros(self.table.rows, dtype=bool)
+                found[atom.text][rows] = missing_on_purpose(atom, value, columns)
+        return found
+
+    def account(self) -> str:
+        return "; ".join(map(str, self.exclusions)) or "none"
+
+    def warn(self) -> None:
+        """Warn once about the rows that the user did not ask to leave out."""
+        lost = [exclusion for exclusion in self.exclusions if not exclusion.asked_for]
+        if lost:
+            warn(
+                f"Dropped {sum(e.rows for e in lost):,} of {len(self.table.index):,} rows: "
+                f"{'; '.join(map(str, lost))}. {int(self.kept.sum()):,} are analysed.",
+                MissingDataWarning,
+            )

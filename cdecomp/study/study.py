@@ -1,0 +1,67 @@
+"""One comparison of two groups, cleaned and ready to fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..formula.frame import ModelFrame
+from ..formula.nodes import Node
+from ..formula.values import Array
+from .design import Design
+from .formulas import Formulas
+from .groups import Level
+from .outcomes import Outcome
+from .roles import Roles
+from .standard import Population
+from .variables import Variable
+
+GROUP_NAMES = ("advantaged", "disadvantaged")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Everything that the estimators need to know about the analysed rows.
+
+    Pairs are indexed by group: 0 is advantaged and 1 disadvantaged. `weights` and `psu` have an
+    entry for each analysed row, then one for each row of an external standard. A known
+    distribution has no PSU, shown by -1. The user's weights are `weights` times `weight_scale`.
+    `positions` locate the rows in the user's table.
+    """
+
+    roles: Roles
+    formulas: Formulas
+    frame: ModelFrame
+    levels: tuple[Level, Level]
+    group: Array
+    outcomes: dict[str, Outcome]
+    responses: dict[str, Array]
+    variables: dict[str, Variable]
+    population: Population
+    rule: Node | None
+    eligible: Array
+    design: Design
+    weights: Array
+    weight_scale: float
+    psu: Array
+    positions: Array
+
+    @property
+    def rows(self) -> int:
+        return self.frame.rows
+
+    @property
+    def in_standard(self) -> Array:
+        """Whether each entry of `weights` belongs to the standard population."""
+        within = np.where(self.group == 1, self.population.member[1], self.population.member[0])
+        return np.concatenate([within > 0, np.ones(len(self.weights) - self.rows, dtype=bool)])
+
+    def has_missing(self, outcome: str, g: int) -> bool:
+        return bool(np.isnan(self.responses[outcome][self.group == g]).any())
+
+    def group_label(self, g: int) -> str:
+        return f"{self.roles.group} = {self.levels[g].value}"
+
+    def group_phrase(self, g: int) -> str:
+        return f"the {GROUP_NAMES[g]} group ({self.group_label(g)})"

@@ -1,0 +1,97 @@
+"""The variables that artificial samples replace, and the plain form of every variable."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import DataError, LimitError, quoted
+from ..formula.frame import ModelFrame
+from ..formula.limits import MAX_LEVELS
+from ..formula.nodes import Node, column_node
+from ..formula.values import Array
+from .outcomes import check_counts
+
+MAX_ENUMERATED = 32
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable of Z or N, with the family of its density.
+
+    `values` are its analysed values. Where every formula sees it only through factors, as in
+    cut(x, 4), one value stands for each category. `support` is None unless it is categorical.
+    """
+
+    name: str
+    family: str
+    values: Array
+    support: Array | None
+
+
+def read_variable(
+    name: str, atoms: Sequence[Node], frame: ModelFrame, family: str | None
+) -> Variable:
+    """Classify a variable from its column and from the `atoms` of all formulas."""
+    column = frame.columns[name]
+    values = column.values
+    uses = [atom for atom in atoms if name in atom.variables]
+    factors = [frame[atom] for atom in uses if atom.variables == (name,) and frame[atom].labelled]
+    coarse = len(factors) == len(uses) and family not in ("gaussian", "poisson")
+    if coarse:
+        first, cells = combinations([factor.values for factor in factors])
+        values = values[first][cells]
+    found = np.unique(values)
+    categorical = (
+        coarse
+        or column.labelled
+        or found.size <= 2
+        or any(len(factor.levels) == found.size for factor in factors)
+    )
+    if family is None:
+        family = "gaussian" if not categorical else "multinomial" if found.size > 2 else "binomial"
+
+    shown = quoted(map(column.label, found[:5]), 4)
+    if family in ("gaussian", "poisson"):
+        if column.labelled:
+            raise DataError(
+                f"family gives `{name}` the {family} family, but it holds labels: {shown}. "
+                "Leave it out of family."
+            )
+        if family == "poisson":
+            check_counts(name, column.distinct(), whole=True)
+        return Variable(name, family, values, None)
+    if family == "binomial" and found.size > 2:
+        raise DataError(
+            f"family gives `{name}` the binomial family, but it has {found.size:,} values: "
+            f"{shown}. Use 'multinomial', or recode it as 0/1."
+        )
+    if found.size > MAX_LEVELS:
+        raise LimitError(
+            f"`{name}` would have {found.size:,} categories, and the limit is {MAX_LEVELS}. "
+            "Group its values, as with cut()."
+        )
+    return Variable(name, family, values, found)
+
+
+def combinations(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """Number the distinct combinations of values: the first row of each, and each row's number."""
+    first, cells = np.zeros(1, dtype=np.intp), np.zeros(len(columns[0]), dtype=np.intp)
+    for column in columns:
+        found, codes = np.unique(column, return_inverse=True)
+        keys = cells * len(found) + codes
+        _, first, cells = np.unique(keys, return_index=True, return_inverse=True)
+    return first, cells
+
+
+def plain_atoms(name: str, role_atoms: Sequence[Node], frame: ModelFrame) -> tuple[Node, ...]:
+    """Give a variable's form in default interactions: its column, but a factor stays a factor."""
+    uses = tuple(atom for atom in role_atoms if name in atom.variables)
+    bare = column_node(name, uses[0].source.argument)
+    column = frame.columns[name]
+    unusable = column.labelled or column.missing.any()
+    if bare not in uses and (unusable or all(frame[atom].labelled for atom in uses)):
+        return uses
+    return (bare,)
