@@ -1,0 +1,1 @@
+"""Internal: weighted GLM and multinomial solvers and their gradients. Arrays in, arrays out."""
