@@ -1,0 +1,1 @@
+"""Internal: artificial samples, weights, and the estimators as short recipes."""

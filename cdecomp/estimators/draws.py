@@ -1,0 +1,112 @@
+"""Evenly spread draws, so that a few copies of each row leave little to the seed."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..formula.matrix import code
+from ..formula.terms import Terms
+from ..formula.values import Array
+from ..study.roles import A
+from ..study.study import Study
+from .matrices import dense
+from .places import Sample
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def default_draws(rows: int, modelled: bool) -> int:
+    """Choose the copies of each row. Draws from a density are cheaper, and come in pairs."""
+    draws = int(np.clip(round(700 / math.sqrt(rows)), 2, 30))
+    return max(2 * draws, 6) if modelled else draws
+
+
+class Dependence:
+    """The one direction in which a role depends most on the allowables, within some rows.
+
+    The noise that draws add to an estimate comes from such dependence. Sorting rows and donors
+    along it, and pairing them on a lattice, cancels the largest part.
+    """
+
+    def __init__(self, study: Study, role: str, rows: Array) -> None:
+        self._study = study
+        own, allowables = self._columns((role,), rows), self._columns(A, rows)
+        own, self._centre = own - own.mean(axis=1, keepdims=True), allowables.mean(axis=1)
+        allowables -= self._centre[:, None]
+        left, right = _whitener(own), _whitener(allowables)
+        self._direction = np.zeros(len(allowables))
+        if left.size and right.size:
+            u, _, vt = np.linalg.svd(left @ (own @ allowables.T) @ right.T)
+            score = u[:, 0] @ left @ own
+            # Fix the sign from the data, so that the coding of a factor does not change a draw.
+            sign = math.copysign(math.sqrt(len(rows)), (score**2 * score).sum())
+            self.score, self._direction = np.round(sign * score, 7), sign * vt[0] @ right
+        else:
+            self.score = self._most_varied(role, rows)
+
+    def _columns(self, roles: tuple[str, ...], rows: Array) -> Array:
+        terms = Terms.of(self._study.roles.main_effects(*roles))
+        return dense(self._study, code(terms, self._study.frame, roles[0])[1:], Sample(rows))
+
+    def _most_varied(self, role: str, rows: Array) -> Array:
+        best, most = np.zeros(len(rows)), 0
+        for name in self._study.roles.variables(role):
+            column = self._study.frame.columns[name]
+            values = column.values[rows]
+            _, first, codes = np.unique(values, return_index=True, return_inverse=True)
+            if len(first) > most:
+                best, most = (
+                    first[codes] if column.labelled or len(first) < 3 else codes,
+                    len(first),
+                )
+        return best
+
+    def allowable_score(self, rows: Array) -> Array:
+        return np.round(self._direction @ self._columns(A, rows), 7)
+
+
+def _whitener(columns: Array) -> Array:
+    gram = columns @ columns.T
+    spread = np.sqrt(np.diag(gram))
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9)
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    firm = values > 1e-9
+    return (vectors[:, firm] / np.sqrt(values[firm])).T * scale
+
+
+def lattice_ranks(kept: Array, along: Array) -> Array:
+    """Rank rows by bands of the role that they keep, then along the allowables."""
+    count = len(kept)
+    bands = np.searchsorted(np.sort(kept), kept) * round(count ** (1 / 3)) // count
+    return np.argsort(np.lexsort((along, bands)))
+
+
+def uniforms(
+    ranks: Array, copies: int, variables: int, rng: np.random.Generator, mirrored: bool
+) -> Array:
+    """Draw uniforms, indexed by variable, copy and row.
+
+    For each variable a row's copies fall one in each equal slice of (0, 1), and rows of
+    neighbouring rank fall far apart within the slices. `mirrored` pairs each u with 1 - u.
+    """
+    if mirrored and copies % 2 == 0:
+        half = uniforms(ranks, copies // 2, variables, rng, False) / 2
+        flip = rng.random(half.shape) < 0.5
+        half = np.where(flip, 1 - half, half)
+        return np.concatenate([half, 1 - half], axis=1)
+    strides = np.array([_GOLDEN, *np.sqrt(_primes(variables + 2)[3:])])[:variables]
+    offsets = (rng.random(variables)[:, None] + strides[:, None] * ranks) % 1
+    slices = np.tile(np.arange(copies)[:, None], (variables, 1, len(ranks)))
+    slices[1:] = rng.permuted(slices[1:], axis=1)
+    return np.clip((slices + offsets[:, None, :]) / copies, 1e-12, 1 - 1e-12)
+
+
+def _primes(count: int) -> list[int]:
+    found, candidate = [2], 3
+    while len(found) < count:
+        if all(candidate % prime for prime in found):
+            found.append(candidate)
+        candidate += 2
+    return found

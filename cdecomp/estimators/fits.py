@@ -1,0 +1,119 @@
+"""Fit a formula to a sample, and predict on any other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import autograd.numpy as anp
+
+from ..fitting.blocks import Block
+from ..fitting.families import FAMILIES
+from ..fitting.gradients import Traced, coefficients, inverse_link, plain, predictor, repeat
+from ..fitting.solver import EmptyFit, Solution, Start, solve
+from ..formula.matrix import Coded, code
+from ..formula.terms import Terms
+from ..formula.values import Array
+from .matrices import Matrix, fitting_matrix, raw_block, replaced_in
+from .memory import check_matrix
+from .places import Place, Sample
+from .plan import Plan, Run
+
+
+class FitKey(NamedTuple):
+    """Tells one fit from every other. `formula` names the argument that sets its terms."""
+
+    name: str
+    formula: str
+    outcome: str = ""
+    estimator: str = ""
+    rows: str = ""
+    variable: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Terms, coded into columns. A plan makes each once, so identity tells them apart."""
+
+    terms: Terms
+    coded: Sequence[Coded]
+
+
+def model_of(plan: Plan, terms: Terms, name: str) -> Model:
+    return plan.part(("model", terms), lambda: Model(terms, code(terms, plan.study.frame, name)))
+
+
+def named_model(plan: Plan, name: str, eligible_only: bool = False) -> Model:
+    def resolve() -> Model:
+        return model_of(plan, plan.study.formulas.terms(name, eligible_only), name)
+
+    return plan.part(("named model", name, eligible_only), resolve)
+
+
+class Fit:
+    """A fitted GLM. `samples` are stacked in order, and `weights` and `y` cover them all."""
+
+    def __init__(
+        self,
+        run: Run,
+        key: FitKey,
+        model: Model,
+        family: str,
+        samples: dict[Place, Sample],
+        weights: Traced,
+        y: Traced,
+    ) -> None:
+        self.plan, self.key, self.model, self.family = run.plan, key, model, family
+        self.samples, self.weights = samples, plain(weights)
+        self.matrix: Matrix = run.plan.matrix(("fit", model, *samples), self._build)
+        basis, start = self.matrix.basis, run.plan.starts[key] if run.warm else None
+        try:
+            self.solution: Solution = solve(basis, FAMILIES[family], self.weights, plain(y), start)
+        except EmptyFit:
+            raise EmptyFit(key.name) from None
+        if not run.warm:
+            run.plan.starts.setdefault(key, Start(self.solution.coef, self.solution.inverse))
+        self.coef = coefficients(weights, y, basis.stack, self.solution)
+        self.predicted: dict[Place, Sample] = {}
+        self._linear: dict[Place, Traced] = {}
+        self._mean: dict[Place, Traced] = {}
+
+    def _build(self) -> Matrix:
+        samples = list(self.samples.values())
+        check_matrix(self.plan, self.key.formula, self.model.coded, samples)
+        return fitting_matrix(self.plan.study, self.model.coded, samples)
+
+    @property
+    def raw_coef(self) -> Traced:
+        """The coefficients of the formula's own columns, with zero for an aliased one."""
+        return anp.dot(self.coef, self.matrix.transform.T)
+
+    def raw(self, place: Place, sample: Sample) -> tuple[Block, Array]:
+        def build() -> tuple[Block, Array]:
+            check_matrix(self.plan, self.key.formula, self.model.coded, [sample])
+            return raw_block(self.plan.study, self.model.coded, sample, replaced_in(sample))
+
+        return self.plan.matrix(("raw", self.model, place), build)
+
+    def linear(self, place: Place, sample: Sample) -> Traced:
+        if place not in self._linear:
+            self._linear[place] = self._predict(place, sample)
+        return self._linear[place]
+
+    def mean(self, place: Place, sample: Sample) -> Traced:
+        if place not in self._mean:
+            eta, family = self.linear(place, sample), FAMILIES[self.family]
+            self._mean[place] = eta if family.linear else inverse_link(eta, family)
+        return self._mean[place]
+
+    def _predict(self, place: Place, sample: Sample) -> Traced:
+        if place in self.samples:
+            block = self.matrix.basis.stack.blocks[list(self.samples).index(place)]
+            return predictor(self.coef, block)
+        unmoved = not any(name in sample.replaced for name in self.model.terms.variables)
+        if place.source != place and unmoved:
+            return repeat(self.linear(place.source, Sample(sample.rows)), sample.copies)
+        self.predicted[place] = sample
+        block, order = self.raw(place, sample)
+        return predictor(anp.dot(self.coef, self.matrix.transform[order].T), block)

@@ -1,0 +1,205 @@
+"""What went wrong, if anything, in each fit."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import counted, listing
+from ..formula.terms import term_variables
+from ..formula.values import Array
+from ..study.formulas import DENSITIES, argument_for
+from ..study.roles import Z
+from .fits import Fit, FitKey
+from .places import STANDARD
+
+ROWS_PER_COLUMN = 5
+_EXTREME = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class FitRecord:
+    """A fit without its matrices. `coef` has NaN for an aliased column.
+
+    `rows` counts real rows, and `scarce` those of the smaller side of an odds model.
+    `surprising` lists the aliased columns that the user wrote; `separated` the columns whose
+    coefficients are infinite. `unsupported` counts predictions that the fitted rows leave open.
+    """
+
+    key: FitKey
+    formula: str
+    family: str
+    sample: str
+    rows: int
+    scarce: int
+    columns: tuple[str, ...]
+    levels: tuple[str, ...]
+    coef: Array
+    converged: bool
+    aliased: tuple[str, ...]
+    surprising: tuple[str, ...]
+    separated: tuple[str, ...]
+    unsupported: int
+    ignores_intervention: bool
+
+    @property
+    def rank(self) -> int:
+        return len(self.columns) - len(self.aliased)
+
+
+def record(fit: Fit) -> FitRecord:
+    study, matrix, key = fit.plan.study, fit.matrix, fit.key
+    names = np.array(matrix.names, dtype=object)
+    coef = fit.solution.coef @ matrix.transform.T
+    coef[..., matrix.aliased] = np.nan
+    aliased = np.sort(matrix.aliased)
+    counts = [len(sample.rows) for sample in fit.samples.values()]
+    sides = [n for place, n in zip(fit.samples, counts, strict=True) if place != STANDARD]
+    levels: tuple[str, ...] = ()
+    if fit.family == "multinomial":
+        (sample,) = fit.samples.values()
+        found = np.unique(sample.spread(study.variables[key.variable].values))
+        levels = tuple(map(study.frame.columns[key.variable].label, found[1:]))
+    has_z = set(fit.model.terms.variables) & set(study.roles.variables(Z))
+    return FitRecord(
+        key=key,
+        formula=f"{_response(fit)} ~ {fit.model.terms}",
+        family=fit.family,
+        sample=" vs ".join(
+            place.sample + ", eligible" * place.eligible + ", with outcome" * bool(place.observed)
+            for place in fit.samples
+        ),
+        rows=sum(counts),
+        scarce=min(sides),
+        columns=tuple(names),
+        levels=levels,
+        coef=coef,
+        converged=fit.solution.converged,
+        aliased=tuple(names[aliased]),
+        surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]),
+        separated=tuple(names[_separated(fit)]),
+        unsupported=_unsupported(fit),
+        ignores_intervention=key.name == "mu" and not has_z,
+    )
+
+
+def _fits_predictions(key: FitKey) -> bool:
+    return key.name in ("zeta", "nu", "kappa", "eta")
+
+
+def _response(fit: Fit) -> str:
+    key = fit.key
+    if key.formula in DENSITIES:
+        return key.variable
+    if key.name == "censoring":
+        return f"!is.na({key.outcome})"
+    if key.outcome:
+        return key.outcome
+    return fit.plan.study.roles.group if key.name.startswith("group") else "sample"
+
+
+def _expected_aliases(fit: Fit) -> Array:
+    """Mark the columns that the package added, or that the eligibility rule makes constant."""
+    study, among_eligible = fit.plan.study, any(place.eligible for place in fit.samples)
+    added = set(map(frozenset, study.formulas.automatic(fit.key.formula, among_eligible)))
+    ruled = set(study.rule.variables) if among_eligible and study.rule else set()
+    coded = fit.model.coded
+    marks = [frozenset(c.term) in added or bool(ruled & set(term_variables(c.term))) for c in coded]
+    return np.repeat(marks, [len(c.names) for c in coded]).astype(bool)
+
+
+def _separated(fit: Fit) -> Array:
+    solution, matrix = fit.solution, fit.matrix
+    none = np.zeros(len(matrix.norms), dtype=bool)
+    if fit.family == "gaussian" or _fits_predictions(fit.key):
+        return none
+    if not solution.flat.size and np.trace(solution.inverse) * _EXTREME < 1:
+        return none
+    mean = np.atleast_2d(solution.mean)
+    nearest = mean.min(axis=0)
+    if fit.family != "poisson":
+        nearest = np.minimum(nearest, 1 - mean.sum(axis=0))
+    if not (nearest[fit.weights > _EXTREME * fit.weights.mean()] < _EXTREME).any():
+        return none
+    flat = solution.flat if solution.flat.size else np.linalg.eigh(solution.inverse)[1][:, -1:]
+    by_level = flat.T.reshape(-1, matrix.transform.shape[1])
+    sizes = np.linalg.norm(by_level @ matrix.transform.T, axis=0) * matrix.norms
+    return sizes > 0.1 * sizes.max()
+
+
+def _unsupported(fit: Fit) -> int:
+    """Count the real rows for which a regression predicts through an aliased column."""
+    matrix, study = fit.matrix, fit.plan.study
+    if not matrix.aliased.size or not fit.key.outcome:
+        return 0
+    rows = [np.empty(0, dtype=np.intp)]
+    scale = np.abs(matrix.null).T @ matrix.norms
+    for place, sample in fit.predicted.items():
+        block, order = fit.raw(place, sample)
+        moved = (np.abs(block.times(matrix.null[order].T)) > 1e-7 * scale[:, None]).any(axis=0)
+        rows.append(sample.rows[moved.reshape(sample.copies, -1).any(axis=0)])
+    found = np.unique(np.concatenate(rows))
+    inside = found[found < study.rows]
+    return int(fit.plan.support.shared[inside].sum()) + len(found) - len(inside)
+
+
+def model_problems(records: Iterable[FitRecord]) -> list[str]:
+    """Write one sentence for each kind of trouble, naming each model once."""
+    by_model: dict[str, list[FitRecord]] = defaultdict(list)
+    for each in records:
+        by_model[each.key.formula].append(each)
+
+    def each_model(pick: str) -> str:
+        found = {
+            model: dict.fromkeys(name for r in fits for name in getattr(r, pick))
+            for model, fits in by_model.items()
+        }
+        return "; ".join(f"{m} ({listing(names, 5)})" for m, names in found.items() if names)
+
+    problems = []
+    if aliased := each_model("surprising"):
+        problems.append(
+            f"Aliased columns were dropped from {aliased}. Each is constant, or a combination of "
+            "other columns, in the rows that the model is fitted to."
+        )
+    for model, fits in by_model.items():
+        if rows := max(r.unsupported for r in fits):
+            problems.append(
+                f"{model} predicts for {counted(rows, 'row')} whose combination of values never "
+                "occurs in the rows that it is fitted to, so those predictions are arbitrary. "
+                f"Merge levels, or simplify {argument_for(model)}."
+            )
+    if separated := each_model("separated"):
+        problems.append(
+            f"Separation in {separated}: some fitted values are at their limit (a probability of "
+            "0 or 1), and those coefficients are infinite. Unless that is true by design, merge "
+            "rare levels or simplify the formula."
+        )
+    if failed := [model for model, fits in by_model.items() if not all(r.converged for r in fits)]:
+        problems.append(
+            f"{listing(failed, 20)} did not converge, so the estimates may be wrong. Simplify "
+            f"{listing(map(argument_for, failed), 20)}."
+        )
+    if crowded := _crowded(by_model):
+        problems.append(
+            f"Too few rows for the columns of {crowded}. With fewer than {ROWS_PER_COLUMN} rows a "
+            "column, estimates are unstable and intervals too narrow. Simplify each formula named."
+        )
+    if any(r.ignores_intervention for r in by_model.get("mu", ())):
+        problems.append("mu has no term in the intervention. Add it, or write `~ . + ...`.")
+    return problems
+
+
+def _crowded(by_model: dict[str, list[FitRecord]]) -> str:
+    worst: Sequence[tuple[str, FitRecord]] = [
+        (model, min(fits, key=lambda r: r.scarce / max(r.rank, 1)))
+        for model, fits in by_model.items()
+    ]
+    return "; ".join(
+        f"{argument_for(model)} ({counted(r.rank, 'column')}, {counted(r.scarce, 'row')})"
+        for model, r in worst
+        if r.scarce < ROWS_PER_COLUMN * r.rank
+    )

@@ -1,0 +1,101 @@
+"""The compiled analysis, and one evaluation of it at some row weights."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from ..fitting.gradients import Traced
+from ..fitting.solver import Start
+from ..study.control import Control
+from ..study.study import Study
+from ..study.support import Support
+from .catalog import REWEIGHTINGS, Estimator
+from .places import GROUPS, Place
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+class Plan:
+    """Holds all that does not depend on the row weights. Each part is built on first use.
+
+    The first run must be at the study's own weights: it fixes the draws and the warm starts.
+    """
+
+    def __init__(
+        self, study: Study, estimators: tuple[Estimator, ...], control: Control, seed: int
+    ) -> None:
+        self.study, self.estimators, self.control, self.seed = study, estimators, control, seed
+        reweighted = [e for e in estimators if REWEIGHTINGS.get(e, ("",))[0] == "advantaged"]
+        self.support = Support(study, " and ".join(e.label for e in reweighted))
+        self.support.check()
+        self.starts: dict[Hashable, Start] = {}
+        self._parts: dict[Hashable, Any] = {}
+        self._matrices: dict[Hashable, Any] = {}
+
+    def part(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        if key not in self._parts:
+            self._parts[key] = make()
+        return self._parts[key]
+
+    def matrix(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Like `part`, for what is large and can be built again."""
+        if key not in self._matrices:
+            self._matrices[key] = make()
+        return self._matrices[key]
+
+    def release(self) -> None:
+        """Free the matrices."""
+        self._matrices.clear()
+
+    def eligible(self, place: Place) -> Place:
+        return place if self.study.rule is None else place._replace(eligible=True)
+
+    def observed(self, g: int, outcome: str) -> Place:
+        """The rows of a group that have an outcome. Outcomes with the same gaps share a place."""
+
+        def find() -> Place:
+            study, rows = self.study, self.study.group == g
+            gaps = {name: np.isnan(values[rows]) for name, values in study.responses.items()}
+            first = next(name for name in gaps if np.array_equal(gaps[name], gaps[outcome]))
+            return GROUPS[g]._replace(observed=first if gaps[outcome].any() else None)
+
+        return self.part(("observed", g, outcome), find)
+
+
+class Run:
+    """Evaluates a plan at one vector of row weights, doing each shared step once.
+
+    `uses` maps a step to itself and every step beneath it. A `warm` run starts each fit from the
+    full-sample solution.
+    """
+
+    def __init__(self, plan: Plan, weights: Traced, warm: bool = False) -> None:
+        self.plan, self.study, self.weights, self.warm = plan, plan.study, weights, warm
+        self.steps: dict[tuple[Any, ...], Any] = {}
+        self.uses: dict[tuple[Any, ...], set[tuple[Any, ...]]] = {}
+        self._open: list[set[tuple[Any, ...]]] = [set()]
+
+    def step(self, key: tuple[Any, ...], make: Callable[[], _T]) -> _T:
+        if key not in self.steps:
+            self._open.append({key})
+            try:
+                self.steps[key] = make()
+            finally:
+                self.uses[key] = self._open.pop()
+        self._open[-1] |= self.uses[key]
+        return self.steps[key]
+
+
+def shared(function: Callable[Concatenate[Run, _P], _T]) -> Callable[Concatenate[Run, _P], _T]:
+    """Make a function a step of the run, keyed by its name and positional arguments."""
+
+    @functools.wraps(function)
+    def step(run: Run, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        return run.step((function.__name__, *args), lambda: function(run, *args, **kwargs))
+
+    return step
