@@ -1,0 +1,1 @@
+"""Internal: the sandwich, the bootstrap, and contrasts of the means."""

@@ -1,0 +1,41 @@
+"""The arguments that choose how intervals are made."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import CdecompError
+from ..study.arguments import choice, number_between, whole_number
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    level: float
+    n_boot: int
+    seed: int
+    n_jobs: int
+    progress: bool | None
+
+    @classmethod
+    def read(
+        cls, inference: Any, level: Any, n_boot: Any, seed: Any, n_jobs: Any, progress: Any
+    ) -> Options:
+        if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+            raise CdecompError(
+                f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}."
+            )
+        if progress is not None and not isinstance(progress, bool | np.bool_):
+            raise CdecompError(f"progress must be True, False or None, not {progress!r}.")
+        return cls(
+            choice(inference, "inference", ("sandwich", "bootstrap", "none")),
+            number_between(level, "level", 0, 1, "0.95"),
+            whole_number(n_boot, "n_boot", 2),
+            whole_number(seed, "seed", 0),
+            int(n_jobs),
+            progress,
+        )

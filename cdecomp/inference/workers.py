@@ -1,0 +1,95 @@
+"""Run numbered tasks here, on joblib's workers or on a Dask cluster, with a progress bar."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
+
+_BATCHES_PER_WORKER = 16
+_RESTARTS = 3
+
+
+@contextlib.contextmanager
+def run_all(
+    task: Callable[[int], _T], count: int, n_jobs: int, progress: bool | None
+) -> Iterator[Iterator[_T]]:
+    """Yield task(0), task(1), ... in order. Leaving early, as by Ctrl-C, stops the workers."""
+    shown = progress
+    if progress is None:
+        shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    results = _results(task, count, n_jobs)
+    with warnings.catch_warnings():
+        # Notices about a missing notebook widget, and about tasks that we cancel on purpose.
+        warnings.filterwarnings("ignore", module="tqdm|joblib.parallel")
+        from tqdm.auto import tqdm
+
+        bar = tqdm(
+            results,
+            desc="Bootstrap",
+            total=count,
+            disable=not shown,
+            delay=0 if progress else 2,
+            leave=bool(progress),
+        )
+        with contextlib.closing(results), bar:
+            yield iter(bar)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _batch(task: Callable[[int], _T], numbers: range) -> list[_T]:
+    # One BLAS thread everywhere: sums then round alike, whatever the number of workers.
+    with _thread_pools().limit(limits=1):
+        return [task(number) for number in numbers]
+
+
+class _Parcel:
+    """Wraps the task so that Dask sees it as large, and sends it once rather than in each batch."""
+
+    def __init__(self, task: Callable[[int], Any]) -> None:
+        self.task = task
+
+    def __call__(self, number: int) -> Any:
+        return self.task(number)
+
+    def __sizeof__(self) -> int:
+        return 10_000
+
+
+def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T, None, None]:
+    import joblib
+
+    workers = joblib.effective_n_jobs(n_jobs)
+    if workers == 1:
+        for number in range(count):
+            yield from _batch(task, range(number, number + 1))
+        return
+
+    done, size = 0, max(1, count // (workers * _BATCHES_PER_WORKER))
+    for restart in range(_RESTARTS + 1):
+        parcel = _Parcel(task)
+        batches = [range(start, min(start + size, count)) for start in range(done, count, size)]
+        parallel = joblib.Parallel(n_jobs=n_jobs, batch_size=1, return_as="generator")
+        try:
+            # Threads that share this process must not lift one another's limit.
+            with _thread_pools().limit(limits=1):
+                for batch in parallel(joblib.delayed(_batch)(parcel, b) for b in batches):
+                    done += len(batch)
+                    yield from batch
+            return
+        except CancelledError:
+            # Dask cancels the remaining batches when the worker that held the matrices is lost.
+            if restart == _RESTARTS:
+                raise
