@@ -1,0 +1,1 @@
+"""Internal: checks of weights, balance, densities and overlap."""

@@ -1,0 +1,133 @@
+"""Target balance: how far a weighted sample's means lie from its target's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import listing
+from ..estimators.places import STANDARD
+from ..estimators.plan import Run
+from ..estimators.samples import mass, sample_at
+from ..fitting.gradients import average, plain
+from ..formula.values import Array
+from ..inference.sandwich import standard_error
+from ..study.formulas import MODELS, argument_for
+from .features import Feature, centres_in, columns_of, evaluate, features_of, label
+from .findings import Findings, critical_value, describe
+from .targets import Target, comparable_mass
+
+THRESHOLD = 0.1
+DEFINITION = (
+    "Standardized difference = (mean in the sample - mean in the target) / the target's standard "
+    "deviation, which uses sampling weights but no estimated ones. Variables are centred at the "
+    "target's means before they are squared or multiplied."
+)
+# Each standard error costs a pass back through the fits, so only the worst terms get one.
+_TESTED = 5
+
+
+class Imbalance(NamedTuple):
+    target: Target
+    feature: Feature
+    difference: float
+
+
+def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[Imbalance]]:
+    """Tabulate every feature, and return each target's worst real imbalance."""
+    study, found, worst = run.study, Findings(), []
+    by_role = {role: columns_of(study, role) for role in study.roles.terms}
+    for target in targets:
+        columns = [column for role in target.roles for column in by_role[role]]
+        if not columns:
+            continue
+        features = features_of(columns)
+        masses = mass if STANDARD in (target.place, target.target) else comparable_mass
+        base, goal = masses(run, target.place), masses(run, target.target)
+        weights = base if target.values is None else base * target.values
+
+        goal_sample = sample_at(run, target.target)
+        centres = centres_in(study, columns, goal_sample, plain(goal))
+        there = evaluate(study, columns, goal_sample, centres)
+        here = evaluate(study, columns, sample_at(run, target.place), centres)
+        position = {column: j for j, column in enumerate(columns)}
+        picks = [[position[column] for column in feature] for feature in features]
+
+        wanted = _means(there, plain(goal), picks)
+        spread = np.sqrt(np.maximum(_means(there**2, plain(goal), picks) - wanted**2, 0))
+        # A feature that is constant in the target has no standardized difference.
+        scale = np.sqrt(_means(here**2, plain(base), picks))
+        spread[spread <= 1e-6 * np.maximum(scale, 1e-6)] = np.nan
+        before = (_means(here, plain(base), picks) - wanted) / spread
+        after = (_means(here, plain(weights), picks) - wanted) / spread
+
+        errors = np.full(len(features), np.nan)
+        for i in np.argsort(-np.abs(after))[:_TESTED]:
+            if abs(after[i]) > THRESHOLD:
+                mine, theirs = here[picks[i]].prod(axis=0), there[picks[i]].prod(axis=0)
+                gap = average(mine, weights) - average(theirs, goal)
+                errors[i] = standard_error(study, gap) / spread[i]
+        flagged = np.abs(after) > critical_value(study, len(features) * len(targets)) * errors
+        if flagged.any():
+            i = int(np.argmax(np.where(flagged, np.abs(after) / np.maximum(errors, 1e-12), 0)))
+            worst.append(Imbalance(target, features[i], after[i]))
+        found.rows += [
+            {
+                "weight": target.weight,
+                "component": target.component,
+                "sample": describe(target.place),
+                "target": describe(target.target),
+                "term": label(study, feature),
+                "before": np.nan if target.values is None else before[i],
+                "after": after[i],
+                "std_error": errors[i],
+                "flagged": bool(flagged[i]),
+            }
+            for i, feature in enumerate(features)
+            if not np.isnan(spread[i])
+        ]
+    return found, worst
+
+
+def _means(columns: Array, weights: Array, picks: Sequence[Sequence[int]]) -> Array:
+    """The weighted mean of each column or product of two."""
+    scaled = columns * (weights / weights.sum())
+    singles, products = scaled.sum(axis=1), scaled @ columns.T
+    return np.array([singles[p[0]] if len(p) == 1 else products[p[0], p[1]] for p in picks])
+
+
+def advice(run: Run, imbalance: Imbalance) -> str:
+    """Say which term to add to which model."""
+    target, feature, _ = imbalance
+    used = {column.role for column in feature}
+    able = [m for m in target.models if used <= {*MODELS[m].roles, MODELS[m].response}]
+    tips = []
+    for model in able or target.models:
+        # A density's own variable is its response, not one of its terms.
+        rest = [column for column in feature if column.role != MODELS[model].response]
+        term = ":".join(column.term for column in rest)
+        terms = run.study.formulas.terms(model, target.place.eligible).terms
+        if not rest:
+            tips.append(f"another family for `{feature[0].atom.text}`, or a bridge strategy")
+        elif any({a.text for a in t} == {column.term for column in rest} for t in terms):
+            tips.append(f"splines or interactions in {argument_for(model)}, which has `{term}`")
+        else:
+            tips.append(f"adding `{term}` to {argument_for(model)}")
+    return "Try " + ", or ".join(dict.fromkeys(tips)) + "."
+
+
+def sentence(run: Run, imbalance: Imbalance) -> str:
+    target, feature, difference = imbalance
+    what = f"`{label(run.study, feature)}`"
+    if target.values is None:
+        fault = f"does not reproduce {what} in the {target.target.sample} group"
+    else:
+        fault = (
+            f"leaves {what} unbalanced between the weighted {target.place.sample} sample and the "
+            f"{target.target.sample} sample"
+        )
+    whole = target.values is not None and not target.component
+    subject = f"{target.weight}, from {listing(target.models)}," if whole else target.models[0]
+    return f"{subject} {fault} (standardized difference {difference:.2f}). {advice(run, imbalance)}"

@@ -1,0 +1,105 @@
+"""Run every check that applies to some estimators."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import AssumptionError, LimitError, listing
+from ..estimators.compile import check_samples
+from ..estimators.places import Place
+from ..estimators.plan import Run
+from ..estimators.samples import mass
+from ..estimators.weights import log_z_ratio
+from ..study.formulas import argument_for
+from ..study.roles import N
+from .balance import Imbalance, advice, check_balance, sentence
+from .densities import check_densities
+from .findings import Findings
+from .overlap import check_overlap
+from .targets import density_target, intervention_targets, weight_targets
+from .usage import Usage
+from .weights import check_weights
+
+
+def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Findings]:
+    """Return the findings under the names weights, balance, densities and overlap."""
+    with np.errstate(all="ignore"):
+        obstacle = _z_model_obstacle(run)
+        samples = []
+        if not obstacle and (usage.targets_z_model or usage.needs("lambda_z")):
+            samples.append("z-check")
+        if usage.needs("lambda_n") and run.study.roles.variables(N):
+            samples.append("n-check")
+        targets = [*weight_targets(run, usage), *(density_target(run, s) for s in samples)]
+        targets += [] if obstacle else intervention_targets(run, usage)
+
+        balance, imbalances = check_balance(run, targets)
+        densities = check_densities(run, samples, outcomes)
+        densities.problems = _density_problems(run, usage, densities, imbalances)
+        balance.problems = _balance_problems(run, densities, imbalances)
+        overlap = check_overlap(run, positivity=not obstacle)
+        if obstacle:
+            overlap.problems.append(f"The checks that need lambda_z were not run. {obstacle}")
+        weights = check_weights(run, usage)
+    return {"weights": weights, "balance": balance, "densities": densities, "overlap": overlap}
+
+
+def _z_model_obstacle(run: Run) -> str:
+    """Say why the Z-model sample cannot be built, if it cannot. The estimators may not need it."""
+    try:
+        check_samples(run.plan, {"z-model": {"lambda_z": 1}, "z-check": {"lambda_z": 1}})
+        for name in ("z-model", "z-check"):
+            mass(run, Place(name))
+        log_z_ratio(run, run.plan.eligible(Place("z-model")))
+    except (AssumptionError, LimitError) as error:
+        return str(error)
+    return ""
+
+
+def _doubted(densities: Findings, imbalances: list[Imbalance]) -> list[str]:
+    failed = [row["density"] for row in densities.rows if row["flagged"]]
+    failed += [each.target.weight for each in imbalances if each.target.values is None]
+    return list(dict.fromkeys(failed))
+
+
+def _density_problems(
+    run: Run, usage: Usage, densities: Findings, imbalances: list[Imbalance]
+) -> list[str]:
+    problems = []
+    for name in _doubted(densities, imbalances):
+        own = next((each for each in imbalances if each.target.weight == name), None)
+        gaps = listing(
+            f"`{row['outcome']}` by {row['discrepancy']:.3g} (SE {row['std_error']:.2g})"
+            for row in densities.rows
+            if row["flagged"] and row["density"] == name
+        )
+        if gaps:
+            tip = (
+                advice(run, own) if own else f"Try splines or interactions in {argument_for(name)}."
+            )
+            text = f"{name} fails its check: its draws move the mean of {gaps}. {tip}"
+        else:
+            assert own is not None
+            text = sentence(run, own)
+        if not usage.needs(name):
+            text += (
+                f" The estimates do not use {name}, but until it is mended the balance against "
+                "the z-model sample cannot be judged."
+            )
+        problems.append(text)
+    return problems
+
+
+def _balance_problems(run: Run, densities: Findings, imbalances: list[Imbalance]) -> list[str]:
+    """Blame each model once. A component's own check comes before that of the whole weight."""
+    blamed: set[str] = set()
+    problems = []
+    wrong_target = "lambda_z" in _doubted(densities, imbalances)
+    for each in sorted(imbalances, key=lambda each: len(each.target.models)):
+        target = each.target
+        if target.values is None or (wrong_target and target.target.sample == "z-model"):
+            continue
+        if not blamed & set(target.models):
+            problems.append(sentence(run, each))
+        blamed |= set(target.models)
+    return problems

@@ -1,0 +1,110 @@
+"""The paper's table of weight properties: what each weight should make its sample resemble."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import autograd.numpy as anp
+
+from ..estimators.places import ARTIFICIAL, GROUPS, STANDARD, Place
+from ..estimators.plan import Run
+from ..estimators.samples import mass, sample_at
+from ..estimators.weights import CONTRASTS, WEIGHTS, censoring_weight, log_odds, weight
+from ..fitting.gradients import Traced
+from ..study.formulas import MODELS
+from ..study.roles import AY, A, N, Z
+from .usage import Usage, censoring_name, formulas_behind
+
+ZERO, ONE = GROUPS
+Z_MODEL = Place("z-model")
+EVERYTHING = (Z, N, *A)
+
+
+class Target(NamedTuple):
+    """`place`, weighted by `values`, should resemble `target` in these roles.
+
+    `models` are at fault if it does not. A density's own check has no `values`.
+    """
+
+    weight: str
+    component: str
+    place: Place
+    target: Place
+    roles: tuple[str, ...]
+    values: Traced | None
+    models: tuple[str, ...]
+
+
+# The odds that a bridge's own weight uses, turned the way that it uses them.
+_FROM_BRIDGE = {
+    "w_z_bridge": (("z_bridge_0", -1, ZERO), ("group_az", -1, ZERO)),
+    "w_n_bridge": (("n_bridge_n", -1, ONE), ("group_ay", 1, ONE)),
+}
+
+
+def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
+    """Each weight's odds components against their own samples, and the simple weights whole."""
+    done: set[tuple[str, bool]] = set()
+    for name in usage.weights:
+        place, values = WEIGHTS[name].place, weight(run, name)
+        if name in ("w_1T", "w_0T"):
+            if models := formulas_behind(run, ("weight", name)):
+                yield Target(name, "", place, STANDARD, (AY,), values, tuple(models))
+        elif name in _FROM_BRIDGE:
+            place = run.plan.eligible(place) if name == "w_z_bridge" else place
+            for model, sign, group in _FROM_BRIDGE[name]:
+                target = group._replace(eligible=place.eligible)
+                yield _component(run, name, model, sign, place, target)
+            continue
+        for key in sorted(k[1:] for k in run.uses["weight", name] if k[0] == "odds_model"):
+            model, eligible = key
+            if (
+                key not in done
+                and not model.startswith("standard")
+                and name not in ("w_1T", "w_0T")
+            ):
+                done.add(key)
+                first, second = (p._replace(eligible=eligible) for p in CONTRASTS[model])
+                yield _component(run, name, model, 1, second, first)
+    for place in usage.censored:
+        values = censoring_weight(run, place)
+        yield Target(
+            censoring_name(place), "", place, place.whole, EVERYTHING, values, ("censoring",)
+        )
+
+
+def _component(run: Run, name: str, model: str, sign: int, place: Place, target: Place) -> Target:
+    component = f"odds {model}" if sign > 0 else f"1 / odds {model}"
+    values = anp.exp(sign * log_odds(run, model, place))
+    return Target(name, component, place, target, MODELS[model].roles, values, (model,))
+
+
+def intervention_targets(run: Run, usage: Usage) -> Iterator[Target]:
+    """The weights that should reproduce the Z-model sample."""
+    for name in usage.weights:
+        if not name.startswith(("w_Z", "w_0ZN")):
+            continue
+        place, values = WEIGHTS[name].place, weight(run, name)
+        models = formulas_behind(run, ("weight", name))
+        if place == ZERO:
+            # These hold Ay at the advantaged group's distribution, so move that too.
+            values = values * anp.exp(log_odds(run, "group_ay", ZERO))
+        roles = (Z, *A) if name == "w_Z" else EVERYTHING
+        focused = [m for m in models if Z in MODELS[m].roles or m in ("z_given_n", "group_n")]
+        yield Target(name, "", place, Z_MODEL, roles, values, tuple(focused))
+
+
+def density_target(run: Run, sample: str) -> Target:
+    """A group with Z or N drawn from its own density should resemble itself."""
+    kind = ARTIFICIAL[sample]
+    place = run.plan.eligible(Place(sample)) if kind.role == Z else Place(sample)
+    name = str(kind.density)
+    return Target(name, "", place, place.source, (kind.role, *A), None, (name,))
+
+
+def comparable_mass(run: Run, place: Place) -> Traced:
+    """A sample's weights, without the advantaged rows that nobody disadvantaged resembles."""
+    if place.source.sample != "advantaged":
+        return mass(run, place)
+    return mass(run, place) * sample_at(run, place).spread(run.plan.support.alike)

@@ -1,0 +1,58 @@
+"""Which fits and weights some estimates depend on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..estimators.catalog import Estimator
+from ..estimators.fits import Fit, FitKey
+from ..estimators.places import Place
+from ..estimators.plan import Run
+from ..estimators.weights import WEIGHTS
+
+
+@dataclass(frozen=True)
+class Usage:
+    """`censored` lists the samples that carry a censoring weight."""
+
+    fits: tuple[FitKey, ...]
+    weights: tuple[str, ...]
+    censored: tuple[Place, ...]
+
+    @classmethod
+    def of(cls, run: Run, outcome: str, estimator: Estimator) -> Usage:
+        used = run.uses["means", outcome, estimator]
+        steps = [(key, value) for key, value in run.steps.items() if key in used]
+        return cls(
+            tuple(dict.fromkeys(value.key for _, value in steps if isinstance(value, Fit))),
+            tuple(key[1] for key, _ in steps if key[0] == "weight"),
+            tuple(key[1] for key, _ in steps if key[0] == "censoring_weight"),
+        )
+
+    @classmethod
+    def union(cls, usages: Iterable[Usage]) -> Usage:
+        usages = list(usages)
+        return cls(
+            tuple(dict.fromkeys(key for usage in usages for key in usage.fits)),
+            tuple(name for name in WEIGHTS if any(name in usage.weights for usage in usages)),
+            tuple(dict.fromkeys(place for usage in usages for place in usage.censored)),
+        )
+
+    def needs(self, model: str) -> bool:
+        return any(key.formula == model for key in self.fits)
+
+    @property
+    def targets_z_model(self) -> bool:
+        """Whether a weight aims at the Z-model sample, so that lambda_z is needed to check it."""
+        return any(name.startswith(("w_Z", "w_0ZN")) for name in self.weights)
+
+
+def censoring_name(place: Place) -> str:
+    return f"w_C[{place.sample}, {place.observed}]"
+
+
+def formulas_behind(run: Run, step: tuple[object, ...]) -> list[str]:
+    """Name the formulas of the fits that a step depends on."""
+    fits = (value for key, value in run.steps.items() if key in run.uses[step])
+    return list(dict.fromkeys(fit.key.formula for fit in fits if isinstance(fit, Fit)))

@@ -1,0 +1,68 @@
+"""Each weight's distribution in the sample where it should average one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import listing
+from ..estimators.plan import Run
+from ..estimators.samples import mass, sample_at
+from ..estimators.weights import WEIGHTS, censoring_weight, weight
+from ..fitting.gradients import average, plain
+from ..formula.values import Array
+from ..inference.sandwich import standard_error
+from ..study.formulas import argument_for
+from .findings import Findings, critical_value, describe, histogram
+from .usage import Usage, censoring_name, formulas_behind
+
+MEAN_TOLERANCE = 0.1
+LEAST_EFFECTIVE_SHARE = 0.1
+
+
+def check_weights(run: Run, usage: Usage) -> Findings:
+    found = Findings()
+    listed = [(n, WEIGHTS[n].place, weight(run, n), ("weight", n)) for n in usage.weights] + [
+        (censoring_name(p), p, censoring_weight(run, p), ("censoring_weight", p))
+        for p in usage.censored
+    ]
+    for name, place, traced, step in listed:
+        values, masses = plain(traced), plain(mass(run, place))
+        mean = average(traced, mass(run, place))
+        rows = len(sample_at(run, place).rows)
+        # In real rows, so that making more copies does not raise it.
+        unweighted = _kish(plain(mass(run, place.source)))
+        effective = unweighted * _kish(masses * values) / _kish(masses)
+        found.rows.append(
+            {
+                "weight": name,
+                "sample": describe(place),
+                "rows": rows,
+                "mean": float(plain(mean)),
+                "sd": float(np.sqrt(average((values - plain(mean)) ** 2, masses))),
+                "min": values.min(),
+                "max": values.max(),
+                "ess": effective,
+            }
+        )
+        found.histograms.append(histogram(name, {describe(place): (values, masses)}))
+
+        models = listing(map(argument_for, formulas_behind(run, step)))
+        gap = abs(plain(mean) - 1)
+        if gap > MEAN_TOLERANCE:
+            limit = critical_value(run.study, len(listed)) * standard_error(run.study, mean)
+            if gap > limit:
+                found.problems.append(
+                    f"{name} averages {plain(mean):.2f} in the {place.sample} sample, where it "
+                    f"should average 1. Look at overlap, and try richer terms in {models}."
+                )
+        if effective < LEAST_EFFECTIVE_SHARE * unweighted * np.mean(values > 0):
+            found.problems.append(
+                f"A few rows dominate {name}: its largest value is {values.max():,.1f}, and "
+                f"{rows:,} rows count as {effective:,.0f}. Simplify {models}, narrow the "
+                "population to where the groups overlap, or compare with an SR estimator."
+            )
+    return found
+
+
+def _kish(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
