@@ -1,0 +1,52 @@
+"""Causal decomposition analysis of disparities.
+
+The names in ``__all__`` are the public interface. Every subpackage but ``datasets`` is internal.
+"""
+
+from . import datasets
+from .api import decompose
+from .errors import (
+    AssumptionError,
+    BootstrapError,
+    CdecompError,
+    CdecompWarning,
+    DataError,
+    FormulaError,
+    InferenceWarning,
+    LimitError,
+    MissingDataWarning,
+    ModelWarning,
+)
+from .report.checkup import Diagnostics
+from .report.models import Model
+from .report.numbers import Estimate
+from .report.result import Result
+from .report.summary import Summary
+from .report.table import Table
+from .study.control import Control
+from .study.standard import Standard
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AssumptionError",
+    "BootstrapError",
+    "CdecompError",
+    "CdecompWarning",
+    "Control",
+    "DataError",
+    "Diagnostics",
+    "Estimate",
+    "FormulaError",
+    "InferenceWarning",
+    "LimitError",
+    "MissingDataWarning",
+    "Model",
+    "ModelWarning",
+    "Result",
+    "Standard",
+    "Summary",
+    "Table",
+    "datasets",
+    "decompose",
+]

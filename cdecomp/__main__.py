@@ -1,0 +1,26 @@
+"""Print the summary of an N-Bridge-SWR analysis of NHEFS."""
+
+import argparse
+
+from . import __version__, datasets, decompose
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m cdecomp", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"cdecomp {__version__}")
+    parser.parse_args()
+    result = decompose(
+        datasets.nhefs(),
+        outcome="sbp",
+        group="race",
+        disadvantaged="Black or other",
+        intervention="qsmk",
+        outcome_allowable="ns(age, 3) + sex",
+        intervention_allowable="smokeintensity + smokeyrs",
+        non_allowable="school + wt71",
+    )
+    print(result.summary())
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,166 @@
+"""decompose(): check, compile, fit, infer, report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .errors import CdecompError, ModelWarning, warn
+from .estimators.catalog import choose
+from .estimators.compile import compile_plan
+from .inference.options import Options
+from .report.analysis import analyse
+from .report.result import Result
+from .study.control import Control
+from .study.prepare import Request, prepare
+from .study.roles import AY, AZ, N, Z
+
+
+def decompose(
+    data: Any,
+    *,
+    outcome: str | Sequence[str],
+    group: str,
+    intervention: str | Sequence[str],
+    disadvantaged: Any = None,
+    advantaged: Any = None,
+    outcome_allowable: str | Sequence[str] | None = None,
+    intervention_allowable: str | Sequence[str] | None = None,
+    non_allowable: str | Sequence[str] | None = None,
+    strategy: str | Sequence[str] = "n-bridge",
+    variant: str | Sequence[str] = "swr",
+    mu: str | None = None,
+    zeta: str | None = None,
+    nu: str | None = None,
+    kappa: str | None = None,
+    eta: str | None = None,
+    censoring: str | None = None,
+    odds: Mapping[str, str] | None = None,
+    densities: Mapping[str, str | Sequence[str]] | None = None,
+    family: Any = None,
+    standard: Any = "disadvantaged",
+    eligible: str | None = None,
+    subset: str | None = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    strata: str | None = None,
+    missing: str = "adjust",
+    inference: str = "sandwich",
+    level: float = 0.95,
+    n_boot: int = 1000,
+    seed: int = 0,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+    control: Control | None = None,
+) -> Result:
+    """Estimate how much of a disparity would go if an intervention were equalized.
+
+    Formulas and expressions are text in R's syntax.
+
+    Parameters
+    ----------
+    data : pandas, polars or Arrow table
+        It is never changed.
+    outcome : str or list of str
+        One or more columns.
+    group : str
+        The column of social groups.
+    intervention : str or list of str
+        What is equalized: a column, a list of them, or terms such as ``"a + factor(b)"``.
+    disadvantaged, advantaged : optional
+        Levels of `group`. A 0/1 or boolean column defaults to 1 and 0, and with two levels one
+        name is enough. A list in `disadvantaged` compares each level with `advantaged`.
+    outcome_allowable : str or list of str, optional
+        Covariates that are fair to adjust for when measuring the disparity in the outcome.
+    intervention_allowable : str or list of str, optional
+        Further covariates on which the intervention may fairly depend.
+    non_allowable : str or list of str, optional
+        Other confounders of the intervention and the outcome.
+    strategy : str or list of str
+        "linear", "z-model", "n-model", "z-bridge", "n-bridge" or "all".
+    variant : str or list of str
+        "pw", "rw", "sr", "swr", "rw-alt" (z-model), "obd" or "alt" (linear), or "all". Linear
+        runs "obd" when neither of its variants is named.
+    mu, zeta, nu, kappa, eta, censoring : str, optional
+        Formulas for the regressions. ``.`` stands for the default terms.
+    odds, densities : dict, optional
+        Formulas by model name. A joint density takes one right-hand side, or a list of two-sided
+        formulas in chain order.
+    family : str, statsmodels family or dict, optional
+        "gaussian", "binomial" or "poisson". A dict gives it by column, and may also set the
+        family of a density. The default is binomial for two categories, and otherwise gaussian.
+    standard : str, table or Standard
+        "disadvantaged", "advantaged", "pooled", an expression in the group and the
+        outcome-allowables, or an external population.
+    eligible : str, optional
+        An expression in the allowables, outside which the intervention is fixed by rule.
+    subset : str, optional
+        An expression for the rows to analyse. The others still count in a survey design.
+    weights, cluster, strata : str, optional
+        Columns of sampling weights, clusters and strata. Clusters nest in strata.
+    missing : {"adjust", "drop", "raise"}
+        "adjust" corrects for missing outcomes, and drops other incomplete rows with a warning.
+    inference : {"sandwich", "bootstrap", "none"}
+    level : float
+        The confidence level.
+    n_boot : int
+        Bootstrap replicates.
+    seed : int
+        Seeds the bootstrap, and the draws for a continuous intervention or non-allowable.
+    n_jobs : int
+        Workers for the bootstrap, or -1 for every core. The answer does not depend on it.
+    progress : bool, optional
+        By default a bar shows on a long bootstrap in a terminal or notebook.
+    control : Control, optional
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    CdecompError
+        If an argument or the data cannot be used. The message gives the fix.
+
+    Examples
+    --------
+    >>> from cdecomp import datasets, decompose
+    >>> result = decompose(
+    ...     datasets.simulate_hypertension(5000),
+    ...     outcome="sbp", group="group", intervention="intensified",
+    ...     outcome_allowable="age + sex", intervention_allowable="diabetes + sbp_baseline",
+    ...     non_allowable="education + insured", eligible="sbp_baseline >= 140",
+    ... )
+    >>> result.n
+    5000
+    """
+    estimators = choose(strategy, variant)
+    options = Options.read(inference, level, n_boot, seed, n_jobs, progress)
+    if not isinstance(control, Control | None):
+        raise CdecompError(f"control must be a Control, such as Control(draws=9), not {control!r}.")
+    request = Request(
+        outcome=outcome,
+        group=group,
+        disadvantaged=disadvantaged,
+        advantaged=advantaged,
+        roles={Z: intervention, N: non_allowable, AZ: intervention_allowable, AY: outcome_allowable},
+        regressions={
+            "mu": mu, "zeta": zeta, "nu": nu, "kappa": kappa, "eta": eta, "censoring": censoring,
+        },
+        odds=odds,
+        densities=densities,
+        family=family,
+        standard=standard,
+        eligible=eligible,
+        subset=subset,
+        design={"weights": weights, "cluster": cluster, "strata": strata},
+        missing=missing,
+    )  # fmt: skip
+    studies, account = prepare(data, request)
+
+    plans = [compile_plan(s, estimators, control or Control(), options.seed) for s in studies]
+    analysis = analyse(plans, account, options)
+
+    for message in filter(None, [analysis.unused_formulas(), *analysis.model_problems()]):
+        warn(message, ModelWarning)
+    return Result(analysis)

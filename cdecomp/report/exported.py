@@ -1,0 +1,69 @@
+"""The weights of the real rows, for use in other models."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.places import GROUPS
+from ..estimators.plan import Run
+from ..estimators.recipes import STANDARDIZING, weight_form
+from ..estimators.samples import sample_at, widen
+from ..estimators.weights import capped, censoring_weight, weight
+from ..formula.values import Array
+from .analysis import Analysis, Cell
+
+
+def exported_weights(analysis: Analysis) -> pd.DataFrame:
+    """Name each column by its kind, adding in brackets whatever tells it from its fellows."""
+    columns: dict[str, dict[tuple[str, ...], Array]] = defaultdict(dict)
+    for comparison in analysis.comparisons:
+        study = comparison.study
+        with comparison.reopened(traced=False) as run:
+            for cell in analysis.within(comparison):
+                for kind, tags, values in _weights_of(run, cell):
+                    full = np.full(len(analysis.account.index), np.nan)
+                    full[study.positions] = values
+                    columns[kind][str(comparison.group), *tags] = full
+    named = {}
+    for kind, versions in columns.items():
+        differs = [len(set(tags)) > 1 for tags in zip(*versions, strict=True)]
+        for tags, values in versions.items():
+            telling = ", ".join(tag for tag, d in zip(tags, differs, strict=True) if d)
+            named[f"{kind}[{telling}]" if telling else kind] = values
+    return pd.DataFrame(named, analysis.account.index)
+
+
+def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Array]]:
+    study, outcome = run.study, cell.outcome.name
+
+    def by_group(zero: Array | float, one: Array | float) -> Array:
+        values = np.empty(study.rows)
+        values[sample_at(run, GROUPS[0]).rows], values[sample_at(run, GROUPS[1]).rows] = zero, one
+        return values
+
+    sampling = study.weights[: study.rows] * study.weight_scale
+    standardizing = by_group(*(weight(run, name) for name in STANDARDIZING))
+    places = [run.plan.observed(g, outcome) for g in (0, 1)]
+    censoring = by_group(
+        *(widen(run, p, censoring_weight(run, p), 0.0) if p.observed else 1.0 for p in places)
+    )
+    # Outcomes share these columns unless some are missing.
+    gaps = (outcome if any(np.isnan(y).any() for y in study.responses.values()) else "",)
+
+    yield "observed", gaps, sampling * capped(run, standardizing * censoring)
+    if cell.estimator.strategy != "linear" or run.plan.control.weight_form:
+        form = weight_form(run.plan, cell.estimator)
+        tag = (run.plan.control.weight_form or cell.estimator.strategy,)
+        interventional = by_group(1.0, weight(run, form))
+        product = capped(run, standardizing * interventional * censoring)
+        yield "counterfactual", gaps + tag, sampling * product
+        yield "interventional", tag, interventional
+    yield "standardizing", (), standardizing
+    if any(place.observed for place in places):
+        yield "censoring", gaps, censoring
+    if study.design.weights is not None:
+        yield "sampling", (), sampling

@@ -1,0 +1,134 @@
+"""The fitted nuisance models, by name."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import counted, listing
+from ..estimators.fits import Fit
+from ..estimators.health import FitRecord
+from ..inference.sandwich import covariance, degrees_of_freedom, influence
+from .analysis import Analysis, Comparison
+
+
+class Model:
+    """One fitted nuisance model.
+
+    Attributes
+    ----------
+    name, formula, family : str
+    n : int
+        The real rows that it was fitted to.
+    converged : bool
+    aliased : tuple of str
+        The columns that were dropped.
+    """
+
+    def __init__(self, name: str, record: FitRecord, comparison: Comparison) -> None:
+        self._record, self._comparison = record, comparison
+        self.name, self.formula, self.family = name, record.formula, record.family
+        self.n, self.converged, self.aliased = record.rows, record.converged, record.aliased
+
+    @property
+    def params(self) -> pd.Series | pd.DataFrame:
+        """The coefficients under R's names, NaN if aliased. A multinomial has a column a level."""
+        record = self._record
+        if record.levels:
+            return pd.DataFrame(record.coef.T, list(record.columns), list(record.levels), copy=True)
+        return pd.Series(record.coef, list(record.columns), name=self.name, copy=True)
+
+    def summary(self) -> Any:
+        """Tabulate the coefficients, with sandwich standard errors.
+
+        The errors account for the design, and for the fits that supply this model's weights and
+        response.
+
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+        """
+        from statsmodels.iolib.summary2 import Summary
+
+        record, study = self._record, self._comparison.study
+        with self._comparison.reopened(traced=True) as run:
+            fit = next(f for f in run.steps.values() if isinstance(f, Fit) and f.key == record.key)
+            traced = anp.ravel(fit.raw_coef)
+            rows = influence(study, [traced[j] for j in range(record.coef.size)])
+        coef = record.coef.ravel()
+        errors = np.where(np.isnan(coef), np.nan, np.sqrt(np.diag(covariance(study, rows))))
+        with np.errstate(all="ignore"):
+            t = coef / errors
+        p = 2 * special.stdtr(degrees_of_freedom(study), -np.abs(t))
+        names = [f"{level}: {c}" for level in record.levels for c in record.columns]
+        numbers = {"Estimate": coef, "Std. Error": errors, "t value": t, "Pr(>|t|)": p}
+
+        summary = Summary()
+        summary.add_df(pd.DataFrame(numbers, names or list(record.columns)), float_format="%.4g")
+        summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
+        summary.add_text(self.formula)
+        summary.add_text("Sandwich standard errors, which account for earlier fits and the design.")
+        if record.aliased:
+            summary.add_text(f"Aliased and dropped: {listing(record.aliased, 50)}.")
+        if record.separated:
+            summary.add_text(f"Infinite through separation: {listing(record.separated, 50)}.")
+        return summary
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {self.formula} ({self.family}, {counted(self.n, 'row')})>"
+
+
+class Models(Mapping[str, Model]):
+    """Fitted models by name. Where several share a name, brackets say how they differ."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._models = {
+            name: Model(name, record, comparison)
+            for name, (comparison, record) in named_records(analysis).items()
+        }
+
+    def __getitem__(self, name: str) -> Model:
+        if name not in self._models:
+            near = [key for key in self._models if key.startswith(f"{name}[")]
+            raise KeyError(f"No model is named {name!r}. Choose from {near or list(self._models)}.")
+        return self._models[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {model.formula}" for name, model in self._models.items())
+
+
+def named_records(analysis: Analysis) -> dict[str, tuple[Comparison, FitRecord]]:
+    found = [(c, record) for c in analysis.comparisons for record in analysis.records(c)]
+    tags = [(str(comparison.group), *record.key[2:]) for comparison, record in found]
+    seen: dict[tuple[str, int], set[str]] = defaultdict(set)
+    for (_, record), own in zip(found, tags, strict=True):
+        for j, tag in enumerate(own):
+            seen[record.key.name, j].add(tag)
+    named = {}
+    for (comparison, record), own in zip(found, tags, strict=True):
+        name = record.key.name
+        telling = ", ".join(tag for j, tag in enumerate(own) if tag and len(seen[name, j]) > 1)
+        named[f"{name}[{telling}]" if telling else name] = (comparison, record)
+    return named
+
+
+def model_table(analysis: Analysis) -> pd.DataFrame:
+    columns = ["group", "model", "family", "sample", "rows", "columns", "converged", "separation"]
+    rows = [
+        (c.group, name, r.family, r.sample, r.rows, r.rank, r.converged, bool(r.separated))
+        + (", ".join(r.aliased), r.formula)
+        for name, (c, r) in named_records(analysis).items()
+    ]
+    return pd.DataFrame(rows, columns=[*columns, "aliased", "formula"])

@@ -1,0 +1,289 @@
+"""What decompose() returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ..errors import CdecompError, InferenceWarning, counted, listing, quoted, warn
+from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
+from ..study.arguments import as_list, choice
+from ..study.groups import same_level
+from . import frames, plots
+from .analysis import Analysis
+from .checkup import Diagnostics
+from .document import Document, Paragraph
+from .exported import exported_weights
+from .grid import TITLES, lay_out, namer
+from .models import Model, Models
+from .numbers import Estimate
+from .summary import SIGNS, Summary, count_rows, estimate_blocks, summarize, title
+from .table import Table
+
+
+class Result:
+    """A causal decomposition, for each outcome, disadvantaged group and estimator.
+
+    Make one with `decompose`. A pickled Result is a cache for the version that wrote it.
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+
+    @property
+    def n(self) -> int:
+        """The number of rows analysed."""
+        return count_rows(self._analysis)
+
+    @property
+    def mean_advantaged(self) -> Estimate:
+        """The advantaged group's standardized mean."""
+        return self._quantity("mean_advantaged")
+
+    @property
+    def mean_disadvantaged(self) -> Estimate:
+        """The disadvantaged group's standardized mean."""
+        return self._quantity("mean_disadvantaged")
+
+    @property
+    def mean_counterfactual(self) -> Estimate:
+        """The disadvantaged group's standardized mean once the intervention is equalized."""
+        return self._quantity("mean_counterfactual")
+
+    @property
+    def observed(self) -> Estimate:
+        """The disadvantaged mean minus the advantaged mean."""
+        return self._quantity("observed")
+
+    @property
+    def reduction(self) -> Estimate:
+        """The disadvantaged mean minus the counterfactual mean."""
+        return self._quantity("reduction")
+
+    @property
+    def residual(self) -> Estimate:
+        """The counterfactual mean minus the advantaged mean."""
+        return self._quantity("residual")
+
+    @property
+    def percent_reduction(self) -> Estimate:
+        """The reduction as a percentage of the observed disparity. Warns if that may be zero."""
+        value = self._quantity("percent_reduction")
+        self._warn_if_unstable()
+        return value
+
+    @property
+    def models(self) -> Mapping[str, Model]:
+        """The fitted nuisance models, by name."""
+        return Models(self._analysis)
+
+    @property
+    def replicates(self) -> pd.DataFrame | None:
+        """The bootstrap estimates, with NaN for a failed replicate. None without a bootstrap."""
+        return frames.replicates(self._analysis)
+
+    def tidy(self, scale: str = "difference") -> pd.DataFrame:
+        """List every quantity with its standard error and interval.
+
+        Parameters
+        ----------
+        scale : {"difference", "ratio"}
+            "ratio" gives observed, reduction and residual as ratios of the same means. Their
+            intervals come from the log scale, and `std_error` is that of the ratio itself.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns outcome, group, strategy, variant, quantity, estimate, std_error, conf_low
+            and conf_high.
+        """
+        if choice(scale, "scale", ("difference", "ratio")) == "ratio":
+            return frames.ratios(self._analysis)
+        self._warn_if_unstable()
+        return frames.differences(self._analysis)
+
+    def select(
+        self, *, outcome: Any = None, group: Any = None, strategy: Any = None, variant: Any = None
+    ) -> Result:
+        """Narrow the result.
+
+        Parameters
+        ----------
+        outcome, group, strategy, variant : one value or a list, optional
+            What to keep. `group` is a disadvantaged level.
+
+        Returns
+        -------
+        Result
+        """
+        analysis, cells = self._analysis, list(self._analysis.cells)
+        for j, (argument, value) in enumerate(
+            {"outcome": outcome, "group": group, "strategy": strategy, "variant": variant}.items()
+        ):
+            if value is None:
+                continue
+            have = list(dict.fromkeys(cell.key[j] for cell in cells))
+            wanted = as_list(value)
+            if j >= 2:
+                names = STRATEGIES if argument == "strategy" else VARIANTS
+                chosen = read_names(value, argument, names)
+                wanted = have if len(chosen) == len(names) else sorted(chosen)
+            if not wanted or not all(any(same_level(a, b) for a in have) for b in wanted):
+                raise CdecompError(
+                    f"{argument}={value!r} is not in this result. Choose from {quoted(have, 20)}."
+                )
+            cells = [cell for cell in cells if any(same_level(cell.key[j], b) for b in wanted)]
+        return Result(replace(analysis, cells=tuple(cells)))
+
+    def summary(self) -> Summary:
+        """Report the question, rows, formulas, estimates and problems, and end in plain words.
+
+        Returns
+        -------
+        Summary
+        """
+        return summarize(self._analysis)
+
+    def table(
+        self,
+        quantities: str | Sequence[str] = ("mean_counterfactual", "reduction"),
+        digits: int | Mapping[str, int] | None = None,
+        labels: Mapping[Any, str] | None = None,
+    ) -> Table:
+        """Make a table like the paper's Table 3. Binary outcomes are in percent.
+
+        Parameters
+        ----------
+        quantities : str or list of str
+            The columns under each outcome.
+        digits : int or dict, optional
+            Decimals, for all outcomes or by outcome. The default is one, or as many as show the
+            observed disparity to two figures.
+        labels : dict, optional
+            Display text for outcomes, other columns, group levels, quantities and estimators.
+
+        Returns
+        -------
+        Table
+        """
+        return Table(lay_out(self._analysis, quantities, digits, labels))
+
+    def diagnostics(self) -> Diagnostics:
+        """Check the weights, balance, densities, overlap and fits of these estimators.
+
+        Returns
+        -------
+        Diagnostics
+        """
+        return Diagnostics(self._analysis)
+
+    def plot(
+        self,
+        quantity: str | Sequence[str] | None = None,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a forest plot, with a panel for each outcome.
+
+        Parameters
+        ----------
+        quantity : str or list of str, optional
+            The default is the reduction for several estimators, and the observed, reduced and
+            residual disparities for one.
+        labels : dict, optional
+            Display text, as for `table`.
+        ax : matplotlib axes, optional
+            One for each outcome.
+
+        Returns
+        -------
+        matplotlib axes, or an array of them if there are several outcomes
+        """
+        analysis = self._analysis
+        default = (
+            ["observed", "reduction", "residual"]
+            if len(analysis.estimators) == 1
+            else ["reduction"]
+        )
+        shown = [choice(q, "quantity", TITLES) for q in as_list(quantity or default)]
+        if "percent_reduction" in shown:
+            self._warn_if_unstable()
+        return plots.forest(analysis, shown, namer(analysis, labels), ax)
+
+    def intervention_disparity(self) -> pd.DataFrame:
+        """Estimate the disparity in the intervention itself, adjusted for all allowables.
+
+        Both groups are weighted to the standard population's outcome-allowables and the
+        disadvantaged group's intervention-allowables. The intervals are of the result's own kind.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group and each variable or level, with the two means and their
+            difference (disadvantaged minus advantaged) as estimate, std_error, conf_low and
+            conf_high.
+        """
+        return frames.intervention_disparity(self._analysis)
+
+    def weights(self) -> pd.DataFrame:
+        """Give each row's weights, for a quantile or survival model.
+
+        A group's mean outcome under `observed` is its mean by the weighting estimator. Under
+        `counterfactual` it is the mean by the strategy's PW estimator. Both are products of the
+        other columns: `standardizing`, `interventional`, and where they apply `censoring` (zero
+        for a missing outcome) and `sampling`. The linear strategy has no interventional weight.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed like the data, with NaN for a row that was not analysed. Where a column
+            differs by group, outcome or strategy, each version is named in brackets.
+        """
+        return exported_weights(self._analysis)
+
+    def influence(self, of: str = "data") -> pd.DataFrame:
+        """Give each row's influence: its weight times each estimate's derivative in that weight.
+
+        Parameters
+        ----------
+        of : {"data", "standard"}
+            Whose rows: the study's, or those of an external standard.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed like those rows, with zero for one that was not analysed. The columns are the
+            quantities, under outcome, group, strategy and variant if there are several.
+        """
+        return frames.influences(self._analysis, choice(of, "of", ("data", "standard")) != "data")
+
+    def _quantity(self, name: str) -> Estimate:
+        cells = self._analysis.cells
+        if len(cells) > 1:
+            keys = zip(frames.KEYS, zip(*(cell.key for cell in cells), strict=True), strict=False)
+            picks = [f"{key}={values[-1]!r}" for key, values in keys if len(set(values)) > 1]
+            raise CdecompError(
+                f"This result has {len(cells)} values of {name}. Pick one, as in "
+                f"result.select({listing(picks)}).{name}, or use result.tidy()."
+            )
+        return cells[0][name]
+
+    def _warn_if_unstable(self) -> None:
+        if message := self._analysis.unstable_percentages():
+            warn(message, InferenceWarning)
+
+    def _display(self) -> Document:
+        analysis = self._analysis
+        closing = [SIGNS, "See summary(), diagnostics() and table()."]
+        blocks = [*estimate_blocks(analysis), *map(Paragraph, closing)]
+        return Document(f"{title(analysis)}, on {counted(self.n, 'row')}", blocks)
+
+    def __repr__(self) -> str:
+        return repr(self._display())
+
+    def _repr_html_(self) -> str:
+        return self._display()._repr_html_()

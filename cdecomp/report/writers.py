@@ -1,0 +1,239 @@
+"""Write a table's grid in each format. A user's label is always text, never markup."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import CdecompError
+from .document import escape, pad, text_width, wrap
+from .grid import Grid, Marked
+
+_STUB = "Estimator"
+_LATEX = {
+    **{c: "\\" + c for c in "&%$#_{}"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
+    "*": "{*}", "`": r"\textasciigrave{}", "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$",
+}  # fmt: skip
+
+
+def as_text(grid: Grid) -> str:
+    def marked(item: Marked) -> str:
+        return f"{item.text} [{item.mark}]"
+
+    rows = [[f"  {label}", *cells] for _, section in grid.sections for label, *cells in section]
+    header = [_STUB, *grid.headers * len(grid.spanners)]
+    widths = [max(map(text_width, column)) for column in zip(header, *rows, strict=True)]
+    spans, each = [], len(grid.headers)
+    for i, spanner in enumerate(grid.spanners):
+        span = sum(widths[1 + i * each : 1 + (i + 1) * each]) + 2 * (each - 1)
+        widths[1 + i * each] += max(text_width(marked(spanner)) - span, 0)
+        spans.append(max(span, text_width(marked(spanner))))
+
+    def line(cells: list[str]) -> str:
+        return "  ".join(pad(cell, widths[j], j == 0) for j, cell in enumerate(cells))
+
+    indent, rule = " " * widths[0], "-" * text_width(line(header))
+    titles = (pad(marked(s), span, True) for s, span in zip(grid.spanners, spans, strict=True))
+    lines = [rule, "  ".join([indent, *titles]).rstrip()]
+    lines += ["  ".join([indent, *("-" * span for span in spans)]), line(header), rule]
+    remaining = iter(rows)
+    for heading, section in grid.sections:
+        lines += [heading, *map(line, itertools.islice(remaining, len(section)))]
+    notes = (f"[{n.mark}] {n.text}" if n.mark else n.text for n in grid.notes)
+    return "\n".join([*lines, rule, *(wrap(note, width=max(len(rule), 60)) for note in notes)])
+
+
+def as_frame(grid: Grid) -> pd.DataFrame:
+    index = [(heading, row[0]) for heading, section in grid.sections for row in section]
+    columns = itertools.product([spanner.text for spanner in grid.spanners], grid.headers)
+    return pd.DataFrame(
+        [row[1:] for _, section in grid.sections for row in section],
+        index=pd.MultiIndex.from_tuples(index, names=["method", "estimator"]),
+        columns=pd.MultiIndex.from_tuples(list(columns), names=["outcome", "quantity"]),
+    )
+
+
+def as_gt(grid: Grid) -> Any:
+    from great_tables import GT, html, loc, style
+
+    def marked(item: Marked, first: bool) -> Any:
+        mark = f"<sup>{item.mark}</sup>" * bool(item.mark)
+        return html(f"{mark} {escape(item.text)}".strip() if first else escape(item.text) + mark)
+
+    # great_tables escapes the body, but not spanners and column labels.
+    columns = [f"c{j}" for j in range(grid.width)]
+    body = [[heading, *row] for heading, section in grid.sections for row in section]
+    frame = pd.DataFrame(body, columns=["method", "estimator", *columns])
+    table = GT(frame, rowname_col="estimator", groupname_col="method", id="cdecomp-table")
+    each = len(grid.headers)
+    for i, spanner in enumerate(grid.spanners):
+        table = table.tab_spanner(marked(spanner, False), columns[i * each :][:each], id=f"s{i}")
+    labels = dict(zip(columns, itertools.cycle(html(escape(h)) for h in grid.headers)))
+    for note in grid.notes:
+        table = table.tab_source_note(marked(note, True))
+    return (
+        table.cols_label(labels)
+        .tab_stubhead(_STUB)
+        .cols_align("right", columns)
+        .tab_style(style.css("white-space:nowrap;font-variant-numeric:tabular-nums"), loc.body())
+        .tab_style(style.css("white-space:nowrap;padding-left:1.5em"), loc.stub())
+        .tab_options(
+            table_font_size="14px",
+            source_notes_font_size="12px",
+            source_notes_padding="2px",
+            data_row_padding="3px",
+            data_row_padding_horizontal="10px",
+            column_labels_padding_horizontal="10px",
+            row_group_padding="4px",
+            row_group_font_weight="bold",
+            stub_border_style="none",
+            table_body_hlines_style="none",
+        )
+    )
+
+
+def as_latex(grid: Grid) -> str:
+    """Write a booktabs tabular. great_tables' own LaTeX floats, and reads {{...}} in a label."""
+
+    def safe(text: str) -> str:
+        return "".join(_LATEX.get(c, c) for c in text).replace("--", "-{}-")
+
+    def number(cell: str) -> str:
+        return cell.replace("-", "$-$")
+
+    def mark(item: Marked) -> str:
+        return rf"\textsuperscript{{{item.mark}}}" * bool(item.mark)
+
+    each = len(grid.headers)
+    spanners = (rf"\multicolumn{{{each}}}{{c}}{{{safe(s.text)}{mark(s)}}}" for s in grid.spanners)
+    starts = range(2, grid.width + 2, each)
+    lines = [
+        r"\par\noindent\begin{minipage}{\linewidth}\small",
+        # Measure the table, so that it is shrunk only where it would overflow the line.
+        rf"\sbox0{{\begin{{tabular}}{{@{{}}l{'r' * grid.width}@{{}}}}",
+        r"\toprule",
+        " & ".join(["", *spanners]) + r" \\",
+        " ".join(rf"\cmidrule(l){{{start}-{start + each - 1}}}" for start in starts),
+        " & ".join([_STUB, *map(safe, grid.headers * len(grid.spanners))]) + r" \\",
+        r"\midrule",
+    ]
+    for heading, section in grid.sections:
+        lines.append(
+            rf"\multicolumn{{{grid.width + 1}}}{{@{{}}l}}{{\textit{{{safe(heading)}}}}} \\"
+        )
+        lines += [
+            " & ".join([rf"\quad {safe(label)}", *map(number, cells)]) + r" \\"
+            for label, *cells in section
+        ]
+    lines += [
+        r"\bottomrule",
+        r"\end{tabular}}",
+        r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi",
+        r"\par\smallskip\footnotesize\raggedright",
+        *(rf"{mark(note)}{' ' * bool(note.mark)}{safe(note.text)}\par" for note in grid.notes),
+        r"\end{minipage}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def as_markdown(grid: Grid) -> str:
+    def safe(text: str) -> str:
+        text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+        return re.sub(r"([\\`*_\[\]|#~^$@{}])", r"\\\1", text)
+
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(cells) + " |"
+
+    header = [f"{safe(s.text)} ({s.mark}): {safe(h)}" for s in grid.spanners for h in grid.headers]
+    lines = [line([_STUB, *header]), line([":---", *["---:"] * grid.width])]
+    for heading, section in grid.sections:
+        lines.append(line([f"**{safe(heading)}**", *[""] * grid.width]))
+        lines += [line([safe(label), *cells]) for label, *cells in section]
+    notes = (rf"\({n.mark}) " * bool(n.mark) + safe(n.text) for n in grid.notes)
+    return "\n\n".join(["\n".join(lines), *notes]) + "\n"
+
+
+def as_csv(grid: Grid) -> str:
+    def safe(text: str) -> str:
+        # A spreadsheet runs a cell that starts like a formula.
+        return "'" + text if text.startswith(("=", "+", "-", "@")) else text
+
+    header = [safe(f"{s.text}: {h}") for s in grid.spanners for h in grid.headers]
+    rows = [["Method", _STUB, *header]]
+    rows += [[safe(h), safe(label), *cells] for h, part in grid.sections for label, *cells in part]
+    owners = {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners}
+    rows += [
+        ["Note", safe(owners.get(n.mark, "") + n.text), *[""] * grid.width] for n in grid.notes
+    ]
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(rows)
+    return stream.getvalue()
+
+
+def write_docx(grid: Grid, path: Path) -> None:
+    try:
+        import docx
+    except ImportError:
+        raise CdecompError(
+            "Saving a Word file needs python-docx. Install it with: pip install python-docx"
+        ) from None
+    from docx.enum.section import WD_ORIENT
+    from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
+    from docx.oxml import parse_xml
+    from docx.oxml.ns import nsdecls
+    from docx.shared import Inches, Pt
+
+    document = docx.Document()
+    page, normal = document.sections[0], document.styles["Normal"]
+    normal.font.name, normal.font.size = "Times New Roman", Pt(9)
+    normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(1)
+    page.left_margin = page.right_margin = Inches(0.9)
+    if grid.width > 4:
+        page.orientation = WD_ORIENT.LANDSCAPE
+        page.page_width, page.page_height = Inches(11), Inches(8.5)
+    table = document.add_table(0, grid.width + 1)
+    table.autofit = False
+    share = min(1.6, ((9.2 if grid.width > 4 else 6.7) - 1.4) / grid.width)
+    for j, column in enumerate(table.columns):
+        column.width = Inches(share if j else 1.4)
+
+    def fill(cell: Any, text: str, align: Any, *rules: str, bold: bool = False) -> Any:
+        paragraph = cell.paragraphs[0]
+        paragraph.alignment, paragraph.add_run(text).bold = align, bold
+        sides = "".join(f'<w:{side} w:val="single" w:sz="6"/>' for side in rules)
+        if sides:
+            borders = parse_xml(f"<w:tcBorders {nsdecls('w')}>{sides}</w:tcBorders>")
+            cell._tc.get_or_add_tcPr().append(borders)
+        return paragraph
+
+    def add_row(texts: list[str], *rules: str, bold: bool = False) -> Any:
+        cells = table.add_row().cells
+        for j, text in enumerate(texts):
+            fill(cells[j], text, ALIGN.RIGHT if j else ALIGN.LEFT, *rules, bold=bold)
+        return cells
+
+    cells, each = add_row([""], "top"), len(grid.headers)
+    for i, spanner in enumerate(grid.spanners):
+        merged = cells[1 + i * each].merge(cells[(i + 1) * each])
+        title = fill(merged, spanner.text, ALIGN.CENTER, "top", "bottom", bold=True)
+        title.add_run(spanner.mark).font.superscript = True
+    add_row([_STUB, *grid.headers * len(grid.spanners)], "bottom", bold=True)
+    for heading, section in grid.sections:
+        cells = table.add_row().cells
+        fill(cells[0].merge(cells[-1]), heading, ALIGN.LEFT).runs[0].italic = True
+        for row in section:
+            last = row is grid.sections[-1][1][-1]
+            add_row(row, *["bottom"] * last)[0].paragraphs[0].paragraph_format.left_indent = Pt(9)
+    for note in grid.notes:
+        paragraph = document.add_paragraph()
+        paragraph.add_run(note.mark + " " * bool(note.mark)).font.superscript = True
+        paragraph.add_run(note.text).font.size = Pt(8)
+    document.save(str(path))
