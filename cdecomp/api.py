@@ -137,13 +137,15 @@ def decompose(
     estimators = choose(strategy, variant)
     options = Options.read(inference, level, n_boot, seed, n_jobs, progress)
     if not isinstance(control, Control | None):
-        raise CdecompError(f"control must be a Control, such as Control(draws=9), not {control!r}.")
+        raise CdecompError(f"control must be made by Control(...), not {control!r}.")
     request = Request(
         outcome=outcome,
         group=group,
         disadvantaged=disadvantaged,
         advantaged=advantaged,
-        roles={Z: intervention, N: non_allowable, AZ: intervention_allowable, AY: outcome_allowable},
+        roles={
+            Z: intervention, N: non_allowable, AZ: intervention_allowable, AY: outcome_allowable,
+        },
         regressions={
             "mu": mu, "zeta": zeta, "nu": nu, "kappa": kappa, "eta": eta, "censoring": censoring,
         },

@@ -109,7 +109,9 @@ def advice(run: Run, imbalance: Imbalance) -> str:
         rest = [column for column in feature if column.role != MODELS[model].response]
         term = ":".join(column.term for column in rest)
         terms = run.study.formulas.terms(model, target.place.eligible).terms
-        if not rest:
+        if not rest and len(feature) > 1:
+            tips.append(f"a list of richer formulas in {argument_for(model)}, or a bridge strategy")
+        elif not rest:
             tips.append(f"another family for `{feature[0].atom.text}`, or a bridge strategy")
         elif any({a.text for a in t} == {column.term for column in rest} for t in terms):
             tips.append(f"splines or interactions in {argument_for(model)}, which has `{term}`")

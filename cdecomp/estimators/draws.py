@@ -5,22 +5,30 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import special
 
 from ..formula.matrix import code
 from ..formula.terms import Terms
 from ..formula.values import Array
-from ..study.roles import A
+from ..study.roles import A, Z
 from ..study.study import Study
 from .matrices import dense
-from .places import Sample
+from .places import Artificial, Sample
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_TAIL_STRETCH = 1.5
 
 
-def default_draws(rows: int, modelled: bool) -> int:
-    """Choose the copies of each row. Draws from a density are cheaper, and come in pairs."""
-    draws = int(np.clip(round(700 / math.sqrt(rows)), 2, 30))
-    return max(2 * draws, 6) if modelled else draws
+def default_draws(rows: int, kind: Artificial) -> int:
+    """Choose the copies of each row; benchmarks/seeds.py measures what is left to the seed.
+
+    Draws from a density come in mirrored pairs, and leave almost nothing. The Z-bridge leaves
+    the most, and has few columns that vary.
+    """
+    draws = int(np.clip(round(1400 / math.sqrt(rows)), 3, 40))
+    if kind.density is not None:
+        return 2 * max(draws // 4, 2)
+    return 2 * draws if kind.role == Z else draws
 
 
 class Dependence:
@@ -51,7 +59,8 @@ class Dependence:
         return dense(self._study, code(terms, self._study.frame, roles[0])[1:], Sample(rows))
 
     def _most_varied(self, role: str, rows: Array) -> Array:
-        best, most = np.zeros(len(rows)), 0
+        best: Array = np.zeros(len(rows))
+        most = 0
         for name in self._study.roles.variables(role):
             column = self._study.frame.columns[name]
             values = column.values[rows]
@@ -101,6 +110,14 @@ def uniforms(
     slices = np.tile(np.arange(copies)[:, None], (variables, 1, len(ranks)))
     slices[1:] = rng.permuted(slices[1:], axis=1)
     return np.clip((slices + offsets[:, None, :]) / copies, 1e-12, 1 - 1e-12)
+
+
+def slice_edges(copies: int) -> Array:
+    """Cut (0, 1) into a slice for each copy, finer in the tails, where weights are large.
+
+    A copy's share of its source row is the width of its slice.
+    """
+    return special.ndtr(_TAIL_STRETCH * special.ndtri(np.linspace(0, 1, copies + 1)))
 
 
 def _primes(count: int) -> list[int]:

@@ -57,7 +57,7 @@ def _in_form(plan: Plan, estimator: Estimator, names: Sequence[str]) -> tuple[st
 @shared
 def observed_mean(run: Run, outcome: str, g: int, method: str) -> Traced:
     """A group's mean outcome, standardized to the standard population."""
-    names = (STANDARDIZING[g],)
+    names: tuple[str, ...] = (STANDARDIZING[g],)
     if method == "weighting":
         return _weighted_outcome(run, outcome, g, names)
     names = names if method == "weighted-regression" else ()

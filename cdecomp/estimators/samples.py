@@ -14,7 +14,7 @@ from ..formula.values import Array
 from ..study.roles import N, Z
 from ..study.variables import MAX_ENUMERATED, combinations
 from .densities import Link, density, log_density
-from .draws import Dependence, default_draws, lattice_ranks, uniforms
+from .draws import Dependence, default_draws, lattice_ranks, slice_edges, uniforms
 from .places import ARTIFICIAL, GROUPS, Place, Sample, real_sample
 from .plan import Plan, Run, shared
 
@@ -56,7 +56,7 @@ def layout(plan: Plan, name: str) -> Layout:
             if math.prod(map(len, levels)) <= MAX_ENUMERATED:
                 grid = np.array(list(itertools.product(*levels)))
                 return Layout(donors, len(grid), dict(zip(values, grid.T, strict=True)))
-        copies = plan.control.draws or default_draws(study.rows, kind.density is not None)
+        copies = plan.control.draws or default_draws(study.rows, kind)
         return Layout(donors, copies, None)
 
     return plan.part(("layout", name), make)
@@ -127,7 +127,8 @@ def _draw(run: Run, name: str, shape: Layout, rows: Array) -> dict[str, Array]:
     donors = shape.donors[np.argsort(replaced.score, kind="stable")]
     if run.plan.control.bridge == "empirical":
         cumulative = np.cumsum(study.weights[donors])
-        picks = donors[np.searchsorted(cumulative, spread(1)[0] * cumulative[-1])]
+        u = np.interp(spread(1)[0], np.linspace(0, 1, shape.copies + 1), slice_edges(shape.copies))
+        picks = donors[np.searchsorted(cumulative, u * cumulative[-1])]
         return {v.name: v.values[picks] for v in variables}
 
     # Uniform on the categories that occur together, and on each other variable's range.
@@ -170,8 +171,10 @@ def _shares(run: Run, place: Place) -> Traced | None:
         # sum to one would shrink that density's part of the variance.
         original = plan.part(("drawn at", place), lambda: plain(logs))
         return anp.exp(logs - original) / shape.copies
-    if shape.cells is None or shape.copies == 1 or plan.control.bridge == "uniform":
+    if shape.copies == 1 or plan.control.bridge == "uniform":
         return None
+    if shape.cells is None:
+        return np.repeat(np.diff(slice_edges(shape.copies)), len(sample.rows))
     law = totals(gather(run.weights, shape.donors), shape.cells, shape.copies)
     return anp.repeat(law / anp.sum(law), len(sample.rows))
 

@@ -112,10 +112,10 @@ def _declares_missing(node: Node) -> bool:
 
 def check_defined(node: Node, result: Vector, columns: Columns, where: str = "") -> None:
     """Refuse a term that is infinite or undefined, showing the values that make it so."""
-    bad = ~np.isfinite(result.values)
-    bad = bad.any(axis=1) if bad.ndim > 1 else bad
-    if not bad.any():
+    finite = np.isfinite(result.values)
+    if finite.all():
         return
+    bad = ~finite.reshape(len(finite), -1).all(axis=1)
     inputs = "; ".join(
         f"{name} is {listing(map(columns[name].label, np.unique(columns[name].values[bad])), 4)}"
         for name in node.variables

@@ -42,7 +42,7 @@ class Vector:
     @property
     def missing(self) -> Array:
         gaps = np.isnan(self.values)
-        return gaps.any(axis=1) if gaps.ndim > 1 else gaps
+        return np.asarray(gaps.any(axis=1)) if gaps.ndim > 1 else gaps
 
     def having(self, values: Array) -> Vector:
         """Make a vector of the same kind with other values."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,7 +21,7 @@ from .sandwich import Targets, covariance, degrees_of_freedom, evaluate, influen
 class Contrast(NamedTuple):
     """A function of some estimates, which are its first axis, and its gradient."""
 
-    value: Callable[[Array], Array]
+    value: Callable[[Array], Any]
     slope: Callable[[Array], Array]
 
 

@@ -37,5 +37,5 @@ class Options:
             whole_number(n_boot, "n_boot", 2),
             whole_number(seed, "seed", 0),
             int(n_jobs),
-            progress,
+            None if progress is None else bool(progress),
         )

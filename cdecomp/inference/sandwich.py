@@ -71,10 +71,10 @@ def degrees_of_freedom(study: Study) -> int:
     """PSUs less strata, counting those with an analysed row, as survey's degf() does."""
     design = study.design
     psus = np.flatnonzero(np.bincount(study.psu[: study.rows]))
-    df = len(psus) - np.count_nonzero(np.bincount(design.stratum[psus]))
+    df = len(psus) - int(np.count_nonzero(np.bincount(design.stratum[psus])))
     if df < 1:
         raise DataError(
             f"The analysed rows lie in one PSU of each stratum of `{design.strata}`, which leaves "
             "no degrees of freedom. Widen subset=, or merge strata."
         )
-    return int(min(df, design.outside - 1) if design.outside else df)
+    return min(df, design.outside - 1) if design.outside else df

@@ -76,7 +76,9 @@ def as_gt(grid: Grid) -> Any:
     each = len(grid.headers)
     for i, spanner in enumerate(grid.spanners):
         table = table.tab_spanner(marked(spanner, False), columns[i * each :][:each], id=f"s{i}")
-    labels = dict(zip(columns, itertools.cycle(html(escape(h)) for h in grid.headers)))
+    labels: dict[str, Any] = dict(
+        zip(columns, itertools.cycle(html(escape(h)) for h in grid.headers))
+    )
     for note in grid.notes:
         table = table.tab_source_note(marked(note, True))
     return (

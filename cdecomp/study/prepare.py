@@ -58,7 +58,9 @@ def prepare(data: Any, request: Request) -> tuple[list[Study], Account]:
     studies = [preparation.study(level) for level in preparation.disadvantaged]
     rows, subset = preparation.rows, preparation.subset
     rows.warn()
-    return studies, Account(rows.table.index, subset and subset.text, tuple(rows.exclusions))
+    return studies, Account(
+        rows.table.index, subset.text if subset else None, tuple(rows.exclusions)
+    )
 
 
 class _Preparation:
@@ -106,6 +108,7 @@ class _Preparation:
         others = ~np.isin(group.values, codes) & ~group.missing
         rows.drop(others, f"at other levels of {roles.group}")
         rows.drop(self.weights == 0, "with a weight of zero")
+        rows.drop_unknown_subset(policy)
         conditions = [node for node in (self.rule, self.standard) if isinstance(node, Node)]
         always = [roles.group, *roles.variables(Z), *(roles.outcomes if policy != "adjust" else ())]
         rows.drop_missing(

@@ -34,6 +34,7 @@ class RowFilter:
     def __init__(self, table: SourceTable) -> None:
         self.table = table
         self.kept = np.ones(table.rows, dtype=bool)
+        self._unknown: dict[str, Array] = {}
         blank = len(table.index) - table.rows
         self.exclusions = [Exclusion(blank, "blank in every column", (), False)] if blank else []
 
@@ -62,9 +63,12 @@ class RowFilter:
         if not (inside == 1).any():
             raise subset.error("no row meets this condition. Check its values.", DataError)
         self.drop(inside == 0, "outside the subset")
-        gaps = {name: np.isnan(inside) & self.table[name].missing for name in subset.variables}
-        self.drop_missing(gaps, "where the subset is unknown", "drop")
-        self.drop(np.isnan(inside), "where the subset is undefined")
+        unknown = np.isnan(inside)
+        self._unknown = {name: unknown & self.table[name].missing for name in subset.variables}
+        self._unknown[subset.text] = unknown & ~np.any(list(self._unknown.values()), axis=0)
+
+    def drop_unknown_subset(self, policy: str) -> None:
+        self.drop_missing(self._unknown, "where the subset is unknown", policy)
 
     def gaps(self, atoms: Iterable[Node], always: Sequence[str]) -> dict[str, Array]:
         """Find the missing values by R's rule: a row is incomplete where one of its terms is NA."""

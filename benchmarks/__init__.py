@@ -1,0 +1,1 @@
+"""Long studies and timings. Run each as a module, such as python -m benchmarks.speed."""
