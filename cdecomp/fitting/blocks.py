@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..formula.values import Array
 
-# Cross-products are accumulated over pieces of this many cells, which stay in cache.
-_PIECE = 100_000
+# Matrices above _CACHED cells are read in pieces of _PIECE cells, which stay in cache.
+_PIECE = 250_000
+_CACHED = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,25 @@ class Block:
         if not len(self.varying):
             return shared
         return np.concatenate([shared, values @ self.varying.T], axis=-1)
+
+    def score(
+        self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
+    ) -> tuple[Array, Array, Array]:
+        """X b, the means and X'W(y - mean), reading each piece of a large matrix only once."""
+        if self.varying.size < _CACHED:
+            eta = self.times(coef)
+            mean = inverse_link(eta)
+            return eta, mean, self.transposed_times((y - mean) * weights)
+        split = len(self.fixed)
+        eta = np.tile(coef[:split] @ self.fixed, self.copies)
+        mean, residual, moving = np.empty_like(eta), np.empty_like(eta), np.zeros(len(self.varying))
+        for piece in _pieces(self.size, len(self.varying)):
+            columns = self.varying[:, piece]
+            eta[piece] += coef[split:] @ columns
+            mean[piece] = inverse_link(eta[piece])
+            residual[piece] = (y[piece] - mean[piece]) * weights[piece]
+            moving += columns @ residual[piece]
+        return eta, mean, np.concatenate([self.fixed @ self._by_source(residual), moving])
 
     def gram(self, weights: Array) -> Array:
         """X'WX, for weights that are not negative."""
@@ -105,6 +125,15 @@ class Stack:
 
     def transposed_times(self, values: Array) -> Array:
         return np.sum([b.transposed_times(values[..., rows]) for b, rows in self._parts], axis=0)
+
+    def score(
+        self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
+    ) -> tuple[Array, Array, Array]:
+        parts = [b.score(coef, y[..., r], weights[r], inverse_link) for b, r in self._parts]
+        if len(parts) == 1:
+            return parts[0]
+        etas, means, scores = zip(*parts, strict=True)
+        return np.concatenate(etas, axis=-1), np.concatenate(means, axis=-1), np.sum(scores, axis=0)
 
     def gram(self, weights: Array) -> Array:
         return np.sum([block.gram(weights[rows]) for block, rows in self._parts], axis=0)

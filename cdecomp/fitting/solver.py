@@ -69,11 +69,8 @@ def solve(
     coef = start.coef if start else np.multiply.outer(family.link(average), basis.constant)
 
     def evaluate(coef: Array) -> tuple[Array, Array, Array]:
-        eta = stack.times(coef)
-        mean = family.mean(eta)
-        residual = y - mean
-        residual *= weights
-        return eta, mean, stack.transposed_times(residual).ravel()
+        eta, mean, score = stack.score(coef, y, weights, family.mean)
+        return eta, mean, score.ravel()
 
     def exact(mean: Array, score: Array) -> tuple[Array, Array]:
         inverse, flat = _invert(family.information(stack, mean, weights), unit)
@@ -97,7 +94,11 @@ def solve(
         for _ in range(40):
             trial = evaluate(coef + step.reshape(coef.shape))
             # The loss is convex, so it has fallen if it is still falling at the end of the step.
-            if trial[2] @ step >= 0 or decrement < 1e-10 * unit:
+            # Over a short step it is nearly quadratic, so a little overshoot is safe too.
+            slope = trial[2] @ step / (score @ step)
+            if slope >= 0 or decrement < 1e-10 * unit:
+                break
+            if slope > -0.3 and np.abs(trial[0] - eta).max() < 0.5:
                 break
             before = family.loss(eta, y, weights) if before is None else before
             if family.loss(trial[0], y, weights) < before:

@@ -102,7 +102,7 @@ def build(coded: Sequence[Coded], value_of: Callable[[Node], Vector], rows: int)
         else v.values
         for v in values.values()
     ]
-    no_checks = patsy.NAAction(NA_types=[])
+    no_checks = patsy.NAAction(on_NA="raise", NA_types=[])
     step = max(2048, _CHUNK_CELLS // len(matrix))
     for start in range(0, rows, step):
         chunk = [column[start : start + step] for column in data]

@@ -1,0 +1,1 @@
+"""Rerun the paper's simulation study: python -m benchmarks.simulation."""
