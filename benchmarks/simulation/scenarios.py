@@ -55,6 +55,8 @@ RIGHT = {
     "control": Control(bridge="uniform"),
 }
 
+_GROUP_N = {"odds": {"group_n": "~ . + (education + insured):(sex + age + sbp_baseline)"}}
+
 # Incorrect models lack age, baseline pressure, insurance and every interaction.
 _WRONG = {
     "mu": "~ intensified + education + diabetes + sex",
@@ -122,15 +124,22 @@ def _robustness_scenarios() -> dict[str, Scenario]:
         for pattern in itertools.product((True, False), repeat=len(steps)):
             right = dict(zip(steps, pattern, strict=True))
             wrong = "+".join(step for step in steps if not right[step]) or "none"
-            scenarios[f"robust {strategy} {wrong}"] = Scenario(_robustness(strategy, right))
+            scenarios[f"robust {strategy} {wrong}"] = Scenario(
+                _robustness(strategy, right), slow=True
+            )
     return scenarios
 
 
 SCENARIOS = {
-    "right": Scenario(RIGHT | _ALL),
+    "right": Scenario(RIGHT | _ALL | _GROUP_N),
     "wrong": Scenario(WRONG | _ALL),
     **_robustness_scenarios(),
     "defaults": Scenario(DEFAULTS),
+    "corrected defaults": Scenario(DEFAULTS | {"control": Control(small_sample=True)}),
+    "corrected right": Scenario(
+        RIGHT | _ALL | _GROUP_N | {"control": Control(bridge="uniform", small_sample=True)},
+        slow=True,
+    ),
     "bootstrap": Scenario(DEFAULTS | {"inference": "bootstrap", "n_boot": 200}, slow=True),
     "continuous": Scenario(
         continuous.ROLES

@@ -11,6 +11,7 @@ import autograd.numpy as anp
 from ..fitting.blocks import Block
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, coefficients, inverse_link, plain, predictor, repeat
+from ..fitting.leverage import inflation
 from ..fitting.solver import EmptyFit, Solution, Start, solve
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
@@ -74,7 +75,10 @@ class Fit:
             raise EmptyFit(key.name) from None
         if not run.warm:
             run.plan.starts.setdefault(key, Start(self.solution.coef, self.solution.inverse))
-        self.coef = coefficients(weights, y, basis.stack, self.solution)
+        correction = None
+        if run.plan.control.small_sample and not run.warm:
+            correction = inflation(basis.stack, FAMILIES[family], self.weights, self.solution)
+        self.coef = coefficients(weights, y, basis.stack, self.solution, correction)
         self.predicted: dict[Place, Sample] = {}
         self._linear: dict[Place, Traced] = {}
         self._mean: dict[Place, Traced] = {}

@@ -36,6 +36,10 @@ class Family:
     def information(self, stack: Stack, mean: Array, weights: Array) -> Array:
         return stack.gram(weights * self.variance(mean))
 
+    def curvature(self, mean: Array, change: Array) -> Array:
+        """Each row's second derivative of the loss along a change in the predictor."""
+        return self.variance(mean) * change**2
+
     def unit(self, average: Array) -> float:
         """The scale of the information, for a response with this average."""
         return 1.0
@@ -95,6 +99,9 @@ class Multinomial(Family):
     def cumulant(self, eta: Array) -> Array:
         top = np.maximum(eta.max(axis=0), 0)
         return top + np.log(np.exp(-top) + np.exp(eta - top).sum(axis=0))
+
+    def curvature(self, mean: Array, change: Array) -> Array:
+        return (mean * change**2).sum(axis=0) - (mean * change).sum(axis=0) ** 2
 
     def information(self, stack: Stack, mean: Array, weights: Array) -> Array:
         levels, width = len(mean), stack.width

@@ -45,15 +45,20 @@ def gradient(value: Traced, size: int) -> Array:
 
 
 @primitive
-def coefficients(weights: Traced, y: Traced, stack: Stack, solution: Solution) -> Traced:
-    """A fit's coefficients, as a function of its weights and response."""
+def coefficients(
+    weights: Traced, y: Traced, stack: Stack, solution: Solution, inflation: Array | None
+) -> Traced:
+    """A fit's coefficients, as a function of its weights and response.
+
+    `inflation`, if given, scales each row's effect through its weight.
+    """
     return solution.coef
 
 
 def _coefficients_vjp(
     argnums: Sequence[int], _: Array, args: Sequence[Any], __: Any
 ) -> Callable[[Array], list[Array]]:
-    weights, y, stack, solution = args
+    weights, y, stack, solution, inflation = args
 
     def vjp(g: Array) -> list[Array]:
         # The implicit function theorem, applied to the score equations X'W(y - mean) = 0.
@@ -61,7 +66,8 @@ def _coefficients_vjp(
         results = []
         if 0 in argnums:
             on_weights = (y - solution.mean) * s
-            results.append(on_weights.sum(axis=0) if on_weights.ndim > 1 else on_weights)
+            on_weights = on_weights.sum(axis=0) if on_weights.ndim > 1 else on_weights
+            results.append(on_weights if inflation is None else on_weights * inflation)
         if 1 in argnums:
             results.append(weights * s)
         return results

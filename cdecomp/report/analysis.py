@@ -154,6 +154,7 @@ class Analysis:
         else:
             df = listing(dict.fromkeys(f"{cell.estimates.df:,}" for cell in self.cells))
             how = f"sandwich intervals that account for every fitted model (t with {df} df)"
+            how += ", corrected for leverage" * self.cells[0].comparison.plan.control.small_sample
         parts = {
             "weighted": design.weights,
             "clustered": design.cluster,

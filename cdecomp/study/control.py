@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..errors import CdecompError
 from .arguments import choice, number_between, whole_number
 
 FLEXIBLE_STRATEGIES = ("z-model", "n-model", "z-bridge", "n-bridge")
@@ -31,6 +32,9 @@ class Control:
         average one. Sampling weights are never capped.
     max_memory : float
         Refuse an analysis whose matrices would need more bytes than this.
+    small_sample : bool
+        Correct the sandwich for each row's leverage in each fit, as HC3 does. This widens the
+        intervals where a model has few rows for its columns.
     """
 
     draws: int | None = None
@@ -39,6 +43,7 @@ class Control:
     observation: str | None = None
     max_weight: float | None = None
     max_memory: float = 4e9
+    small_sample: bool = False
 
     def __post_init__(self) -> None:
         named: dict[str, tuple[str, ...]] = {"bridge": ("empirical", "uniform")}
@@ -52,5 +57,7 @@ class Control:
             object.__setattr__(self, "draws", whole_number(self.draws, "draws", 1))
         if self.max_weight not in (None, math.inf):
             number_between(self.max_weight, "max_weight", 1, math.inf, "10")
+        if not isinstance(self.small_sample, bool):
+            raise CdecompError(f"small_sample must be True or False, not {self.small_sample!r}.")
         if self.max_memory != math.inf:
             number_between(self.max_memory, "max_memory (in bytes)", 0, math.inf, "8e9")
