@@ -19,6 +19,8 @@ MAX_STEPS = 100
 # A direction with less information than this is left where it is. That ends the walk to
 # infinity under separation, at fitted probabilities near 1e-11.
 _FLAT = 1e-11
+# Least squares leaves a direction whose rows have only the weights that such a fit gives them.
+_WEIGHTLESS = 1e-9
 # The information is recomputed when a step cuts the decrement by less than this.
 _SLOW = 0.1
 
@@ -59,8 +61,10 @@ def solve(
     stack, weights = basis.stack, weights / total
     average = y @ weights
     if family.linear:
-        inverse, flat = _invert(stack.gram(weights), 1.0)
-        coef = inverse @ stack.transposed_times(weights * y)
+        gram, moments = stack.gram(weights), stack.transposed_times(weights * y)
+        inverse, flat = _invert(gram, _WEIGHTLESS / _FLAT)
+        coef = inverse @ moments
+        coef += inverse @ (moments - gram @ coef)
         if start is not None and flat.size:
             coef += flat @ (flat.T @ start.coef)
         return Solution(coef, inverse, flat, stack.times(coef), total, True)

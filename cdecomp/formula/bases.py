@@ -16,7 +16,8 @@ _ONE, _THREE, _FIVE = map(constant, (1, 3, 5))
 
 
 def _basis(x: Vector, columns: Array, suffixes: list[str] | None = None) -> Vector:
-    names = suffixes or [str(j + 1) for j in range(columns.shape[1])]
+    count = columns.shape[1]
+    names = suffixes or [str(j + 1) if count > 1 else "" for j in range(count)]
     return Vector(columns, per_row=x.per_row, suffixes=tuple(names))
 
 

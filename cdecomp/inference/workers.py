@@ -71,7 +71,8 @@ class _Parcel:
 def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T, None, None]:
     import joblib
 
-    workers = joblib.effective_n_jobs(n_jobs)
+    # Ask the backend itself: a Dask cluster brings its own workers, whatever n_jobs is.
+    workers = joblib.parallel.get_active_backend()[0].effective_n_jobs(n_jobs)
     if workers == 1:
         for number in range(count):
             yield from _batch(task, range(number, number + 1))
