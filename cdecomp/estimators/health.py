@@ -120,7 +120,8 @@ def _separated(fit: Fit) -> Array:
         return none
     mean = np.atleast_2d(solution.mean)
     nearest = mean.min(axis=0)
-    if fit.family != "poisson":
+    # Being certain to have an outcome does no harm.
+    if fit.family != "poisson" and fit.key.name != "censoring":
         nearest = np.minimum(nearest, 1 - mean.sum(axis=0))
     if not (nearest[fit.weights > _EXTREME * fit.weights.mean()] < _EXTREME).any():
         return none

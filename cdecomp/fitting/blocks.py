@@ -40,7 +40,7 @@ class Block:
         if not len(self.varying):
             return shared if self.copies == 1 else np.tile(shared, self.copies)
         result = coef[..., len(self.fixed) :] @ self.varying
-        by_copy = result.reshape(*result.shape[:-1], self.copies, -1)
+        by_copy = result.reshape(*result.shape[:-1], self.copies, self.fixed.shape[1])
         by_copy += shared[..., None, :]
         return result
 

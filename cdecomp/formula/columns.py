@@ -106,8 +106,7 @@ def _labelled(
         if count:
             used[label] += int(count)
     doubt = _doubt(name, used) if kind == "text" else ""
-    if not doubt:
-        _check_labels(name, used)
+    _check_labels(name, used, doubt)
     stripped = [label.strip() for label in labels]
     raw = Vector(
         np.where(codes < 0, np.nan, codes), kind, tuple(stripped), ordered=ordered, doubt=doubt
@@ -115,9 +114,12 @@ def _labelled(
     return raw.recoded(collated(stripped) if kind == "text" else list(dict.fromkeys(stripped)))
 
 
-def _check_labels(name: str, used: dict[str, int]) -> None:
+def _check_labels(name: str, used: dict[str, int], doubt: str) -> None:
+    """Refuse what cannot be a level. Among numerals, `doubt` is the better explanation."""
     blank = [label for label in used if not label.strip()]
     marks = blank or [label for label in used if label.strip() in _MISSING_MARKS]
+    if marks and doubt and not blank:
+        raise DataError(doubt)
     if marks:
         what = "blank strings" if blank else "text that stands for a missing value"
         rows = counted(sum(used[label] for label in marks), "row")
@@ -132,7 +134,8 @@ def _check_labels(name: str, used: dict[str, int]) -> None:
     twins = [label for labels in spellings.values() if len(labels) > 1 for label in labels]
     if twins:
         raise DataError(
-            f"Column `{name}` has labels that differ only by case or spaces: {quoted(twins)}. "
+            doubt
+            or f"Column `{name}` has labels that differ only by case or spaces: {quoted(twins)}. "
             f"Spell each one way, as with data[{name!r}].str.strip().str.lower()."
         )
 

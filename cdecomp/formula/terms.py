@@ -12,6 +12,7 @@ from formulaic.parser.types import Factor, OrderedSet
 from formulaic.parser.types import Term as Product
 
 from ..errors import LimitError
+from .evaluate import check_names
 from .limits import MAX_PRODUCTS, MAX_TERMS
 from .nodes import Node
 
@@ -107,6 +108,7 @@ class _Expansion:
         if node.kind == "string":
             raise node.error("quotes make text. Put backticks around a column's name.")
         if not node.variables:
+            check_names(node, ())
             raise node.error("this is not a column. Put arithmetic inside I(), as in I(age / 10).")
         return OrderedSet([self.product((node,))])
 

@@ -7,7 +7,7 @@ import pytest
 from cdecomp import ModelWarning, decompose
 from cdecomp.fitting.basis import orthonormalize
 from cdecomp.fitting.blocks import Block
-from cdecomp.formula.evaluate import Evaluator
+from cdecomp.formula.evaluate import Evaluator, check_names
 from cdecomp.formula.frame import ModelFrame
 from cdecomp.formula.matrix import build, code
 from cdecomp.formula.syntax import parse_sides
@@ -21,7 +21,9 @@ PEOPLE, BEYOND = cases.people(), cases.beyond()
 def model_matrix(text, data=PEOPLE):
     """The matrix, its column names, and a function that builds it on other rows."""
     table = SourceTable(data)
-    terms = expand(parse_sides(text, "test", table)[1])
+    right = parse_sides(text, "test", table)[1]
+    terms = expand(right)
+    check_names(right, table)
     frame = ModelFrame({name: table[name] for name in terms.variables}, table.rows)
     coded = code(terms, frame, "test")
 
