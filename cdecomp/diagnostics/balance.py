@@ -7,16 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import listing
 from ..estimators.places import STANDARD
 from ..estimators.plan import Run
 from ..estimators.samples import mass, sample_at
 from ..fitting.gradients import average, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error
-from ..study.formulas import MODELS, argument_for
 from .features import Feature, centres_in, columns_of, evaluate, features_of, label
-from .findings import Findings, critical_value, describe
+from .findings import Findings, critical_value
 from .targets import Target, comparable_mass
 
 THRESHOLD = 0.1
@@ -77,8 +75,8 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
             {
                 "weight": target.weight,
                 "component": target.component,
-                "sample": describe(target.place),
-                "target": describe(target.target),
+                "sample": str(target.place),
+                "target": str(target.target),
                 "term": label(study, feature),
                 "before": np.nan if target.values is None else before[i],
                 "after": after[i],
@@ -96,40 +94,3 @@ def _means(columns: Array, weights: Array, picks: Sequence[Sequence[int]]) -> Ar
     scaled = columns * (weights / weights.sum())
     singles, products = scaled.sum(axis=1), scaled @ columns.T
     return np.array([singles[p[0]] if len(p) == 1 else products[p[0], p[1]] for p in picks])
-
-
-def advice(run: Run, imbalance: Imbalance) -> str:
-    """Say which term to add to which model."""
-    target, feature, _ = imbalance
-    used = {column.role for column in feature}
-    able = [m for m in target.models if used <= {*MODELS[m].roles, MODELS[m].response}]
-    tips = []
-    for model in able or target.models:
-        # A density's own variable is its response, not one of its terms.
-        rest = [column for column in feature if column.role != MODELS[model].response]
-        term = ":".join(column.term for column in rest)
-        terms = run.study.formulas.terms(model, target.place.eligible).terms
-        if not rest and len(feature) > 1:
-            tips.append(f"a list of richer formulas in {argument_for(model)}, or a bridge strategy")
-        elif not rest:
-            tips.append(f"another family for `{feature[0].atom.text}`, or a bridge strategy")
-        elif any({a.text for a in t} == {column.term for column in rest} for t in terms):
-            tips.append(f"splines or interactions in {argument_for(model)}, which has `{term}`")
-        else:
-            tips.append(f"adding `{term}` to {argument_for(model)}")
-    return "Try " + ", or ".join(dict.fromkeys(tips)) + "."
-
-
-def sentence(run: Run, imbalance: Imbalance) -> str:
-    target, feature, difference = imbalance
-    what = f"`{label(run.study, feature)}`"
-    if target.values is None:
-        fault = f"does not reproduce {what} in the {target.target.sample} group"
-    else:
-        fault = (
-            f"leaves {what} unbalanced between the weighted {target.place.sample} sample and the "
-            f"{target.target.sample} sample"
-        )
-    whole = target.values is not None and not target.component
-    subject = f"{target.weight}, from {listing(target.models)}," if whole else target.models[0]
-    return f"{subject} {fault} (standardized difference {difference:.2f}). {advice(run, imbalance)}"

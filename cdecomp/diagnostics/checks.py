@@ -12,7 +12,8 @@ from ..estimators.samples import mass
 from ..estimators.weights import log_z_ratio
 from ..study.formulas import argument_for
 from ..study.roles import N
-from .balance import Imbalance, advice, check_balance, sentence
+from .advice import advice, sentence
+from .balance import Imbalance, check_balance
 from .densities import check_densities
 from .findings import Findings
 from .overlap import check_overlap

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..estimators.places import Place
 from ..formula.values import Array
 from ..inference.sandwich import degrees_of_freedom
 from ..study.study import Study
@@ -39,10 +38,6 @@ def critical_value(study: Study, comparisons: int) -> float:
     """How many standard errors mark a real discrepancy among this many, by Bonferroni's rule."""
     tail = FALSE_ALARMS / (2 * max(comparisons, 1))
     return -float(special.stdtrit(degrees_of_freedom(study), tail))
-
-
-def describe(place: Place) -> str:
-    return place.sample + ", eligible" * place.eligible + ", with outcome" * bool(place.observed)
 
 
 def histogram(title: str, samples: dict[str, tuple[Array, Array]]) -> Histogram:

@@ -15,7 +15,7 @@ from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..study.roles import AY, AZ, Z
 from .features import is_continuous
-from .findings import Findings, describe, histogram
+from .findings import Findings, histogram
 
 THIN = 20
 LARGEST_SHARE = 0.05
@@ -54,8 +54,8 @@ def check_overlap(run: Run, positivity: bool) -> Findings:
         found.rows.append(
             {
                 "assumption": need.assumption,
-                "target": describe(need.target),
-                "sample": describe(need.sample),
+                "target": str(need.target),
+                "sample": str(need.sample),
                 "max_ratio": ratios[masses > 1e-9 * masses.max()].max(),
                 "share_thin": thin,
                 "share_outside": outside,

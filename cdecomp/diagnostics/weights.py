@@ -12,7 +12,7 @@ from ..fitting.gradients import average, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error
 from ..study.formulas import argument_for
-from .findings import Findings, critical_value, describe, histogram
+from .findings import Findings, critical_value, histogram
 from .usage import Usage, censoring_name, formulas_behind
 
 MEAN_TOLERANCE = 0.1
@@ -35,7 +35,7 @@ def check_weights(run: Run, usage: Usage) -> Findings:
         found.rows.append(
             {
                 "weight": name,
-                "sample": describe(place),
+                "sample": str(place),
                 "rows": rows,
                 "mean": float(plain(mean)),
                 "sd": float(np.sqrt(average((values - plain(mean)) ** 2, masses))),
@@ -44,7 +44,7 @@ def check_weights(run: Run, usage: Usage) -> Findings:
                 "ess": effective,
             }
         )
-        found.histograms.append(histogram(name, {describe(place): (values, masses)}))
+        found.histograms.append(histogram(name, {str(place): (values, masses)}))
 
         models = listing(map(argument_for, formulas_behind(run, step)))
         gap = abs(plain(mean) - 1)

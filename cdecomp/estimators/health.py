@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import counted, listing
-from ..formula.terms import term_variables
+from ..formula.terms import Terms, term_variables
 from ..formula.values import Array
 from ..study.formulas import DENSITIES, argument_for
 from ..study.roles import Z
@@ -30,7 +30,8 @@ class FitRecord:
     """
 
     key: FitKey
-    formula: str
+    response: str
+    terms: Terms
     family: str
     sample: str
     rows: int
@@ -44,6 +45,10 @@ class FitRecord:
     separated: tuple[str, ...]
     unsupported: int
     ignores_intervention: bool
+
+    @property
+    def formula(self) -> str:
+        return f"{self.response} ~ {self.terms}"
 
     @property
     def rank(self) -> int:
@@ -66,12 +71,10 @@ def record(fit: Fit) -> FitRecord:
     has_z = set(fit.model.terms.variables) & set(study.roles.variables(Z))
     return FitRecord(
         key=key,
-        formula=f"{_response(fit)} ~ {fit.model.terms}",
+        response=_response(fit),
+        terms=fit.model.terms,
         family=fit.family,
-        sample=" vs ".join(
-            place.sample + ", eligible" * place.eligible + ", with outcome" * bool(place.observed)
-            for place in fit.samples
-        ),
+        sample=" vs ".join(map(str, fit.samples)),
         rows=sum(counts),
         scarce=min(sides),
         columns=tuple(names),

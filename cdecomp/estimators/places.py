@@ -38,6 +38,9 @@ class Place(NamedTuple):
     eligible: bool = False
     observed: str | None = None
 
+    def __str__(self) -> str:
+        return self.sample + ", eligible" * self.eligible + ", with outcome" * bool(self.observed)
+
     @property
     def whole(self) -> Place:
         return Place(self.sample)

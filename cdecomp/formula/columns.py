@@ -24,6 +24,9 @@ _DATE = re.compile(
     r"|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2})([ T].*)?"
 )
 _MISSING_MARKS = {".", "nan", "NaN", "<NA>", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!"}
+# What pandas.read_sas returns for a zero in a transport file, such as those of NHANES.
+_SAS_ZERO = 16.0**-65
+_FEW_CATEGORIES = 10
 _NUMBERS = (numbers.Real, decimal.Decimal)
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 
@@ -43,7 +46,8 @@ def clean(name: str, series: pd.Series) -> Vector:
     if types.is_bool_dtype(series.dtype):
         return Vector(series.to_numpy(dtype=float, na_value=np.nan, copy=True), "logical")
     if types.is_numeric_dtype(series.dtype) and not types.is_complex_dtype(series.dtype):
-        return Vector(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+        return Vector(np.where(values == _SAS_ZERO, 0.0, values))
     codes, distinct = factorize(name, series)
     return _from_objects(name, codes, distinct)
 
@@ -105,7 +109,10 @@ def _labelled(
     for label, count in zip(labels, counts, strict=True):
         if count:
             used[label] += int(count)
-    doubt = _doubt(name, used) if kind == "text" else ""
+    # A categorical was declared one, unless it is a measurement with a few labelled values, as
+    # read_stata makes of a number with a code for "Refused".
+    measured = len(used) > _FEW_CATEGORIES and not all(k.strip().isdecimal() for k in used)
+    doubt = _doubt(name, used) if kind == "text" or measured else ""
     _check_labels(name, used, doubt)
     stripped = [label.strip() for label in labels]
     raw = Vector(
@@ -130,14 +137,20 @@ def _check_labels(name: str, used: dict[str, int], doubt: str) -> None:
         )
     spellings = defaultdict(list)
     for label in used:
-        spellings[" ".join(label.casefold().split())].append(label)
+        spellings[_essence(label)].append(label)
     twins = [label for labels in spellings.values() if len(labels) > 1 for label in labels]
     if twins:
         raise DataError(
             doubt
-            or f"Column `{name}` has labels that differ only by case or spaces: {quoted(twins)}. "
-            f"Spell each one way, as with data[{name!r}].str.strip().str.lower()."
+            or f"Column `{name}` has labels that differ only by case or spaces, or a stray mark: "
+            f"{quoted(twins)}. Spell each one way, as with data[{name!r}].str.strip().str.lower()."
         )
+
+
+def _essence(label: str) -> str:
+    """A label without its case, spacing, letter widths, invisible marks and closing stop."""
+    words = unicodedata.normalize("NFKC", label).casefold().split()
+    return "".join(filter(str.isprintable, " ".join(words))).rstrip(".")
 
 
 def _doubt(name: str, used: dict[str, int]) -> str:
@@ -158,5 +171,5 @@ def _doubt(name: str, used: dict[str, int]) -> str:
     return (
         f"Column `{name}` holds numbers stored as text. {shown}. Convert it with pd.to_numeric(), "
         "or read the file with `decimal=`, `thousands=` or `na_values=`. If the values are "
-        f"categories, write factor({name}) or use .astype('category')."
+        f"categories, write factor({name})."
     )

@@ -187,7 +187,7 @@ class _Parser:
         if token.kind == "string":
             return self.node("string", re.sub(r"\\(.)", r"\1", token.text[1:-1]), token.start)
         if token.kind == "quoted":
-            return self.node("name", token.text[1:-1], token.start)
+            return self.quoted_name(token.text[1:-1], token.start)
         return self.word(token)
 
     def word(self, token: _Token) -> Node:
@@ -222,4 +222,7 @@ class _Parser:
             return node
         if [arg.kind for arg in args] != ["string"]:
             raise node.error("Q() takes one column name in quotes, as in Q('my column').")
-        return self.node("name", args[0].value, start)
+        return self.quoted_name(args[0].value, start)
+
+    def quoted_name(self, name: str, start: int) -> Node:
+        return self.node("name", name if name in self.columns else name.strip(), start)

@@ -49,9 +49,25 @@ class Terms:
         texts = [term_text(term) for term in self.terms]
         return " + ".join(texts if self.intercept else ["0", *texts]) or "1"
 
+    def compact(self) -> str:
+        """Write the same terms with long runs of interactions factored, as in (a + b):(c + d)."""
+        partners: dict[str, list[str]] = {}
+        for first, second in (term for term in self.terms if len(term) == 2):
+            partners.setdefault(first.text, []).append(second.text)
+        firsts: dict[str, list[str]] = {}
+        for name, others in partners.items():
+            if len(others) > 2:
+                firsts.setdefault(" + ".join(others), []).append(name)
+        factored = {name for names in firsts.values() for name in names}
+        rest = (term for term in self.terms if len(term) != 2 or term[0].text not in factored)
+        lefts = {k: v[0] if len(v) == 1 else f"({' + '.join(v)})" for k, v in firsts.items()}
+        products = (f"{left}:({right})" for right, left in lefts.items())
+        return " + ".join([str(Terms(tuple(rest), self.intercept)), *products])
+
 
 def term_text(term: Term) -> str:
-    return ":".join(atom.text for atom in term)
+    """Write a term. A bare test such as `a > 1` needs parentheses to be read back."""
+    return ":".join(f"({a.text})" if a.kind in ("chain", "unary") else a.text for a in term)
 
 
 def term_variables(term: Term) -> tuple[str, ...]:

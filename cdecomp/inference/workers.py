@@ -14,6 +14,8 @@ _T = TypeVar("_T")
 
 _BATCHES_PER_WORKER = 16
 _RESTARTS = 3
+# joblib writes each larger array once to shared memory, where all workers read it.
+_SHARED_BYTES = 50_000
 
 
 @contextlib.contextmanager
@@ -82,7 +84,9 @@ def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T
     for restart in range(_RESTARTS + 1):
         parcel = _Parcel(task)
         batches = [range(start, min(start + size, count)) for start in range(done, count, size)]
-        parallel = joblib.Parallel(n_jobs=n_jobs, batch_size=1, return_as="generator")
+        parallel = joblib.Parallel(
+            n_jobs, return_as="generator", batch_size=1, max_nbytes=_SHARED_BYTES
+        )
         try:
             # Threads that share this process must not lift one another's limit.
             with _thread_pools().limit(limits=1):

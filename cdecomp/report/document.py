@@ -109,7 +109,7 @@ def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: in
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""
     return (
         "<table data-quarto-disable-processing='true' style='border-collapse:collapse;margin:0;"
-        f"table-layout:auto;font-variant-numeric:tabular-nums'>{head}"
+        f"font-size:inherit;table-layout:auto;font-variant-numeric:tabular-nums'>{head}"
         f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
     )
 

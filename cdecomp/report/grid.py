@@ -15,6 +15,7 @@ from .analysis import Analysis, Cell
 from .numbers import decimals, scaled
 from .summary import linear_note
 
+STUB = "Estimator"
 TITLES = {
     "mean_advantaged": "Advantaged mean",
     "mean_disadvantaged": "Disadvantaged mean",

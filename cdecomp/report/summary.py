@@ -104,7 +104,7 @@ def _formulas(analysis: Analysis) -> list[tuple[str, str]]:
     lines: dict[str, str] = {}
     for comparison in analysis.comparisons:
         for each in analysis.records(comparison):
-            key, right = each.key, each.formula.partition(" ~ ")[2]
+            key, right = each.key, each.terms.compact()
             text = f"{key.variable} ~ {right} ({each.family})" if key.variable else f"~ {right}"
             tags = ["linear"] * (key.estimator == "linear") + ["eligible"] * (
                 "eligible" in key.rows

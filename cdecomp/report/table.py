@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import CdecompError
 from . import writers
 from .grid import Grid
+from .word import write_docx
 
 
 class Table:
@@ -99,7 +100,7 @@ class Table:
         if not file.parent.is_dir():
             raise CdecompError(f"Cannot save {file.name!r}: create the folder {file.parent} first.")
         if ending == ".docx":
-            writers.write_docx(self._grid, file)
+            write_docx(self._grid, file)
             return
         text = texts[ending]()
         # Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark.

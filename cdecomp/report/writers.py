@@ -1,4 +1,4 @@
-"""Write a table's grid in each format. A user's label is always text, never markup."""
+"""Write a table's grid in each text format. A user's label is always text, never markup."""
 
 from __future__ import annotations
 
@@ -6,16 +6,13 @@ import csv
 import io
 import itertools
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..errors import CdecompError
 from .document import escape, pad, text_width, wrap
-from .grid import Grid, Marked
+from .grid import STUB, Grid, Marked
 
-_STUB = "Estimator"
 _LATEX = {
     **{c: "\\" + c for c in "&%$#_{}"},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -29,7 +26,7 @@ def as_text(grid: Grid) -> str:
         return f"{item.text} [{item.mark}]"
 
     rows = [[f"  {label}", *cells] for _, section in grid.sections for label, *cells in section]
-    header = [_STUB, *grid.headers * len(grid.spanners)]
+    header = [STUB, *grid.headers * len(grid.spanners)]
     widths = [max(map(text_width, column)) for column in zip(header, *rows, strict=True)]
     spans, each = [], len(grid.headers)
     for i, spanner in enumerate(grid.spanners):
@@ -83,7 +80,7 @@ def as_gt(grid: Grid) -> Any:
         table = table.tab_source_note(marked(note, True))
     return (
         table.cols_label(labels)
-        .tab_stubhead(_STUB)
+        .tab_stubhead(STUB)
         .cols_align("right", columns)
         .tab_style(style.css("white-space:nowrap;font-variant-numeric:tabular-nums"), loc.body())
         .tab_style(style.css("white-space:nowrap;padding-left:1.5em"), loc.stub())
@@ -115,7 +112,14 @@ def as_latex(grid: Grid) -> str:
         return rf"\textsuperscript{{{item.mark}}}" * bool(item.mark)
 
     each = len(grid.headers)
-    spanners = (rf"\multicolumn{{{each}}}{{c}}{{{safe(s.text)}{mark(s)}}}" for s in grid.spanners)
+
+    def spanner(item: Marked) -> str:
+        text = safe(item.text) + mark(item)
+        if len(item.text) > 20 * each:
+            text = rf"\parbox[b]{{{9 * each}em}}{{\centering {text}}}"
+        return rf"\multicolumn{{{each}}}{{c}}{{{text}}}"
+
+    spanners = map(spanner, grid.spanners)
     starts = range(2, grid.width + 2, each)
     lines = [
         r"\par\noindent\begin{minipage}{\linewidth}\small",
@@ -124,7 +128,7 @@ def as_latex(grid: Grid) -> str:
         r"\toprule",
         " & ".join(["", *spanners]) + r" \\",
         " ".join(rf"\cmidrule(l){{{start}-{start + each - 1}}}" for start in starts),
-        " & ".join([_STUB, *map(safe, grid.headers * len(grid.spanners))]) + r" \\",
+        " & ".join([STUB, *map(safe, grid.headers * len(grid.spanners))]) + r" \\",
         r"\midrule",
     ]
     for heading, section in grid.sections:
@@ -155,7 +159,7 @@ def as_markdown(grid: Grid) -> str:
         return "| " + " | ".join(cells) + " |"
 
     header = [f"{safe(s.text)} ({s.mark}): {safe(h)}" for s in grid.spanners for h in grid.headers]
-    lines = [line([_STUB, *header]), line([":---", *["---:"] * grid.width])]
+    lines = [line([STUB, *header]), line([":---", *["---:"] * grid.width])]
     for heading, section in grid.sections:
         lines.append(line([f"**{safe(heading)}**", *[""] * grid.width]))
         lines += [line([safe(label), *cells]) for label, *cells in section]
@@ -169,7 +173,7 @@ def as_csv(grid: Grid) -> str:
         return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
     header = [safe(f"{s.text}: {h}") for s in grid.spanners for h in grid.headers]
-    rows = [["Method", _STUB, *header]]
+    rows = [["Method", STUB, *header]]
     rows += [[safe(h), safe(label), *cells] for h, part in grid.sections for label, *cells in part]
     owners = {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners}
     rows += [
@@ -178,64 +182,3 @@ def as_csv(grid: Grid) -> str:
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows(rows)
     return stream.getvalue()
-
-
-def write_docx(grid: Grid, path: Path) -> None:
-    try:
-        import docx
-    except ImportError:
-        raise CdecompError(
-            "Saving a Word file needs python-docx. Install it with: pip install python-docx"
-        ) from None
-    from docx.enum.section import WD_ORIENT
-    from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
-    from docx.oxml import parse_xml
-    from docx.oxml.ns import nsdecls
-    from docx.shared import Inches, Pt
-
-    document = docx.Document()
-    page, normal = document.sections[0], document.styles["Normal"]
-    normal.font.name, normal.font.size = "Times New Roman", Pt(9)
-    normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(1)
-    page.left_margin = page.right_margin = Inches(0.9)
-    if grid.width > 4:
-        page.orientation = WD_ORIENT.LANDSCAPE
-        page.page_width, page.page_height = Inches(11), Inches(8.5)
-    table = document.add_table(0, grid.width + 1)
-    table.autofit = False
-    share = min(1.6, ((9.2 if grid.width > 4 else 6.7) - 1.4) / grid.width)
-    for j, column in enumerate(table.columns):
-        column.width = Inches(share if j else 1.4)
-
-    def fill(cell: Any, text: str, align: Any, *rules: str, bold: bool = False) -> Any:
-        paragraph = cell.paragraphs[0]
-        paragraph.alignment, paragraph.add_run(text).bold = align, bold
-        sides = "".join(f'<w:{side} w:val="single" w:sz="6"/>' for side in rules)
-        if sides:
-            borders = parse_xml(f"<w:tcBorders {nsdecls('w')}>{sides}</w:tcBorders>")
-            cell._tc.get_or_add_tcPr().append(borders)
-        return paragraph
-
-    def add_row(texts: list[str], *rules: str, bold: bool = False) -> Any:
-        cells = table.add_row().cells
-        for j, text in enumerate(texts):
-            fill(cells[j], text, ALIGN.RIGHT if j else ALIGN.LEFT, *rules, bold=bold)
-        return cells
-
-    cells, each = add_row([""], "top"), len(grid.headers)
-    for i, spanner in enumerate(grid.spanners):
-        merged = cells[1 + i * each].merge(cells[(i + 1) * each])
-        title = fill(merged, spanner.text, ALIGN.CENTER, "top", "bottom", bold=True)
-        title.add_run(spanner.mark).font.superscript = True
-    add_row([_STUB, *grid.headers * len(grid.spanners)], "bottom", bold=True)
-    for heading, section in grid.sections:
-        cells = table.add_row().cells
-        fill(cells[0].merge(cells[-1]), heading, ALIGN.LEFT).runs[0].italic = True
-        for row in section:
-            last = row is grid.sections[-1][1][-1]
-            add_row(row, *["bottom"] * last)[0].paragraphs[0].paragraph_format.left_indent = Pt(9)
-    for note in grid.notes:
-        paragraph = document.add_paragraph()
-        paragraph.add_run(note.mark + " " * bool(note.mark)).font.superscript = True
-        paragraph.add_run(note.text).font.size = Pt(8)
-    document.save(str(path))

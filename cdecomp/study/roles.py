@@ -105,7 +105,7 @@ def read_roles(table: SourceTable, outcome: Any, group: Any, given: dict[str, An
 def _read_terms(table: SourceTable, value: Any, role: str) -> Terms:
     terms: list[Term] = []
     for item in [] if value is None else as_list(value):
-        if not isinstance(item, str) or item in table:
+        if not isinstance(item, str) or item in table or item.strip() in table:
             terms.append((column_node(table.column(item, role), role),))
         elif item.strip():
             left, right = parse_sides(item, role, table)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -34,7 +35,10 @@ class SourceTable(Mapping[str, Vector]):
         if not self.rows:
             raise DataError(f"{argument} has no rows. Check the filter or file that made it.")
         self._frame = frame.iloc[self.positions] if blank.any() else frame
-        self._names = [_normal(name) for name in frame.columns]
+        names = [_normal(name) for name in frame.columns]
+        # A stray space around a heading goes, unless it is all that tells two columns apart.
+        twins = Counter(name.strip() for name in names)
+        self._names = [name.strip() if twins[name.strip()] == 1 else name for name in names]
         self._known = dict.fromkeys(self._names)
         self._clean: dict[str, Vector] = {}
 
@@ -68,8 +72,7 @@ class SourceTable(Mapping[str, Vector]):
                 "Put the values in a column of the data, and pass its name."
             )
         name = _normal(value)
-        if name not in self and name.strip("~ `") in self:
-            name = name.strip("~ `")
+        name = next((n for n in (name, name.strip(), name.strip("~ `")) if n in self), name)
         if name not in self:
             raise DataError(f"In {argument}: {unknown_column(name, self)}")
         return name

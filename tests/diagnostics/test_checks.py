@@ -89,6 +89,17 @@ def test_group_odds_missing_a_square():
     assert problems(data, outcome_allowable="ay + I(ay^2)", **roles) == []
 
 
+def test_the_odds_in_a_ratio_are_told_to_gain_a_term_together():
+    data = entangled().assign(
+        n=lambda d: d["n"] * (1 - 0.3 * d["g"]), ay=lambda d: d["ay"] * (1 + 0.4 * d["g"])
+    )
+    both = (
+        "to odds['n_bridge_n'] and odds['n_bridge_zn']",
+        "to odds['n_bridge_zn'] and odds['n_bridge_n']",
+    )
+    assert any(phrase in sentence for sentence in problems(data) for phrase in both)
+
+
 def test_a_wrong_censoring_model():
     data = sample(4000)
     data["y"] = data["y"].where(
@@ -112,9 +123,12 @@ def test_a_weight_whose_mean_is_not_one():
         (lambda d: d.assign(az=d["az"] + 3 * d["g"]), "Az-overlap is doubtful"),
         (lambda d: d.assign(az=d["az"] + 3 * d["g"]), "A few rows dominate w_n_bridge"),
         (lambda d: d.assign(z=d["dose"] - 3 * d["g"]), "Positivity is doubtful"),
-        (lambda d: d.assign(z=np.where(d["g"], d["z"] * (d["n"] | (d.index % 40 == 0)), d["z"])), "Positivity is doubtful"),
+        (
+            lambda d: d.assign(z=np.where(d["g"], d["z"] * (d["n"] | (d.index % 40 == 0)), d["z"])),
+            "Positivity is doubtful",
+        ),
     ],
-)  # fmt: skip
+)
 def test_poor_overlap(change, start):
     assert any(sentence.startswith(start) for sentence in problems(change(sample(3000))))
 
@@ -158,16 +172,26 @@ def test_every_row_of_the_papers_table_is_checked():
     checked = set(rows[["name", "sample", "target"]].itertuples(index=False, name=None))
     zero, one = "advantaged", "disadvantaged"
     assert checked >= {
-        ("w_1T", one, "standard"), ("w_0T", zero, "standard"),
-        ("odds group_az", zero, one), ("odds group_ay", zero, one),
-        *((f"w_ZN[{form}]", one, "z-model") for form in ("z-model", "n-model", "z-bridge", "n-bridge")),
-        ("odds z_bridge_1", one, "z-bridge"), ("odds z_bridge_0", zero, "z-bridge"),
-        ("odds n_bridge_zn", one, "n-bridge"), ("odds n_bridge_n", one, "n-bridge"),
-        ("1 / odds z_bridge_0", "z-bridge", zero), ("1 / odds group_az", "z-bridge", zero),
-        ("1 / odds n_bridge_n", "n-bridge", one), ("odds group_ay", "n-bridge", one),
-        ("w_0ZN[z-model]", zero, "z-model"), ("w_0ZN[n-model]", zero, "z-model"),
+        ("w_1T", one, "standard"),
+        ("w_0T", zero, "standard"),
+        ("odds group_az", zero, one),
+        ("odds group_ay", zero, one),
+        *(
+            (f"w_ZN[{form}]", one, "z-model")
+            for form in ("z-model", "n-model", "z-bridge", "n-bridge")
+        ),
+        ("odds z_bridge_1", one, "z-bridge"),
+        ("odds z_bridge_0", zero, "z-bridge"),
+        ("odds n_bridge_zn", one, "n-bridge"),
+        ("odds n_bridge_n", one, "n-bridge"),
+        ("1 / odds z_bridge_0", "z-bridge", zero),
+        ("1 / odds group_az", "z-bridge", zero),
+        ("1 / odds n_bridge_n", "n-bridge", one),
+        ("odds group_ay", "n-bridge", one),
+        ("w_0ZN[z-model]", zero, "z-model"),
+        ("w_0ZN[n-model]", zero, "z-model"),
         (f"w_C[{one}, gappy]", f"{one}, with outcome", one),
-    }  # fmt: skip
+    }
     assert {"z:n", "z:az", "z:I(ay^2)"} <= set(rows.query("name == 'w_ZN[n-bridge]'")["term"])
     assert len(found.weights) == 14
     assert found.models["converged"].all()
@@ -184,12 +208,20 @@ def test_diagnostics_cover_only_the_selected_estimators():
     "arguments",
     [
         {"non_allowable": None, "intervention_allowable": None, "outcome_allowable": None},
-        {"intervention": "arm + dose", "non_allowable": "region + income", "outcome": ["event", "gappy"]},
+        {
+            "intervention": "arm + dose",
+            "non_allowable": "region + income",
+            "outcome": ["event", "gappy"],
+        },
         {"intervention": "ruled", "eligible": "az > -0.3", "standard": "ay > -1"},
-        {"standard": pd.DataFrame({"ay": np.linspace(-1, 1, 30)}), "cluster": "family", "inference": "none"},
+        {
+            "standard": pd.DataFrame({"ay": np.linspace(-1, 1, 30)}),
+            "cluster": "family",
+            "inference": "none",
+        },
         {"group": "region", "disadvantaged": ["north", "south"], "non_allowable": "cut(income, 2)"},
     ],
-)  # fmt: skip
+)
 def test_diagnostics_work_with_each_feature(arguments):
     with quiet():
         found = run(sample(1200), **arguments, **ALL).diagnostics()

@@ -63,7 +63,8 @@ def saturated(z, n, az, ay):
 
     a = az + ay
     return {
-        "intervention": z, "non_allowable": n, "intervention_allowable": az, "outcome_allowable": ay,
+        "intervention": z, "non_allowable": n,
+        "intervention_allowable": az, "outcome_allowable": ay,
         "mu": full(z, n, a), "zeta": full(z, a), "nu": full(n, a), "kappa": full(a),
         "eta": full(ay), "censoring": full(z, n, a),
         "odds": {

@@ -78,7 +78,8 @@ def test_coefficients_equal_glm(outcome, family):
 @pytest.mark.parametrize(
     "text",
     [
-        "C(a)", "C(a, Treatment(reference=2))", "C(sex, Treatment('male'))", "C(b, levels=[4, 3, 2, 1])",
+        "C(a)", "C(a, Treatment(reference=2))", "C(sex, Treatment('male'))",
+        "C(b, levels=[4, 3, 2, 1])",
         "Q('blood pressure')", "I(x ** 2)", "(a + b + x) ** 2", "np.log(x) + np.sqrt(age)",
         "center(age)", "standardize(x)", "cr(age, df=4)", "cr(x, df=4, constraints='center')",
         "cr(x, knots=[3, 5], lower_bound=1, upper_bound=8)", "bs(x, df=5, degree=2)",
@@ -92,6 +93,19 @@ def test_patsys_spellings_span_patsys_columns(text):
         np.testing.assert_allclose(ours @ np.linalg.lstsq(ours, theirs)[0], theirs, atol=1e-9)
     else:
         np.testing.assert_allclose(np.sort(ours, axis=1), np.sort(theirs, axis=1), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text", ["(a + b) * (x + age + sex) + p:q + a:b:x", "0 + (age > 50):x + !p"]
+)
+def test_a_printed_formula_reads_back(text):
+    def read(text):
+        return expand(parse_sides(text, "test", PEOPLE)[1])
+
+    terms = read(text)
+    for printed in (read(str(terms)), read(terms.compact())):
+        assert printed.intercept == terms.intercept
+        assert set(map(frozenset, printed.terms)) == set(map(frozenset, terms.terms))
 
 
 def test_a_summary_is_learned_once():

@@ -13,7 +13,11 @@ from tests.helpers import ALL, assert_same, numbers, quiet, run, sample, tidy
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"kappa": "~ az + n"}, "kappa uses `n`, which is non-allowable. kappa may use only allowable covariates: az, ay. Remove it from kappa, or move it to intervention_allowable"),
+        (
+            {"kappa": "~ az + n"},
+            "kappa uses `n`, which is non-allowable. kappa may use only allowable covariates: "
+            "az, ay. Remove it from kappa, or move it to intervention_allowable",
+        ),
         ({"eta": "~ ns(az, 3)"}, "eta uses `az`, which is intervention-allowable"),
         ({"nu": "~ . + z"}, "nu uses `z`, which is the intervention"),
         ({"mu": "~ . + income"}, "mu uses `income`, which has no role"),
@@ -28,10 +32,16 @@ from tests.helpers import ALL, assert_same, numbers, quiet, run, sample, tidy
         ({"outcome": ["y", "n"]}, "`n` is given two roles"),
         ({"mu": "log(y) ~ ."}, "the left side is `log(y)`"),
         ({"mu": "event ~ ."}, "the left side is `event`"),
-        ({"intervention": "z + dose", "densities": {"lambda_z": ["z ~ az"]}}, "must model each of these once: z, dose"),
-        ({"intervention": "z + dose", "densities": {"lambda_z": ["z ~ dose", "dose ~ 1"]}}, "lambda_z uses `dose`"),
+        (
+            {"intervention": "z + dose", "densities": {"lambda_z": ["z ~ az"]}},
+            "must model each of these once: z, dose",
+        ),
+        (
+            {"intervention": "z + dose", "densities": {"lambda_z": ["z ~ dose", "dose ~ 1"]}},
+            "lambda_z uses `dose`",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_formula_keeps_to_its_roles(arguments, message):
     with pytest.raises(FormulaError, match=re.escape(message)):
         run(sample(), **arguments)
@@ -50,7 +60,10 @@ def test_a_formula_keeps_to_its_roles(arguments, message):
         ({"subset": "az > 99"}, "no row meets this condition"),
         ({"subset": "g == 1"}, "needs two groups"),
         ({"group": "arm"}, "Say which to compare"),
-        ({"group": "arm", "disadvantaged": "low"}, "Name the other side of the comparison with advantaged="),
+        (
+            {"group": "arm", "disadvantaged": "low"},
+            "Name the other side of the comparison with advantaged=",
+        ),
         ({"group": "arm", "disadvantaged": "Low", "advantaged": "none"}, "Did you mean `low`?"),
         ({"disadvantaged": 1, "advantaged": 1}, "must name different levels"),
         ({"odds": {"group_a": "~ 1"}}, "odds has no model 'group_a'"),
@@ -64,7 +77,10 @@ def test_a_formula_keeps_to_its_roles(arguments, message):
         ({"standard": pd.DataFrame({"age": [1, 2]})}, "In standard: the data has no column `ay`"),
         ({"standard": pd.DataFrame({"ay": [1, np.nan], "k": 1})}, "`ay` is missing in 1 row"),
         ({"standard": pd.DataFrame({"ay": ["young", "old"]})}, "Code the two alike"),
-        ({"standard": Standard(pd.DataFrame({"ay": [1, 2], "k": [1, -1]}), "k")}, "`k` is negative"),
+        (
+            {"standard": Standard(pd.DataFrame({"ay": [1, 2], "k": [1, -1]}), "k")},
+            "`k` is negative",
+        ),
         ({"missing": "omit"}, "missing='omit' is not one of"),
         ({"inference": "delta"}, "inference='delta' is not one of"),
         ({"level": 95}, "level must be a number between 0 and 1, such as 0.95, not 95"),
@@ -73,7 +89,7 @@ def test_a_formula_keeps_to_its_roles(arguments, message):
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"control": {"draws": 3}}, "control must be made by Control"),
     ],
-)  # fmt: skip
+)
 def test_bad_arguments(arguments, message):
     with pytest.raises(CdecompError, match=re.escape(message)):
         run(sample(), **arguments)
@@ -81,9 +97,16 @@ def test_bad_arguments(arguments, message):
 
 @pytest.mark.parametrize(
     "option",
-    [{"draws": 0}, {"bridge": "normal"}, {"weight_form": "linear"}, {"observation": "aipw"},
-     {"max_weight": 0.99}, {"max_memory": "4GB"}, {"small_sample": "yes"}],
-)  # fmt: skip
+    [
+        {"draws": 0},
+        {"bridge": "normal"},
+        {"weight_form": "linear"},
+        {"observation": "aipw"},
+        {"max_weight": 0.99},
+        {"max_memory": "4GB"},
+        {"small_sample": "yes"},
+    ],
+)
 def test_bad_control(option):
     with pytest.raises(CdecompError, match=next(iter(option))):
         Control(**option)
@@ -95,9 +118,12 @@ def right_side(result, model):
 
 def test_default_terms():
     result = run(
-        sample(1000), intervention="ruled", eligible="az > -0.3", outcome_allowable="ns(ay, 3)",
+        sample(1000),
+        intervention="ruled",
+        eligible="az > -0.3",
+        outcome_allowable="ns(ay, 3)",
         non_allowable="factor(stratum)",
-    )  # fmt: skip
+    )
     main = "factor(stratum) + az + ns(ay, 3)"
     crossed = "factor(stratum):az + factor(stratum):ay"
     assert right_side(result, "mu") == f"ruled + {main} + I(az > -0.3)"
@@ -173,9 +199,15 @@ def test_several_disadvantaged_groups_equal_separate_calls(design):
 def test_several_groups_share_their_bootstrap_resamples():
     with quiet():
         result = run(
-            sample(900), group="region", advantaged="west", disadvantaged=["south", "north"],
-            standard="advantaged", variant="pw", inference="bootstrap", n_boot=10,
-        )  # fmt: skip
+            sample(900),
+            group="region",
+            advantaged="west",
+            disadvantaged=["south", "north"],
+            standard="advantaged",
+            variant="pw",
+            inference="bootstrap",
+            n_boot=10,
+        )
     shared = result.replicates.xs("mean_advantaged", axis=1, level="quantity").to_numpy()
     np.testing.assert_allclose(shared[:, 0], shared[:, 1])
 

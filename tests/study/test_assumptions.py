@@ -16,20 +16,60 @@ def without(g, column, level):
 @pytest.mark.parametrize(
     ("data", "arguments", "message"),
     [
-        (without(1, "arm", "high"), {"intervention": "arm"}, r"Positivity fails: the advantaged group \(g = 0\) has `arm` = 'high' \(\d+ rows\), but the disadvantaged"),
+        (
+            without(1, "arm", "high"),
+            {"intervention": "arm"},
+            r"Positivity fails: the advantaged group \(g = 0\) has `arm` = 'high' "
+            r"\(\d+ rows\), but the disadvantaged",
+        ),
         (without(1, "z", 1), {}, "Positivity fails.*`z` = 1"),
-        (sample().query("g == 0 or z == 0 or event == 0"), {"intervention": "z + event"}, "Positivity fails.*`z, event` = '1, 1'"),
-        (without(0, "region", "west"), {"outcome_allowable": "region"}, "Overlap fails: the standard population has `region` = 'west'.*the advantaged group"),
-        (without(1, "region", "west"), {"outcome_allowable": "region", "standard": "pooled"}, "Overlap fails.*but the disadvantaged group"),
-        (without(0, "region", "west"), {"intervention_allowable": "region"}, r"Overlap fails: the disadvantaged group \(g = 1\) has `region` = 'west'"),
+        (
+            sample().query("g == 0 or z == 0 or event == 0"),
+            {"intervention": "z + event"},
+            "Positivity fails.*`z, event` = '1, 1'",
+        ),
+        (
+            without(0, "region", "west"),
+            {"outcome_allowable": "region"},
+            "Overlap fails: the standard population has `region` = 'west'.*the advantaged group",
+        ),
+        (
+            without(1, "region", "west"),
+            {"outcome_allowable": "region", "standard": "pooled"},
+            "Overlap fails.*but the disadvantaged group",
+        ),
+        (
+            without(0, "region", "west"),
+            {"intervention_allowable": "region"},
+            r"Overlap fails: the disadvantaged group \(g = 1\) has `region` = 'west'",
+        ),
         (without(0, "event", 1), {"intervention_allowable": "event"}, "Overlap fails.*`event` = 1"),
-        (without(0, "region", "west"), {"non_allowable": "region", **ALL}, "Overlap fails for Z-Model-RW-alt and N-Model-RW"),
-        (sample(), {"outcome_allowable": "region", "standard": pd.DataFrame({"region": ["east", "west"]})}, "standard population has `region` = 'east'"),
-        (without(1, "region", "west"), {"outcome_allowable": "region", "standard": Standard(pd.DataFrame({"region": ["west"]}), known=True)}, "but the disadvantaged group"),
-        (sample(), {"eligible": "az > 0"}, r"`z` varies outside eligible \(az > 0\).*0 in \d+ rows, 1 in \d+ rows"),
+        (
+            without(0, "region", "west"),
+            {"non_allowable": "region", **ALL},
+            "Overlap fails for Z-Model-RW-alt and N-Model-RW",
+        ),
+        (
+            sample(),
+            {"outcome_allowable": "region", "standard": pd.DataFrame({"region": ["east", "west"]})},
+            "standard population has `region` = 'east'",
+        ),
+        (
+            without(1, "region", "west"),
+            {
+                "outcome_allowable": "region",
+                "standard": Standard(pd.DataFrame({"region": ["west"]}), known=True),
+            },
+            "but the disadvantaged group",
+        ),
+        (
+            sample(),
+            {"eligible": "az > 0"},
+            r"`z` varies outside eligible \(az > 0\).*0 in \d+ rows, 1 in \d+ rows",
+        ),
         (sample().assign(z=1), {}, "`z` is 1 in every analysed row"),
     ],
-)  # fmt: skip
+)
 def test_violations_are_put_in_the_users_words(data, arguments, message):
     with pytest.raises(AssumptionError, match=message):
         run(data, **arguments)

@@ -44,7 +44,9 @@ def with_blank_rows(data):
 FORMS = {
     "nullable": lambda d: d.convert_dtypes(),
     "arrow-backed": lambda d: d.convert_dtypes(dtype_backend="pyarrow"),
-    "arrow dictionary": lambda d: pa.table(d.astype(dict.fromkeys(TEXT, "category"))).to_pandas(types_mapper=pd.ArrowDtype),
+    "arrow dictionary": lambda d: pa.table(d.astype(dict.fromkeys(TEXT, "category"))).to_pandas(
+        types_mapper=pd.ArrowDtype
+    ),
     "string": lambda d: d.astype(dict.fromkeys(TEXT, "string")),
     "object": lambda d: d.astype(object),
     "decimal": lambda d: d.assign(az=d["az"].map(decimal.Decimal)),
@@ -52,22 +54,30 @@ FORMS = {
     "int8": lambda d: d.astype({"age": "int8", "z": "uint8"}),
     "sparse": lambda d: d.astype({"z": "Sparse[int]"}),
     "boolean": lambda d: d.astype({"z": bool, "event": "boolean"}),
-    "labels": lambda d: d.assign(z=d["z"].map({0: "no", 1: "Yes"}), event=d["event"].map({0: "No ", 1: "Yes"})),
+    "labels": lambda d: d.assign(
+        z=d["z"].map({0: "no", 1: "Yes"}), event=d["event"].map({0: "No ", 1: "Yes"})
+    ),
     "unused levels": lambda d: d.assign(
         region=pd.Categorical(d["region"], ["east", "west", "north", "south"], ordered=True),
         side=pd.Categorical(d["side"], ["c", "b", "a"]),
         event=pd.Categorical(d["event"], [-9, 0, 1]),
     ),
     "stray spaces": lambda d: d.assign(side=d["side"] + " ", region="\u00a0" + d["region"]),
+    "spaced headings": lambda d: d.rename(columns=" {} ".format),
     "duplicate index": lambda d: d.set_index(d["stratum"]),
     "text IDs": lambda d: d.assign(family="id" + d["family"].astype(str)),
-    "odd other columns": lambda d: d.assign(when=pd.Timestamp(2020, 1, 1), tags=[[1]] * len(d), note=""),
+    "odd other columns": lambda d: d.assign(
+        when=pd.Timestamp(2020, 1, 1), tags=[[1]] * len(d), note=""
+    ),
     "stata": through_stata,
+    "sas zeros": lambda d: d.replace({"event": {0: 5.397605346934028e-79}}),
     "polars": lambda d: pl.from_pandas(d),
-    "polars categorical": lambda d: pl.from_pandas(d).cast({"region": pl.Categorical, "side": pl.Enum(["b", "a"]), "z": pl.Boolean}),
+    "polars categorical": lambda d: pl.from_pandas(d).cast(
+        {"region": pl.Categorical, "side": pl.Enum(["b", "a"]), "z": pl.Boolean}
+    ),
     "arrow": lambda d: pa.table(d.astype({"region": "category"})),
     "blank rows": with_blank_rows,
-}  # fmt: skip
+}
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +109,8 @@ def test_a_result_does_not_follow_later_changes_to_the_data():
 
 
 @pytest.mark.parametrize(
-    "name", ["age.cat", "class", "C", "I", "T", "größe", "血圧", "उम्र", "my var", "a+b", "7"]
+    "name",
+    ["age.cat", "class", "C", "I", "T", "größe", "血圧", "उम्र", "my var", "a+b", "7", "a b "],
 )
 def test_any_column_name(name):
     data = sample()
@@ -123,36 +134,71 @@ def spoiled(column, value, rows=(3,)):
 @pytest.mark.parametrize(
     ("data", "arguments", "message"),
     [
-        (spoiled("az", "12,5"), {}, "`az` holds numbers stored as text. Some are not plain numbers: '12,5'"),
+        (
+            spoiled("az", "12,5"),
+            {},
+            "`az` holds numbers stored as text. Some are not plain numbers: '12,5'",
+        ),
         (spoiled("az", "."), {}, "not plain numbers: '.'"),
-        (spoiled("y", "<5"), {}, "`y` holds numbers stored as text. Some are not plain numbers: '<5'"),
+        (
+            spoiled("y", "<5"),
+            {},
+            "`y` holds numbers stored as text. Some are not plain numbers: '<5'",
+        ),
         (spoiled("w", "n/a"), {"weights": "w"}, "`w` holds numbers stored as text"),
         (spoiled("z", "."), {}, "`z` holds numbers stored as text"),
         (spoiled("az", "<5"), {"subset": "az > 0"}, "`az` holds numbers stored as text"),
-        (sample().assign(az=lambda d: d["az"].round(1).astype(str).str.replace(".", ",")), {}, "numbers stored as text"),
+        (
+            sample().assign(az=lambda d: d["az"].round(1).astype(str).str.replace(".", ",")),
+            {},
+            "numbers stored as text",
+        ),
         (sample().astype({"visits": str}), {"non_allowable": "visits"}, "write factor(visits)"),
+        (
+            sample().assign(az=pd.Categorical([*range(20, 59), "Refused"] * 10)),
+            {},
+            "not plain numbers: 'Refused'",
+        ),
         (spoiled("region", "North"), {"non_allowable": "region"}, "differ only by case or spaces"),
         (spoiled("region", "north "), {"non_allowable": "region"}, "'north '"),
-        (spoiled("region", " "), {"non_allowable": "region"}, "`region` holds blank strings (' ') in 1 row"),
-        (spoiled("region", "nan"), {"non_allowable": "region"}, "stands for a missing value ('nan')"),
+        (spoiled("region", "north."), {"non_allowable": "region"}, "'north.'"),
+        (spoiled("region", "\uff4eorth\x00"), {"non_allowable": "region"}, "a stray mark"),
+        (
+            spoiled("region", " "),
+            {"non_allowable": "region"},
+            "`region` holds blank strings (' ') in 1 row",
+        ),
+        (
+            spoiled("region", "nan"),
+            {"non_allowable": "region"},
+            "stands for a missing value ('nan')",
+        ),
         (spoiled("g", ""), {"disadvantaged": 1, "advantaged": 0}, "`g` holds blank strings"),
         (spoiled("az", np.inf), {}, "`az` is infinite (inf) in 1 row"),
         (spoiled("y", -np.inf), {}, "`y` is infinite (-inf) in 1 row"),
-        (sample().assign(az=pd.date_range("2020-01-01", periods=400)), {}, "`az` holds dates or times, such as '2020-01-01"),
+        (
+            sample().assign(az=pd.date_range("2020-01-01", periods=400)),
+            {},
+            "`az` holds dates or times, such as '2020-01-01",
+        ),
         (sample().assign(az=pd.date_range("2020-01-01", periods=400).date), {}, "`az` holds dates"),
         (sample().assign(az=["01/02/2020", "02/02/2020"] * 200), {}, "`az` holds dates"),
         (sample().assign(y=lambda d: d["event"] + 1), {"family": "binomial"}, "`y` is coded 1/2"),
         (sample(), {"family": "binomial"}, "a binomial outcome lies between 0 and 1"),
         (sample(), {"outcome": "dose", "family": "poisson"}, "the poisson family needs counts"),
         (sample(), {"outcome": "arm"}, "`arm` has the levels 'high', 'low', 'none'"),
-        (sample().assign(n=[f"p{i}" for i in range(400)]), {}, "400 levels in 400 rows ('p0', 'p1', 'p10' and 397 more), so it looks like an ID"),
+        (
+            sample().assign(n=[f"p{i}" for i in range(400)]),
+            {},
+            "400 levels in 400 rows ('p0', 'p1', 'p10' and 397 more), so it looks like an ID",
+        ),
         (sample().assign(n=[[0]] * 400), {}, "`n` holds lists"),
         (pd.concat([sample(), sample()["az"]], axis=1), {}, "2 columns named `az`"),
         (sample()[:0], {}, "data has no rows"),
         (sample().assign(y=np.nan), {}, "`y` is missing in every analysed row"),
         (sample().assign(az=np.nan), {}, "with missing values (az: 400)"),
     ],
-)  # fmt: skip
+)
 def test_bad_data_is_named_with_its_values(data, arguments, message):
     with pytest.raises(DataError, match=re.escape(message)):
         run(data, **arguments)
