@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..errors import LimitError
+from ..errors import FormulaError, LimitError
 from .frame import ModelFrame
 from .limits import MAX_COLUMNS
 from .nodes import Node
@@ -37,6 +37,8 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
     A factor loses its first level where the rest of its term stands in an earlier term. patsy's
     own rule differs from this in rare cases, so it is told the coding.
     """
+    if not terms.terms and not terms.intercept:
+        raise FormulaError(f"{model} has no terms at all. For an intercept alone, write `~ 1`.")
     coded = [Coded((), (), ("(Intercept)",))] if terms.intercept else []
     earlier: list[set[Node]] = []
     has_constant, width = terms.intercept, len(coded)

@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any
 
+import pandas as pd
+
 from ..errors import CdecompError, quoted, suggestion
 
 
@@ -40,7 +42,7 @@ def number_between(value: Any, argument: str, low: float, high: float, example: 
 
 
 def as_list(value: Any) -> list[Any]:
-    """Read one value, or several, as a list."""
-    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+    """Read one value, or several, as a list. A column of data is one value, to be refused."""
+    if isinstance(value, str | bytes | Mapping | pd.Series) or not isinstance(value, Iterable):
         return [value]
     return sorted(value, key=str) if isinstance(value, Set) else list(value)

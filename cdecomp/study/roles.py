@@ -78,8 +78,6 @@ def _describe(roles: Sequence[str]) -> str:
 
 
 def read_roles(table: SourceTable, outcome: Any, group: Any, given: dict[str, Any]) -> Roles:
-    if hasattr(outcome, "dtype") and len(outcome) == len(table.index):
-        table.column(outcome, "outcome")
     outcomes = tuple(table.column(name, "outcome") for name in as_list(outcome))
     if not outcomes:
         raise CdecompError("outcome is empty. Name at least one column.")

@@ -51,6 +51,7 @@ def test_a_formula_keeps_to_its_roles(arguments, message):
     ("arguments", "message"),
     [
         ({"outcome": "yy"}, "no column `yy`. Did you mean `y`?"),
+        ({"mu": "y ~ 0"}, "mu has no terms at all"),
         ({"outcome": []}, "outcome is empty"),
         ({"outcome": sample()["y"]}, "outcome must be the name of a column"),
         ({"weights": np.ones(400)}, "weights must be the name of a column"),
