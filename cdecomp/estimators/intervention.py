@@ -13,14 +13,14 @@ from .samples import sample_at
 from .weights import weighted
 
 
-def intervention_columns(study: Study) -> dict[tuple[str, str | None], Array]:
+def intervention_columns(study: Study) -> dict[tuple[str, str], Array]:
     """Z as numbers, by variable and level. Two levels give one indicator, and more one each."""
-    columns: dict[tuple[str, str | None], Array] = {}
+    columns: dict[tuple[str, str], Array] = {}
     for atom in study.formulas.plain_atoms(Z):
         value = study.frame[atom]
         name = atom.value if atom.kind == "name" else atom.text
         if not value.labelled:
-            columns[name, None] = value.values
+            columns[name, ""] = value.values
         for code, level in list(enumerate(value.levels))[len(value.levels) == 2 :]:
             columns[name, level] = (value.values == code).astype(float)
     return columns

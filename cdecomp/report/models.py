@@ -16,6 +16,7 @@ from ..estimators.fits import Fit
 from ..estimators.health import FitRecord
 from ..inference.sandwich import covariance, degrees_of_freedom, influence
 from .analysis import Analysis, Comparison
+from .document import escape
 
 
 class Model:
@@ -56,6 +57,17 @@ class Model:
         """
         from statsmodels.iolib.summary2 import Summary
 
+        class TextSummary(Summary):
+            """statsmodels would write the names of columns and levels as markup."""
+
+            _repr_latex_ = None
+
+            def _repr_html_(self) -> str:
+                return f"<pre>{escape(self.as_text())}</pre>"
+
+            def __repr__(self) -> str:
+                return str(self.as_text())
+
         record, study = self._record, self._comparison.study
         with self._comparison.reopened(traced=True) as run:
             fit = next(f for f in run.steps.values() if isinstance(f, Fit) and f.key == record.key)
@@ -69,7 +81,7 @@ class Model:
         names = [f"{level}: {c}" for level in record.levels for c in record.columns]
         numbers = {"Estimate": coef, "Std. Error": errors, "t value": t, "Pr(>|t|)": p}
 
-        summary = Summary()
+        summary = TextSummary()
         summary.add_df(pd.DataFrame(numbers, names or list(record.columns)), float_format="%.4g")
         summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
         summary.add_text(self.formula)

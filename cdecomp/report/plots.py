@@ -87,6 +87,7 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
         what = name(quantities[0]) if len(quantities) == 1 else "Estimate"
         panel.set_xlabel(_label(what + f" ({', '.join(notes)})" * bool(notes), 50))
         panel.set_title(_label(name(outcome.name), 40), fontsize=11)
+        panel.locator_params(axis="x", nbins=6)
         panel.set_yticks(range(len(rows)), labels)
         panel.set_ylim(len(rows) - 0.4, -0.6)
     return _returned(axes)

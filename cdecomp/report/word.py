@@ -34,6 +34,7 @@ def write_docx(grid: Grid, path: Path) -> None:
     table.autofit = False
     rows = [row for _, section in grid.sections for row in section]
     lengths = [max(14, *map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    lengths[0] += 3
     per_character = min(0.075, (9.2 if grid.width > 4 else 6.7) / sum(lengths))
     for column, length in zip(table.columns, lengths, strict=True):
         column.width = Inches(length * per_character)

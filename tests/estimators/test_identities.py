@@ -73,7 +73,10 @@ def test_discrete_supports_need_no_seed():
 def test_the_seed_moves_the_reduction_by_under_a_tenth_of_its_error(strategy):
     data, roles = sample(3000), {"intervention": "dose", "non_allowable": "income + n"}
     found = [run(data, strategy=strategy, seed=seed, **roles).reduction for seed in range(6)]
-    assert 0 < np.std([each.estimate for each in found], ddof=1) < 0.1 * found[0].std_error
+    spread = np.std([each.estimate for each in found], ddof=1)
+    assert spread < 0.1 * found[0].std_error
+    # A density's mirrored draws can cancel exactly. A bridge's show that the seed is used.
+    assert spread > 0 or strategy.endswith("model")
 
 
 def test_draws_agree_with_enumeration(monkeypatch):

@@ -159,3 +159,4 @@ def test_notebook_displays_keep_labels_as_text():
     for shown in (result, result.summary(), result.diagnostics(), result.table()):
         html = shown._repr_html_()
         assert "<table" in html and "<script" not in html and "<b>" not in html
+    assert "&lt;b&gt;" in result.models["mu"].summary()._repr_html_()
