@@ -8,6 +8,7 @@ from pathlib import Path
 from .performance import performance
 from .runs import run_study
 from .scenarios import SCENARIOS
+from .tables import tables
 
 
 def main() -> None:
@@ -33,7 +34,9 @@ def main() -> None:
     )
     table = performance(estimates)
     table.to_csv(options.folder / "performance.csv", index=False)
-    print(table.to_string(index=False, float_format="{:.4f}".format))
+    for title, markdown in tables(table):
+        print(f"## {title}\n\n{markdown}\n")
+    print(f"Every figure, with its Monte Carlo error, is in {options.folder / 'performance.csv'}")
     for (scenario, n), refused in estimates.dropna(subset="refusal").groupby(["scenario", "n"]):
         print(f"{scenario}, n = {n}: {len(refused)} runs refused: {refused['refusal'].iloc[0]}")
 

@@ -57,6 +57,26 @@ RIGHT = {
 
 _GROUP_N = {"odds": {"group_n": "~ . + (education + insured):(sex + age + sbp_baseline)"}}
 
+_PLAIN = "sex + age + diabetes + sbp_baseline"
+_PAIRS = f"~ . + ({_PLAIN})^2"
+_PAIRS_WITH_N = f"~ . + ({_PLAIN} + education + insured)^2"
+_RICHER_ODDS = {
+    "strategy": ["z-model", "n-model", "n-bridge"],
+    "variant": ["rw", "rw-alt"],
+    "odds": {
+        "group_az": _PAIRS,
+        **dict.fromkeys(["group_n", "n_bridge_n"], _PAIRS_WITH_N),
+    },
+    "densities": dict.fromkeys(["lambda_n", "n_given_z"], _PAIRS),
+}
+_FEWER_ODDS = {
+    "variant": ["pw", "swr"],
+    "odds": {
+        "n_bridge_zn": f"~ . - (intensified + education + insured):({_PLAIN})",
+        "n_bridge_n": f"~ . - (education + insured):({_PLAIN})",
+    },
+}
+
 # Incorrect models lack age, baseline pressure, insurance and every interaction.
 _WRONG = {
     "mu": "~ intensified + education + diabetes + sex",
@@ -132,6 +152,9 @@ def _robustness_scenarios() -> dict[str, Scenario]:
 
 SCENARIOS = {
     "right": Scenario(RIGHT | _ALL | _GROUP_N),
+    # Two probes of where "right" falls short: the odds lack terms, and 500 rows cannot afford many.
+    "richer odds": Scenario(RIGHT | _RICHER_ODDS, slow=True),
+    "fewer odds": Scenario(DEFAULTS | _FEWER_ODDS),
     "wrong": Scenario(WRONG | _ALL),
     **_robustness_scenarios(),
     "defaults": Scenario(DEFAULTS),

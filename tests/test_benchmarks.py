@@ -1,0 +1,37 @@
+"""The benchmarks still work. Their timings and long runs are not tests."""
+
+import numpy as np
+import pytest
+
+from benchmarks.simulation.performance import performance
+from benchmarks.simulation.runs import run_study
+from benchmarks.simulation.scenarios import SCENARIOS
+from benchmarks.simulation.tables import tables
+from benchmarks.speed import cases
+from benchmarks.speed.__main__ import bridge_draws
+from benchmarks.speed.by_hand import n_bridge_swr
+from cdecomp import Control, decompose
+from tests.helpers import numbers
+
+
+@pytest.mark.parametrize(
+    "case", [cases.binary(1000), cases.visits(700)], ids=lambda case: case.name
+)
+def test_the_timed_analyses_agree(case):
+    result = decompose(case.data, **case.arguments(), control=Control(draws=2))
+    by_hand = n_bridge_swr(
+        case.data, bridge_draws(result), case.outcomes[0], case.formulas("patsy")
+    )
+    np.testing.assert_allclose(numbers(result), by_hand, rtol=1e-8)
+
+
+def test_the_simulation_runs_every_scenario_and_resumes(tmp_path):
+    names = [name for name in SCENARIOS if not name.startswith(("bootstrap", "corrected right"))]
+    first = run_study(names, [1000], 2, 0, 1, tmp_path)
+    assert set(first["scenario"]) == set(names) and first["refusal"].isna().all()
+    lost, *kept = sorted(tmp_path.iterdir())
+    times = [path.stat().st_mtime_ns for path in kept]
+    lost.unlink()
+    assert run_study(names, [1000], 2, 0, 1, tmp_path).equals(first)
+    assert [path.stat().st_mtime_ns for path in kept] == times
+    assert "N-Bridge-SWR" in dict(tables(performance(first)))["right 1000"]
