@@ -19,15 +19,6 @@ ROLES = {
     "intervention_allowable": "az",
     "outcome_allowable": "ay",
 }
-NHEFS = {
-    "outcome": "sbp",
-    "group": "race",
-    "disadvantaged": "Black or other",
-    "intervention": "qsmk",
-    "outcome_allowable": "ns(age, 3) + sex",
-    "intervention_allowable": "smokeintensity + smokeyrs",
-    "non_allowable": "school + wt71",
-}
 HYPERTENSION = {
     "outcome": "sbp",
     "group": "group",

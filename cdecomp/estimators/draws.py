@@ -41,8 +41,8 @@ class Dependence:
     def __init__(self, study: Study, role: str, rows: Array) -> None:
         self._study = study
         own, allowables = self._columns((role,), rows), self._columns(A, rows)
-        own, self._centre = own - own.mean(axis=1, keepdims=True), allowables.mean(axis=1)
-        allowables -= self._centre[:, None]
+        for columns in (own, allowables):
+            columns -= columns.mean(axis=1, keepdims=True)
         left, right = _whitener(own), _whitener(allowables)
         self._direction = np.zeros(len(allowables))
         if left.size and right.size:
@@ -59,18 +59,14 @@ class Dependence:
         return dense(self._study, code(terms, self._study.frame, roles[0])[1:], Sample(rows))
 
     def _most_varied(self, role: str, rows: Array) -> Array:
-        best: Array = np.zeros(len(rows))
-        most = 0
+        """With no allowables, rank by the variable that has the most values."""
+        scores: list[Array] = [np.zeros(len(rows))]
         for name in self._study.roles.variables(role):
             column = self._study.frame.columns[name]
-            values = column.values[rows]
-            _, first, codes = np.unique(values, return_index=True, return_inverse=True)
-            if len(first) > most:
-                best, most = (
-                    first[codes] if column.labelled or len(first) < 3 else codes,
-                    len(first),
-                )
-        return best
+            _, first, codes = np.unique(column.values[rows], return_index=True, return_inverse=True)
+            # Categories go by first appearance, which does not depend on their coding.
+            scores.append(first[codes] if column.labelled or len(first) < 3 else codes)
+        return max(scores, key=lambda score: len(np.unique(score)))
 
     def allowable_score(self, rows: Array) -> Array:
         return np.round(self._direction @ self._columns(A, rows), 7)

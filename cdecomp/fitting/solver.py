@@ -51,71 +51,95 @@ class Solution:
     converged: bool
 
 
+class _Point(NamedTuple):
+    coef: Array
+    eta: Array
+    mean: Array
+    score: Array
+
+
 def solve(
     basis: Basis, family: Family, weights: Array, y: Array, start: Start | None = None
 ) -> Solution:
-    """Fit by Newton steps, updating the information by BFGS for as long as that is quick."""
     total = float(weights.sum())
     if not 0 < total < np.inf:
         raise EmptyFit
-    stack, weights = basis.stack, weights / total
-    average = y @ weights
-    if family.linear:
-        gram, moments = stack.gram(weights), stack.transposed_times(weights * y)
-        inverse, flat = _invert(gram, _WEIGHTLESS / _FLAT)
+    problem = _Problem(basis, family, weights, y, total)
+    return problem.least_squares(start) if family.linear else problem.newton(start)
+
+
+class _Problem:
+    def __init__(
+        self, basis: Basis, family: Family, weights: Array, y: Array, total: float
+    ) -> None:
+        self.basis, self.stack, self.family = basis, basis.stack, family
+        self.weights, self.y, self.total = weights / total, y, total
+        self.average = y @ self.weights
+        self.unit = family.unit(self.average)
+
+    def least_squares(self, start: Start | None) -> Solution:
+        gram = self.stack.gram(self.weights)
+        moments = self.stack.transposed_times(self.weights * self.y)
+        inverse, flat = _invert(gram, _WEIGHTLESS)
         coef = inverse @ moments
         coef += inverse @ (moments - gram @ coef)
         if start is not None and flat.size:
             coef += flat @ (flat.T @ start.coef)
-        return Solution(coef, inverse, flat, stack.times(coef), total, True)
+        return Solution(coef, inverse, flat, self.stack.times(coef), self.total, True)
 
-    unit = family.unit(average)
-    coef = start.coef if start else np.multiply.outer(family.link(average), basis.constant)
+    def newton(self, start: Start | None) -> Solution:
+        """Take Newton steps, updating the information by BFGS for as long as that is quick."""
+        if start is None:
+            point = self.at(np.multiply.outer(self.family.link(self.average), self.basis.constant))
+            inverse, flat = self.exact_inverse(point)
+        else:
+            point = self.at(start.coef)
+            inverse, flat = start.inverse, np.empty((start.coef.size, 0))
 
-    def evaluate(coef: Array) -> tuple[Array, Array, Array]:
-        eta, mean, score = stack.score(coef, y, weights, family.mean)
-        return eta, mean, score.ravel()
+        enough, previous, converged = TOLERANCE * self.unit, np.inf, False
+        for _ in range(MAX_STEPS):
+            if point.score @ inverse @ point.score > max(enough, _SLOW * previous):
+                inverse, flat = self.exact_inverse(point)
+            step = inverse @ point.score
+            previous = point.score @ step
+            if converged := bool(previous <= enough):
+                break
+            step, reached = self.descend(point, step)
+            inverse, point = _bfgs(inverse, step, point.score - reached.score), reached
 
-    def exact(mean: Array, score: Array) -> tuple[Array, Array]:
-        inverse, flat = _invert(family.information(stack, mean, weights), unit)
+        if start is None:
+            inverse, flat = self.exact_inverse(point)
+        coef = point.coef + converged * (inverse @ point.score).reshape(point.coef.shape)
+        return Solution(coef, inverse, flat, point.mean, self.total, converged)
+
+    def at(self, coef: Array) -> _Point:
+        eta, mean, score = self.stack.score(coef, self.y, self.weights, self.family.mean)
+        return _Point(coef, eta, mean, score.ravel())
+
+    def exact_inverse(self, point: _Point) -> tuple[Array, Array]:
+        information = self.family.information(self.stack, point.mean, self.weights)
+        inverse, flat = _invert(information, _FLAT * self.unit)
         # A long step can land where the loss is straight but not level. Walk back from there.
-        slope = np.abs(score @ flat)
-        steep = slope > 100 * _FLAT * unit
+        slope = np.abs(point.score @ flat)
+        steep = slope > 100 * _FLAT * self.unit
         return inverse + (flat[:, steep] / slope[steep]) @ flat[:, steep].T, flat[:, ~steep]
 
-    eta, mean, score = evaluate(coef)
-    inverse, flat = (start.inverse, np.empty((coef.size, 0))) if start else exact(mean, score)
-    previous, converged = np.inf, False
-    for _ in range(MAX_STEPS):
-        step = inverse @ score
-        if TOLERANCE * unit < score @ step > _SLOW * previous:
-            inverse, flat = exact(mean, score)
-            step = inverse @ score
-        previous = decrement = score @ step
-        if converged := bool(decrement <= TOLERANCE * unit):
-            break
-        before = None
-        for _ in range(40):
-            trial = evaluate(coef + step.reshape(coef.shape))
+    def descend(self, point: _Point, step: Array) -> tuple[Array, _Point]:
+        """Halve a step until it lowers the loss, which is computed only if that is in doubt."""
+        # The loss cannot resolve a smaller gain than this.
+        tiny = point.score @ step < 1e-10 * self.unit
+        for halvings in range(40):
+            step = step / 2 if halvings else step
+            trial = self.at(point.coef + step.reshape(point.coef.shape))
             # The loss is convex, so it has fallen if it is still falling at the end of the step.
             # Over a short step it is nearly quadratic, so a little overshoot is safe too.
-            slope = trial[2] @ step / (score @ step)
-            if slope >= 0 or decrement < 1e-10 * unit:
+            slope = trial.score @ step / (point.score @ step)
+            if tiny or slope >= 0 or (slope > -0.3 and np.abs(trial.eta - point.eta).max() < 0.5):
                 break
-            if slope > -0.3 and np.abs(trial[0] - eta).max() < 0.5:
+            before, after = (self.family.loss(p.eta, self.y, self.weights) for p in (point, trial))
+            if after < before:
                 break
-            before = family.loss(eta, y, weights) if before is None else before
-            if family.loss(trial[0], y, weights) < before:
-                break
-            step = step / 2
-        inverse = _bfgs(inverse, step, score - trial[2])
-        coef, (eta, mean, score) = coef + step.reshape(coef.shape), trial
-
-    if start is None:
-        inverse, flat = exact(mean, score)
-    if converged:
-        coef = coef + (inverse @ score).reshape(coef.shape)
-    return Solution(coef, inverse, flat, mean, total, converged)
+        return step, trial
 
 
 def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
@@ -127,16 +151,16 @@ def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
     return inverse + half + half.T
 
 
-def _invert(information: Array, unit: float) -> tuple[Array, Array]:
-    """Invert the information where there is any, and return the other directions beside it."""
+def _invert(information: Array, least: float) -> tuple[Array, Array]:
+    """Invert the information where it is above `least`, and return the other directions too."""
     if not np.isfinite(information).all():
         raise EmptyFit
     if len(information):
         factor, failed = lapack.dpotrf(information)
         if not failed:
             root = lapack.dtrtri(factor)[0]
-            if (root**2).sum() * unit * _FLAT < 1:
+            if (root**2).sum() * least < 1:
                 return root @ root.T, np.empty((len(root), 0))
     values, vectors = np.linalg.eigh(information)
-    firm = values > _FLAT * unit
+    firm = values > least
     return (vectors[:, firm] / values[firm]) @ vectors[:, firm].T, vectors[:, ~firm]

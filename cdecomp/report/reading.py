@@ -11,11 +11,6 @@ from .analysis import Analysis, Cell
 from .numbers import Estimate, decimals, scaled, write
 
 
-def _preferred(cells: Sequence[Cell]) -> Cell:
-    """The catalog ends with the estimators that the paper recommends."""
-    return cells[-1]
-
-
 def reading(analysis: Analysis) -> list[str]:
     paragraphs = [
         _story(analysis.within(comparison, outcome), analysis.options.level)
@@ -26,7 +21,8 @@ def reading(analysis: Analysis) -> list[str]:
 
 
 def _story(cells: Sequence[Cell], level: float) -> str:
-    cell = _preferred(cells)
+    # The catalog ends with the estimators that the paper recommends.
+    cell = cells[-1]
     study, outcome = cell.comparison.study, cell.outcome
     factor, unit = (100, " percentage points") if outcome.binary else (1, "")
     observed, reduction, residual = (

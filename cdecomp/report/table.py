@@ -48,7 +48,7 @@ class Table:
         return str(self.to_gt().as_raw_html())
 
     def to_latex(self) -> str:
-        """Write the table as LaTeX, which needs the booktabs and graphicx packages.
+        """Write the table as LaTeX, for the booktabs package. With graphicx it shrinks to fit.
 
         Returns
         -------

@@ -142,7 +142,9 @@ def as_latex(grid: Grid) -> str:
     lines += [
         r"\bottomrule",
         r"\end{tabular}}",
-        r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi",
+        r"\ifdefined\resizebox\ifdim\wd0>\linewidth",
+        r"\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
+        r"\usebox0",
         r"\par\smallskip\footnotesize\raggedright",
         *(rf"{mark(note)}{' ' * bool(note.mark)}{safe(note.text)}\par" for note in grid.notes),
         r"\end{minipage}",
