@@ -17,7 +17,7 @@ from cdecomp.formula.registry import FUNCTIONS
 from cdecomp.study.formulas import MODELS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.rst", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.md")), ROOT / "vignettes/README.md"]
 
 
 def read(name):

@@ -74,7 +74,7 @@ def report(what: str, figure: str, ratio: float | None = None, target: str = "")
     print(f"  {what:<46}{figure:>12}{comparison}", flush=True)
 
 
-def compare(case: Case, repeats: int, replicates: int) -> None:
+def compare(case: Case, repeats: int, budget: float) -> None:
     arguments = case.arguments()
     result = decompose(case.data, **arguments)
     ours = result.tidy()["estimate"][:3].to_numpy()
@@ -105,15 +105,21 @@ def compare(case: Case, repeats: int, replicates: int) -> None:
         "13 estimators, 2 outcomes, in by-hand fits", f"{table:.3f} s", table / unit, "at most 5"
     )
 
-    def replicate(workers: int) -> float:
-        """A whole bootstrap's time, set-up included, for each replicate."""
-        options = arguments | {"inference": "bootstrap", "n_boot": replicates, "n_jobs": workers}
-        return seconds(lambda: decompose(case.data, **options), 1) / replicates
+    def bootstrap(count: int, workers: int) -> float:
+        options = arguments | {"inference": "bootstrap", "n_boot": count, "n_jobs": workers}
+        return seconds(lambda: decompose(case.data, **options), 1)
 
+    # Take turns, so that a drift in the machine's speed falls on both alike.
+    count = max(round(budget / (one / 8)), 32)
+    bootstrap(2, 2)
+    rounds = [[(bootstrap(count, n) - one) / count for n in (1, 2)] for _ in range(repeats)]
+    serial, parallel = np.median(rounds, axis=0)
     # A by-hand replicate is a by-hand fit. Its resampling is left out, in its favour.
-    serial, parallel = replicate(1), replicate(2)
     report(
-        "a replicate, times faster than by hand", f"{serial:.4f} s", unit / serial, "at least 20"
+        f"a replicate of {count}, times faster than by hand",
+        f"{serial:.4f} s",
+        unit / serial,
+        "at least 20",
     )
     report(
         "on two workers, times faster again", f"{parallel:.4f} s", serial / parallel, "at least 1.7"
@@ -146,7 +152,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(CASES)} and footprints")
     parser.add_argument("--repeats", type=int, default=3, help="timings behind each median")
-    parser.add_argument("--replicates", type=int, default=1000, help="in each bootstrap")
+    parser.add_argument("--seconds", type=float, default=30, help="rough length of a bootstrap")
     options = parser.parse_args()
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "pandas", "statsmodels"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
@@ -155,7 +161,7 @@ def main() -> None:
             if part == "footprints":
                 footprints(options.repeats)
             else:
-                compare(CASES[part](), options.repeats, options.replicates)
+                compare(CASES[part](), options.repeats, options.seconds)
 
 
 if __name__ == "__main__":
