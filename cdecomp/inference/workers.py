@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import sys
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
+import numpy as np
+
 _T = TypeVar("_T")
 
-_BATCHES_PER_WORKER = 16
+# Long enough that sending a batch costs little, and short enough to move the progress bar.
+_BATCH_SECONDS = 2.0
 _RESTARTS = 3
 # joblib writes each larger array once to shared memory, where all workers read it.
 _SHARED_BYTES = 50_000
@@ -52,6 +57,9 @@ def _thread_pools() -> Any:
 
 
 def _batch(task: Callable[[int], _T], numbers: range) -> list[_T]:
+    # Once it has freed a block this large, glibc keeps freed memory for reuse. Otherwise it hands
+    # each replicate's temporary arrays back to the system, which costs a fifth of the time.
+    np.empty(4_000_000)
     # One BLAS thread everywhere: sums then round alike, whatever the number of workers.
     with _thread_pools().limit(limits=1):
         return [task(number) for number in numbers]
@@ -80,7 +88,10 @@ def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T
             yield from _batch(task, range(number, number + 1))
         return
 
-    done, size = 0, max(1, count // (workers * _BATCHES_PER_WORKER))
+    started = time.perf_counter()
+    yield from _batch(task, range(1))
+    rounds = math.ceil((time.perf_counter() - started) * count / workers / _BATCH_SECONDS)
+    done, size = 1, math.ceil((count - 1) / (workers * max(rounds, 2)))
     for restart in range(_RESTARTS + 1):
         parcel = _Parcel(task)
         batches = [range(start, min(start + size, count)) for start in range(done, count, size)]

@@ -147,7 +147,8 @@ def test_ctrl_c_stops_it_cleanly(n_jobs):
 
 
 @pytest.mark.parametrize("stop_a_worker", [False, True])
-def test_a_dask_cluster_gives_the_serial_replicates(stop_a_worker):
+def test_a_dask_cluster_gives_the_serial_replicates(stop_a_worker, monkeypatch):
+    monkeypatch.setattr("cdecomp.inference.workers._BATCH_SECONDS", 0.02)
     distributed = pytest.importorskip("distributed")
     data, arguments = sample(), {"outcome": "event", "n_boot": 640, **BOOT}
     serial = run(data, **arguments).replicates
@@ -177,5 +178,5 @@ def test_a_dask_cluster_gives_the_serial_replicates(stop_a_worker):
         with joblib.parallel_config(backend="dask"):
             replicates = run(data, **arguments).replicates
         assert stopped.is_set() == stop_a_worker
-        assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 32
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 4
     assert replicates.equals(serial)
