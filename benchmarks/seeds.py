@@ -42,7 +42,7 @@ def main() -> None:
         runs = pd.concat(result.tidy().query("quantity == 'reduction'") for result in results)
         by_estimator = runs.groupby(["strategy", "variant"], sort=False)
         spreads[name] = by_estimator["estimate"].std() / by_estimator["std_error"].mean()
-    print(pd.DataFrame(spreads).round(3))
+    print(pd.DataFrame(spreads).round(3).to_string())
 
 
 if __name__ == "__main__":
