@@ -31,6 +31,8 @@ def test_vignette(path, tmp_path, monkeypatch):
     before = child_seconds()
     notebook = execute(path, tmp_path)
     assert child_seconds() - before < 60
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert len(outputs) >= 4
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert len(cells) == path.read_text(encoding="utf-8").count("```{python}")
+    assert cells[-1].outputs
+    outputs = [output for cell in cells for output in cell.outputs]
     assert [output.text for output in outputs if "Warning" in output.get("text", "")] == []
