@@ -27,7 +27,7 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
     with np.errstate(all="ignore"):
         obstacle = _z_model_obstacle(run)
         samples = []
-        if not obstacle and (usage.targets_z_model or usage.needs("lambda_z")):
+        if not obstacle and (usage.interventional or usage.needs("lambda_z")):
             samples.append("z-check")
         if usage.needs("lambda_n") and run.study.roles.variables(N):
             samples.append("n-check")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimators.matrices import value_on
-from ..estimators.places import GROUPS, STANDARD, Place
+from ..estimators.places import ONE, STANDARD, ZERO, Place
 from ..estimators.plan import Run
 from ..estimators.samples import mass, sample_at
 from ..estimators.weights import WEIGHTS, log_z_ratio, weighted
@@ -24,7 +24,6 @@ DEFINITION = (
     f"target. share_thin is the share of the target where it passes {THIN}, and share_outside the "
     "share beyond the sample's range of a continuous variable."
 )
-ZERO, ONE = GROUPS
 
 
 class _Need(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import autograd.numpy as anp
 
-from ..estimators.places import ARTIFICIAL, GROUPS, STANDARD, Place
+from ..estimators.places import ARTIFICIAL, ONE, STANDARD, ZERO, Place
 from ..estimators.plan import Run
 from ..estimators.samples import mass, sample_at
 from ..estimators.weights import CONTRASTS, WEIGHTS, censoring_weight, log_odds, weight
@@ -16,7 +16,6 @@ from ..study.formulas import MODELS
 from ..study.roles import AY, A, N, Z
 from .usage import Usage, censoring_name, formulas_behind
 
-ZERO, ONE = GROUPS
 Z_MODEL = Place("z-model")
 EVERYTHING = (Z, N, *A)
 
@@ -56,17 +55,12 @@ def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
             for model, sign, group in _FROM_BRIDGE[name]:
                 target = group._replace(eligible=place.eligible)
                 yield _component(run, name, model, sign, place, target)
-            continue
-        for key in sorted(k[1:] for k in run.uses["weight", name] if k[0] == "odds_model"):
-            model, eligible = key
-            if (
-                key not in done
-                and not model.startswith("standard")
-                and name not in ("w_1T", "w_0T")
-            ):
-                done.add(key)
+        else:
+            used = {key[1:] for key in run.uses["weight", name] if key[0] == "odds_model"}
+            for model, eligible in sorted(used - done):
                 first, second = (p._replace(eligible=eligible) for p in CONTRASTS[model])
                 yield _component(run, name, model, 1, second, first)
+            done |= used
     for place in usage.censored:
         values = censoring_weight(run, place)
         yield Target(
@@ -82,9 +76,7 @@ def _component(run: Run, name: str, model: str, sign: int, place: Place, target:
 
 def intervention_targets(run: Run, usage: Usage) -> Iterator[Target]:
     """The weights that should reproduce the Z-model sample."""
-    for name in usage.weights:
-        if not name.startswith(("w_Z", "w_0ZN")):
-            continue
+    for name in usage.interventional:
         place, values = WEIGHTS[name].place, weight(run, name)
         models = formulas_behind(run, ("weight", name))
         if place == ZERO:

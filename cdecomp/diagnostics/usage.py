@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..estimators.catalog import Estimator
-from ..estimators.fits import Fit, FitKey
+from ..estimators.fits import FitKey, fits_of
 from ..estimators.places import Place
 from ..estimators.plan import Run
 from ..estimators.weights import WEIGHTS
@@ -22,12 +22,12 @@ class Usage:
 
     @classmethod
     def of(cls, run: Run, outcome: str, estimator: Estimator) -> Usage:
-        used = run.uses["means", outcome, estimator]
-        steps = [(key, value) for key, value in run.steps.items() if key in used]
+        step = ("means", outcome, estimator)
+        used = [key for key in run.steps if key in run.uses[step]]
         return cls(
-            tuple(dict.fromkeys(value.key for _, value in steps if isinstance(value, Fit))),
-            tuple(key[1] for key, _ in steps if key[0] == "weight"),
-            tuple(key[1] for key, _ in steps if key[0] == "censoring_weight"),
+            tuple(fits_of(run, step)),
+            tuple(key[1] for key in used if key[0] == "weight"),
+            tuple(key[1] for key in used if key[0] == "censoring_weight"),
         )
 
     @classmethod
@@ -43,9 +43,9 @@ class Usage:
         return any(key.formula == model for key in self.fits)
 
     @property
-    def targets_z_model(self) -> bool:
-        """Whether a weight aims at the Z-model sample, so that lambda_z is needed to check it."""
-        return any(name.startswith(("w_Z", "w_0ZN")) for name in self.weights)
+    def interventional(self) -> list[str]:
+        """The weights that aim at the Z-model sample, so that lambda_z is needed to check them."""
+        return [name for name in self.weights if name.startswith(("w_Z", "w_0ZN"))]
 
 
 def censoring_name(place: Place) -> str:
@@ -54,5 +54,4 @@ def censoring_name(place: Place) -> str:
 
 def formulas_behind(run: Run, step: tuple[object, ...]) -> list[str]:
     """Name the formulas of the fits that a step depends on."""
-    fits = (value for key, value in run.steps.items() if key in run.uses[step])
-    return list(dict.fromkeys(fit.key.formula for fit in fits if isinstance(fit, Fit)))
+    return list(dict.fromkeys(key.formula for key in fits_of(run, step)))

@@ -121,3 +121,9 @@ class Fit:
         self.predicted[place] = sample
         block, order = self.raw(place, sample)
         return predictor(anp.dot(self.coef, self.matrix.transform[order].T), block)
+
+
+def fits_of(run: Run, step: tuple[object, ...] | None = None) -> dict[FitKey, Fit]:
+    """A run's fits in the order made: all of them, or those that one step depends on."""
+    values = (v for key, v in run.steps.items() if step is None or key in run.uses[step])
+    return {fit.key: fit for fit in values if isinstance(fit, Fit)}

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import counted, listing
+from ..formula.matrix import per_column
 from ..formula.terms import Terms, term_variables
 from ..formula.values import Array
 from ..study.formulas import DENSITIES, argument_for
@@ -111,7 +112,7 @@ def _expected_aliases(fit: Fit) -> Array:
     ruled = set(study.rule.variables) if among_eligible and study.rule else set()
     coded = fit.model.coded
     marks = [frozenset(c.term) in added or bool(ruled & set(term_variables(c.term))) for c in coded]
-    return np.repeat(marks, [len(c.names) for c in coded]).astype(bool)
+    return per_column(coded, marks)
 
 
 def _separated(fit: Fit) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fitting.basis import Basis, orthonormalize
 from ..fitting.blocks import Block
-from ..formula.matrix import Coded, build
+from ..formula.matrix import Coded, build, per_column
 from ..formula.nodes import Node
 from ..formula.terms import term_variables
 from ..formula.values import Array, Vector
@@ -54,7 +54,7 @@ def raw_block(
     source = sample if sample.copies == 1 else Sample(sample.rows)
     fixed = dense(study, [c for c, m in zip(coded, moving, strict=True) if not m], source)
     varying = dense(study, [c for c, m in zip(coded, moving, strict=True) if m], sample)
-    by_column = np.repeat(moving, [len(term.names) for term in coded])
+    by_column = per_column(coded, moving)
     return Block(fixed, varying, sample.copies), np.argsort(by_column, kind="stable")
 
 

@@ -53,6 +53,7 @@ class Place(NamedTuple):
 
 
 GROUPS = (Place(GROUP_NAMES[0]), Place(GROUP_NAMES[1]))
+ZERO, ONE = GROUPS
 STANDARD = Place("standard")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import FormulaError
 from ..fitting.gradients import Traced, average
+from ..formula.matrix import per_column
 from ..formula.values import Array
 from ..study.roles import Z
 from ..study.study import GROUP_NAMES
@@ -97,9 +98,7 @@ def _linear_shift(run: Run, outcome: str, variant: str) -> Traced:
     fit = _linear_model(run, outcome)
     z = run.study.roles.variables(Z)
     coded = [term for term in fit.model.coded if varies(term, z)]
-    picks = np.repeat(
-        [varies(t, z) for t in fit.model.coded], [len(t.names) for t in fit.model.coded]
-    )
+    picks = per_column(fit.model.coded, [varies(term, z) for term in fit.model.coded])
     slopes = anp.dot(fit.matrix.transform[picks], fit.coef)
 
     def contribution(place: Place, names: tuple[str, ...]) -> Traced:

@@ -17,11 +17,10 @@ from ..fitting.gradients import Traced, average, plain, repeat
 from ..study.study import GROUP_NAMES
 from .densities import density, log_density
 from .fits import Fit, FitKey, named_model
-from .places import GROUPS, STANDARD, Place
+from .places import GROUPS, ONE, STANDARD, ZERO, Place
 from .plan import Run, shared
 from .samples import mass, narrow, sample_at, widen
 
-ZERO, ONE = GROUPS
 Z_BRIDGE, N_BRIDGE = Place("z-bridge"), Place("n-bridge")
 
 # Each odds model tells its first sample from its second.

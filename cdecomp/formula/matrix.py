@@ -64,6 +64,11 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
     return coded
 
 
+def per_column(coded: Sequence[Coded], marks: Sequence[bool]) -> Array:
+    """Extend a mark on each term to each of its columns."""
+    return np.repeat(marks, [len(term.names) for term in coded])
+
+
 def _names(atom: Node, value: Vector, full: bool) -> list[str]:
     suffixes = _kept(value, full) if value.labelled else value.suffixes or ("",)
     return [atom.text + suffix for suffix in suffixes]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import BootstrapError
-from ..estimators.fits import Fit
+from ..estimators.fits import fits_of
 from ..estimators.plan import Plan, Run
 from ..fitting.solver import EmptyFit
 from ..formula.values import Array
@@ -65,8 +65,8 @@ class _Replicator:
                     values += self.targets(run)
             except EmptyFit as model:
                 return f"no rows to fit {model}"
-            for fit in run.steps.values():
-                if isinstance(fit, Fit) and not fit.solution.converged:
+            for fit in fits_of(run).values():
+                if not fit.solution.converged:
                     return f"no convergence of {fit.key.name}"
         return np.array(values) if np.isfinite(values).all() else "an estimate that is not finite"
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..diagnostics.usage import Usage
 from ..errors import counted, listing
 from ..estimators.catalog import Estimator
-from ..estimators.fits import Fit, FitKey
+from ..estimators.fits import FitKey, fits_of
 from ..estimators.health import FitRecord, model_problems, record
 from ..estimators.plan import Plan, Run
 from ..estimators.recipes import all_means
@@ -69,10 +69,6 @@ class Cell:
     @property
     def key(self) -> tuple[Any, ...]:
         return (self.outcome.name, self.comparison.group, *self.estimator)
-
-    @property
-    def observation(self) -> str:
-        return self.comparison.plan.control.observation or self.estimator.observation
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,8 +167,7 @@ def analyse(plans: Sequence[Plan], account: Account, options: Options) -> Analys
     estimates, failures = infer(runs, all_means, 3, options)
     cells = []
     for run, found in zip(runs, estimates, strict=True):
-        fits = {fit.key: fit for fit in run.steps.values() if isinstance(fit, Fit)}
-        comparison = Comparison(run.plan, {key: record(fit) for key, fit in fits.items()})
+        comparison = Comparison(run.plan, {key: record(fit) for key, fit in fits_of(run).items()})
         pairs = [(o, e) for o in run.study.outcomes.values() for e in run.plan.estimators]
         cells += [
             Cell(outcome, comparison, estimator, means, Usage.of(run, outcome.name, estimator))

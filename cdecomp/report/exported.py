@@ -15,6 +15,7 @@ from ..estimators.samples import sample_at, widen
 from ..estimators.weights import capped, censoring_weight, weight
 from ..formula.values import Array
 from .analysis import Analysis, Cell
+from .names import bracketed
 
 
 def exported_weights(analysis: Analysis) -> pd.DataFrame:
@@ -28,13 +29,8 @@ def exported_weights(analysis: Analysis) -> pd.DataFrame:
                     full = np.full(len(analysis.account.index), np.nan)
                     full[study.positions] = values
                     columns[kind][str(comparison.group), *tags] = full
-    named = {}
-    for kind, versions in columns.items():
-        differs = [len(set(tags)) > 1 for tags in zip(*versions, strict=True)]
-        for tags, values in versions.items():
-            telling = ", ".join(tag for tag, d in zip(tags, differs, strict=True) if d)
-            named[f"{kind}[{telling}]" if telling else kind] = values
-    return pd.DataFrame(named, analysis.account.index)
+    by_kind = {(k, *tags): v for k, versions in columns.items() for tags, v in versions.items()}
+    return pd.DataFrame(bracketed(by_kind), analysis.account.index)
 
 
 def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Array]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,11 +11,12 @@ import pandas as pd
 from scipy import special
 
 from ..errors import counted, listing
-from ..estimators.fits import Fit
+from ..estimators.fits import fits_of
 from ..estimators.health import FitRecord
 from ..inference.sandwich import covariance, degrees_of_freedom, influence
 from .analysis import Analysis, Comparison
 from .document import escape
+from .names import bracketed
 
 
 class Model:
@@ -70,8 +70,7 @@ class Model:
 
         record, study = self._record, self._comparison.study
         with self._comparison.reopened(traced=True) as run:
-            fit = next(f for f in run.steps.values() if isinstance(f, Fit) and f.key == record.key)
-            traced = anp.ravel(fit.raw_coef)
+            traced = anp.ravel(fits_of(run)[record.key].raw_coef)
             rows = influence(study, [traced[j] for j in range(record.coef.size)])
         coef = record.coef.ravel()
         errors = np.where(np.isnan(coef), np.nan, np.sqrt(np.diag(covariance(study, rows))))
@@ -122,18 +121,13 @@ class Models(Mapping[str, Model]):
 
 
 def named_records(analysis: Analysis) -> dict[str, tuple[Comparison, FitRecord]]:
-    found = [(c, record) for c in analysis.comparisons for record in analysis.records(c)]
-    tags = [(str(comparison.group), *record.key[2:]) for comparison, record in found]
-    seen: dict[tuple[str, int], set[str]] = defaultdict(set)
-    for (_, record), own in zip(found, tags, strict=True):
-        for j, tag in enumerate(own):
-            seen[record.key.name, j].add(tag)
-    named = {}
-    for (comparison, record), own in zip(found, tags, strict=True):
-        name = record.key.name
-        telling = ", ".join(tag for j, tag in enumerate(own) if tag and len(seen[name, j]) > 1)
-        named[f"{name}[{telling}]" if telling else name] = (comparison, record)
-    return named
+    return bracketed(
+        {
+            (record.key.name, str(comparison.group), *record.key[2:]): (comparison, record)
+            for comparison in analysis.comparisons
+            for record in analysis.records(comparison)
+        }
+    )
 
 
 def model_table(analysis: Analysis) -> pd.DataFrame:
