@@ -1,0 +1,34 @@
+"""What was released keeps working, and gives the same numbers on ample data."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.reference import released
+
+FROZEN = json.loads(Path(released.__file__).with_suffix(".json").read_text(encoding="utf-8"))
+# The reference says how to get each earlier default.
+NEW_DEFAULTS = {"small_sample=False KEYWORD_ONLY": "small_sample=None KEYWORD_ONLY"}
+
+
+def test_names_and_arguments():
+    now = released.interface()
+    for name, before in FROZEN["interface"].items():
+        kept = [item if item in now[name] else NEW_DEFAULTS.get(item, item) for item in before]
+        assert set(kept) <= set(now[name]), name
+        positional = [item for item in before if "POSITIONAL" in item]
+        assert now[name][: len(positional)] == positional, name
+
+
+def test_columns():
+    assert released.columns() == FROZEN["columns"]
+
+
+@pytest.mark.parametrize("name", released.ANALYSES)
+def test_numbers_and_model_names(name):
+    now, before = released.contents(released.analyse(name)), FROZEN[name]
+    assert (now["keys"], now["models"]) == (before["keys"], before["models"])
+    ours, theirs = (np.array(each["numbers"].split(), dtype=float) for each in (now, before))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)
