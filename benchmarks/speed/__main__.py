@@ -53,7 +53,8 @@ def bridge_draws(result: Result) -> pd.DataFrame:
     draws = pd.DataFrame(
         {"row": np.tile(np.arange(len(sample.rows)), sample.copies), "share": share}
     )
-    for name, column in sample.replaced.items():
+    for name, pooled in sample.pool.items():
+        column = sample.picked(pooled)
         draws[name] = column.values
         if column.labelled:
             draws[name] = pd.Categorical.from_codes(column.values.astype(int), column.levels)

@@ -15,7 +15,7 @@ from ..formula.values import Array
 from ..study.formulas import argument_for
 from ..study.variables import Variable
 from .fits import Fit, FitKey, Model, model_of
-from .matrices import raw_block, replaced_in
+from .matrices import raw_design
 from .places import Place, Sample
 from .plan import Plan, Run, shared
 
@@ -70,8 +70,8 @@ class Link:
 
     def _coding(self, place: Place, sample: Sample) -> Coding:
         def make() -> Coding:
-            replaced = sample.replaced.get(self.variable.name)
-            values = replaced.values if replaced else sample.spread(self.variable.values)
+            pooled = sample.pool.get(self.variable.name)
+            values = sample.picked(pooled).values if pooled else sample.spread(self.variable.values)
             if self.levels is None:
                 poisson = self.family == "poisson"
                 return Coding(values, -special.gammaln(values + 1) if poisson else 0.0)
@@ -96,8 +96,8 @@ class Link:
         """Turn uniforms into draws, given the sample's columns so far."""
         if self.fit is None:
             return np.resize(np.asarray(self.levels), sample.size)
-        block, order = raw_block(self.plan.study, self.fit.model.coded, sample, replaced_in(sample))
-        mean = FAMILIES[self.family].mean(block.times(plain(self.fit.raw_coef)[..., order]))
+        design = raw_design(self.plan.study, self.fit.model.coded, sample)
+        mean = FAMILIES[self.family].mean(design.times(plain(self.fit.raw_coef)))
         if self.family == "gaussian":
             return mean + np.sqrt(plain(self.variance)) * special.ndtri(u)
         if self.levels is None:

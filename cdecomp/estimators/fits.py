@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import autograd.numpy as anp
 
-from ..fitting.blocks import Block
+from ..fitting.blocks import Design
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, coefficients, inverse_link, plain, predictor, repeat
 from ..fitting.leverage import inflation
@@ -16,7 +16,7 @@ from ..fitting.solver import EmptyFit, Solution, Start, solve
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
 from ..formula.values import Array
-from .matrices import Matrix, fitting_matrix, raw_block, replaced_in
+from .matrices import Matrix, fitting_matrix, raw_design
 from .memory import check_matrix
 from .places import Place, Sample
 from .plan import Plan, Run
@@ -53,7 +53,10 @@ def named_model(plan: Plan, name: str, eligible_only: bool = False) -> Model:
 
 
 class Fit:
-    """A fitted GLM. `samples` are stacked in order, and `weights` and `y` cover them all."""
+    """A fitted GLM. `samples` are stacked in order, and `weights` and `y` cover them all.
+
+    `guess` is a smaller model of the same samples, from which to start.
+    """
 
     def __init__(
         self,
@@ -64,13 +67,19 @@ class Fit:
         samples: dict[Place, Sample],
         weights: Traced,
         y: Traced,
+        guess: Fit | None = None,
     ) -> None:
         self.plan, self.key, self.model, self.family = run.plan, key, model, family
         self.samples, self.weights = samples, plain(weights)
         self.matrix: Matrix = run.plan.matrix(("fit", model, *samples), self._build)
         basis, start = self.matrix.basis, run.plan.starts[key] if run.warm else None
+        eta = None
+        if guess is not None and start is None:
+            eta = guess.matrix.basis.stack.times(guess.solution.coef)
         try:
-            self.solution: Solution = solve(basis, FAMILIES[family], self.weights, plain(y), start)
+            self.solution: Solution = solve(
+                basis, FAMILIES[family], self.weights, plain(y), start, eta
+            )
         except EmptyFit:
             raise EmptyFit(key.name) from None
         if not run.warm:
@@ -86,17 +95,17 @@ class Fit:
     def _build(self) -> Matrix:
         samples = list(self.samples.values())
         check_matrix(self.plan, self.key.formula, self.model.coded, samples)
-        return fitting_matrix(self.plan.study, self.model.coded, samples)
+        return fitting_matrix(self.plan, self.model.coded, self.samples)
 
     @property
     def raw_coef(self) -> Traced:
         """The coefficients of the formula's own columns, with zero for an aliased one."""
         return anp.dot(self.coef, self.matrix.transform.T)
 
-    def raw(self, place: Place, sample: Sample) -> tuple[Block, Array]:
-        def build() -> tuple[Block, Array]:
+    def raw(self, place: Place, sample: Sample) -> Design:
+        def build() -> Design:
             check_matrix(self.plan, self.key.formula, self.model.coded, [sample])
-            return raw_block(self.plan.study, self.model.coded, sample, replaced_in(sample))
+            return raw_design(self.plan.study, self.model.coded, sample)
 
         return self.plan.matrix(("raw", self.model, place), build)
 
@@ -113,14 +122,13 @@ class Fit:
 
     def _predict(self, place: Place, sample: Sample) -> Traced:
         if place in self.samples:
-            block = self.matrix.basis.stack.blocks[list(self.samples).index(place)]
-            return predictor(self.coef, block)
-        unmoved = not any(name in sample.replaced for name in self.model.terms.variables)
+            stack = self.matrix.basis.stack
+            return predictor(self.coef, stack.part(list(self.samples).index(place)))
+        unmoved = not any(name in sample.pool for name in self.model.terms.variables)
         if place.source != place and unmoved:
             return repeat(self.linear(place.source, Sample(sample.rows)), sample.copies)
         self.predicted[place] = sample
-        block, order = self.raw(place, sample)
-        return predictor(anp.dot(self.coef, self.matrix.transform[order].T), block)
+        return predictor(self.raw_coef, self.raw(place, sample))
 
 
 def fits_of(run: Run, step: tuple[object, ...] | None = None) -> dict[FitKey, Fit]:

@@ -143,8 +143,9 @@ def _unsupported(fit: Fit) -> int:
     rows = [np.empty(0, dtype=np.intp)]
     scale = np.abs(matrix.null).T @ matrix.norms
     for place, sample in fit.predicted.items():
-        block, order = fit.raw(place, sample)
-        moved = (np.abs(block.times(matrix.null[order].T)) > 1e-7 * scale[:, None]).any(axis=0)
+        design, moved = fit.raw(place, sample), np.zeros(sample.size, dtype=bool)
+        for direction, size in zip(matrix.null.T, scale, strict=True):
+            moved |= np.abs(design.times(direction)) > 1e-7 * size
         rows.append(sample.rows[moved.reshape(sample.copies, -1).any(axis=0)])
     found = np.unique(np.concatenate(rows))
     inside = found[found < study.rows]

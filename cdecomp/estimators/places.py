@@ -61,12 +61,14 @@ STANDARD = Place("standard")
 class Sample:
     """`copies` copies of `rows`, one whole copy after another, with some columns replaced.
 
-    `within` locates a narrowed sample in the whole one.
+    `pool` holds those columns. Each copy takes the entry that `picks` gives, or without `picks`
+    an entry of its own. `within` locates a narrowed sample in the whole one.
     """
 
     rows: Array
     copies: int = 1
-    replaced: dict[str, Vector] = field(default_factory=dict)
+    pool: dict[str, Vector] = field(default_factory=dict)
+    picks: Array | None = None
     within: Array | None = None
 
     @property
@@ -78,11 +80,18 @@ class Sample:
         picked = values[self.rows]
         return picked if self.copies == 1 else np.concatenate([picked] * self.copies)
 
+    def picked(self, pooled: Vector) -> Vector:
+        """Give each copy its entry of a column of the pool."""
+        return pooled if self.picks is None else pooled.take(self.picks)
+
     def narrowed(self, keep: Array) -> Sample:
         """Keep the copies of the study's rows that are marked."""
         within = np.flatnonzero(self.spread(keep))
-        replaced = {name: column.take(within) for name, column in self.replaced.items()}
-        return Sample(self.rows[keep[self.rows]], self.copies, replaced, within)
+        rows = self.rows[keep[self.rows]]
+        if self.picks is not None:
+            return Sample(rows, self.copies, self.pool, self.picks[within], within)
+        pool = {name: column.take(within) for name, column in self.pool.items()}
+        return Sample(rows, self.copies, pool, None, within)
 
 
 def real_sample(study: Study, name: str) -> Sample:

@@ -95,18 +95,23 @@ def _artificial(run: Run, name: str) -> Sample:
     moved = study.eligible[whole.rows] if kind.role == Z else np.ones(whole.size, dtype=bool)
     rows = whole.rows[moved]
     if shape.points is not None:
-        new = {k: np.repeat(values, len(rows)) for k, values in shape.points.items()}
+        new, picks = shape.points, np.repeat(np.arange(shape.copies), len(rows))
     else:
-        new = _draw(run, name, shape, rows)
-    replaced = {}
-    for variable, values in new.items():
-        column = np.tile(study.variables[variable].values[whole.rows], shape.copies)
-        column[np.tile(moved, shape.copies)] = values
-        replaced[variable] = study.frame.columns[variable].having(column)
-    return Sample(whole.rows, shape.copies, replaced)
+        new, picks = _draw(run, name, shape, rows)
+    if new and not moved.all():
+        # The rows that keep their own values join the pool.
+        size, kept = len(next(iter(new.values()))), whole.rows[~moved]
+        new = {k: np.concatenate([v, study.variables[k].values[kept]]) for k, v in new.items()}
+        table = np.empty((shape.copies, whole.size), dtype=np.intp)
+        table[:, moved] = (np.arange(size) if picks is None else picks).reshape(shape.copies, -1)
+        table[:, ~moved] = size + np.arange(len(kept))
+        picks = table.ravel()
+    pool = {k: study.frame.columns[k].having(values) for k, values in new.items()}
+    return Sample(whole.rows, shape.copies, pool, picks if pool else None)
 
 
-def _draw(run: Run, name: str, shape: Layout, rows: Array) -> dict[str, Array]:
+def _draw(run: Run, name: str, shape: Layout, rows: Array) -> tuple[dict[str, Array], Array | None]:
+    """Return a pool of values and each copy's pick from it, or a value for each copy."""
     study, kind = run.study, ARTIFICIAL[name]
     rng = np.random.default_rng([run.plan.seed, 0, list(ARTIFICIAL).index(name)])
     variables = [study.variables[v] for v in study.roles.variables(kind.role)]
@@ -122,14 +127,14 @@ def _draw(run: Run, name: str, shape: Layout, rows: Array) -> dict[str, Array]:
         for link, u in zip(critical_density(run, name), spread(len(variables), True), strict=True):
             columns = {k: study.frame.columns[k].having(v) for k, v in drawn.items()}
             drawn[link.variable.name] = link.quantiles(Sample(rows, shape.copies, columns), u)
-        return drawn
+        return drawn, None
 
     donors = shape.donors[np.argsort(replaced.score, kind="stable")]
     if run.plan.control.bridge == "empirical":
         cumulative = np.cumsum(study.weights[donors])
         u = np.interp(spread(1)[0], np.linspace(0, 1, shape.copies + 1), slice_edges(shape.copies))
-        picks = donors[np.searchsorted(cumulative, u * cumulative[-1])]
-        return {v.name: v.values[picks] for v in variables}
+        picks = np.searchsorted(cumulative, u * cumulative[-1])
+        return {v.name: v.values[donors] for v in variables}, picks
 
     # Uniform on the categories that occur together, and on each other variable's range.
     discrete = [v for v in variables if v.support is not None or v.family == "poisson"]
@@ -141,7 +146,7 @@ def _draw(run: Run, name: str, shape: Layout, rows: Array) -> dict[str, Array]:
     for variable, u in zip(continuous, others, strict=True):
         low, high = variable.values[donors].min(), variable.values[donors].max()
         drawn[variable.name] = low + u * (high - low)
-    return drawn
+    return drawn, None
 
 
 @shared

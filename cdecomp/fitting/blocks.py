@@ -1,4 +1,4 @@
-"""Design matrices that do not repeat the source columns of an artificial sample."""
+"""Dense design matrices, and the stack of designs that one model is fitted to."""
 
 from __future__ import annotations
 
@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formula.values import Array
+from .arrays import Array, cross_product, pieces
+from .products import Products
 
-# Matrices above _CACHED cells are read in pieces of _PIECE cells, which stay in cache.
-_PIECE = 250_000
-_CACHED = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,34 +52,34 @@ class Block:
     def score(
         self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
     ) -> tuple[Array, Array, Array]:
-        """X b, the means and X'W(y - mean), reading each piece of a large matrix only once."""
-        if self.varying.size < _CACHED:
-            eta = self.times(coef)
-            mean = inverse_link(eta)
-            return eta, mean, self.transposed_times((y - mean) * weights)
-        split = len(self.fixed)
-        eta = np.tile(coef[:split] @ self.fixed, self.copies)
-        mean, residual, moving = np.empty_like(eta), np.empty_like(eta), np.zeros(len(self.varying))
-        for piece in _pieces(self.size, len(self.varying)):
-            columns = self.varying[:, piece]
-            eta[piece] += coef[split:] @ columns
-            mean[piece] = inverse_link(eta[piece])
-            residual[piece] = (y[piece] - mean[piece]) * weights[piece]
-            moving += columns @ residual[piece]
-        return eta, mean, np.concatenate([self.fixed @ self._by_source(residual), moving])
+        """X b, the means and X'W(y - mean)."""
+        eta = self.times(coef)
+        mean = inverse_link(eta)
+        return eta, mean, self.transposed_times((y - mean) * weights)
 
     def gram(self, weights: Array) -> Array:
         """X'WX, for weights that are not negative."""
-        top = _gram(self.fixed, self._by_source(weights))
+        top = cross_product(self.fixed, self._by_source(weights))
         if not len(self.varying):
             return top
         by_copy = self.varying.reshape(len(self.varying), self.copies, -1)
         weights_by_copy = weights.reshape(self.copies, -1)
         cross = np.zeros((len(self.fixed), len(self.varying)))
-        for piece in _pieces(self.fixed.shape[1], len(self.varying)):
+        for piece in pieces(self.fixed.shape[1], len(self.varying)):
             summed = np.einsum("pkn,kn->pn", by_copy[:, :, piece], weights_by_copy[:, piece])
             cross += self.fixed[:, piece] @ summed.T
-        return np.block([[top, cross], [cross.T, _gram(self.varying, weights)]])
+        return np.block([[top, cross], [cross.T, cross_product(self.varying, weights)]])
+
+    def leverages(self, inverse: Array, weights: Array) -> Array:
+        """The sum of w x'Vx over each source row's copies."""
+        rows = self.fixed.shape[1]
+        varying = self.varying.reshape(len(self.varying), self.copies, rows)
+        forms = np.empty((self.copies if len(varying) else 1, rows))
+        for copy, form in enumerate(forms):
+            for piece in pieces(rows, self.width):
+                x = np.concatenate([self.fixed[:, piece], varying[:, copy, piece]])
+                form[piece] = np.einsum("pn,pn->n", inverse @ x, x)
+        return (forms * weights.reshape(self.copies, rows)).sum(axis=0)
 
     def transformed(self, triangle: Array, fixed: int) -> Block:
         """X T, for an upper-triangular T whose first `fixed` columns use fixed columns alone."""
@@ -95,45 +93,55 @@ class Block:
         return values.reshape(*values.shape[:-1], self.copies, -1).sum(axis=-2)
 
 
-def _pieces(length: int, width: int) -> list[slice]:
-    step = max(512, _PIECE // max(width, 1))
-    return [slice(start, start + step) for start in range(0, length, step)]
-
-
-def _gram(columns: Array, weights: Array) -> Array:
-    total = np.zeros((len(columns), len(columns)))
-    roots = np.sqrt(weights)
-    for piece in _pieces(len(weights), len(columns)):
-        scaled = columns[:, piece] * roots[piece]
-        total += scaled @ scaled.T
-    return total
+Design = Block | Products
 
 
 class Stack:
-    """Blocks with the same columns, one below another."""
+    """Designs with the same columns, one below another, times an optional `transform`."""
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
-        self.blocks = tuple(blocks)
+    def __init__(self, blocks: Sequence[Design], transform: Array | None = None) -> None:
+        self.blocks, self.transform = tuple(blocks), transform
         ends = np.cumsum([block.size for block in blocks])
         self._parts = [(b, slice(end - b.size, end)) for b, end in zip(blocks, ends, strict=True)]
-        self.width = blocks[0].width
+        self.width = blocks[0].width if transform is None else transform.shape[1]
+
+    def part(self, number: int) -> Stack:
+        return Stack([self.blocks[number]], self.transform)
 
     def times(self, coef: Array) -> Array:
+        coef = self._inward(coef)
         if len(self.blocks) == 1:
             return self.blocks[0].times(coef)
         return np.concatenate([block.times(coef) for block in self.blocks], axis=-1)
 
     def transposed_times(self, values: Array) -> Array:
-        return np.sum([b.transposed_times(values[..., rows]) for b, rows in self._parts], axis=0)
+        return self._outward([b.transposed_times(values[..., rows]) for b, rows in self._parts])
 
     def score(
         self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
     ) -> tuple[Array, Array, Array]:
+        coef = self._inward(coef)
         parts = [b.score(coef, y[..., r], weights[r], inverse_link) for b, r in self._parts]
-        if len(parts) == 1:
-            return parts[0]
         etas, means, scores = zip(*parts, strict=True)
-        return np.concatenate(etas, axis=-1), np.concatenate(means, axis=-1), np.sum(scores, axis=0)
+        if len(parts) == 1:
+            return etas[0], means[0], self._outward(scores)
+        return np.concatenate(etas, axis=-1), np.concatenate(means, axis=-1), self._outward(scores)
 
     def gram(self, weights: Array) -> Array:
-        return np.sum([block.gram(weights[rows]) for block, rows in self._parts], axis=0)
+        total = np.sum([block.gram(weights[rows]) for block, rows in self._parts], axis=0)
+        return total if self.transform is None else self.transform.T @ total @ self.transform
+
+    def leverages(self, inverse: Array, weights: Array) -> Array:
+        """Give each row the sum of w x'Vx over the copies of its source row."""
+        if self.transform is not None:
+            inverse = self.transform @ inverse @ self.transform.T
+        return np.concatenate(
+            [np.tile(b.leverages(inverse, weights[rows]), b.copies) for b, rows in self._parts]
+        )
+
+    def _inward(self, coef: Array) -> Array:
+        return coef if self.transform is None else coef @ self.transform.T
+
+    def _outward(self, parts: Sequence[Array]) -> Array:
+        total = parts[0] if len(parts) == 1 else np.sum(parts, axis=0)
+        return total if self.transform is None else total @ self.transform

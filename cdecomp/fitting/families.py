@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..formula.values import Array
+from .arrays import Array
 from .blocks import Stack
 
 _LARGEST = 700.0

@@ -10,8 +10,8 @@ from autograd.core import backward_pass, make_vjp
 from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import getval, isbox
 
-from ..formula.values import Array
-from .blocks import Block, Stack
+from .arrays import Array
+from .blocks import Design, Stack
 from .families import Family
 from .solver import Solution
 
@@ -76,7 +76,7 @@ def _coefficients_vjp(
 
 
 @primitive
-def predictor(coef: Traced, block: Block) -> Traced:
+def predictor(coef: Traced, block: Design | Stack) -> Traced:
     return block.times(coef)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..formula.values import Array
+from .arrays import Array
 from .basis import Basis
 from .families import Family
 
@@ -59,13 +59,19 @@ class _Point(NamedTuple):
 
 
 def solve(
-    basis: Basis, family: Family, weights: Array, y: Array, start: Start | None = None
+    basis: Basis,
+    family: Family,
+    weights: Array,
+    y: Array,
+    start: Start | None = None,
+    guess: Array | None = None,
 ) -> Solution:
+    """Fit from an earlier solution, or else from a `guess` of the linear predictor."""
     total = float(weights.sum())
     if not 0 < total < np.inf:
         raise EmptyFit
     problem = _Problem(basis, family, weights, y, total)
-    return problem.least_squares(start) if family.linear else problem.newton(start)
+    return problem.least_squares(start) if family.linear else problem.newton(start, guess)
 
 
 class _Problem:
@@ -76,21 +82,23 @@ class _Problem:
         self.weights, self.y, self.total = weights / total, y, total
         self.average = y @ self.weights
         self.unit = family.unit(self.average)
+        self.flat = max(_FLAT, basis.noise) * self.unit
 
     def least_squares(self, start: Start | None) -> Solution:
         gram = self.stack.gram(self.weights)
         moments = self.stack.transposed_times(self.weights * self.y)
-        inverse, flat = _invert(gram, _WEIGHTLESS)
+        inverse, flat = _invert(gram, max(_WEIGHTLESS, self.basis.noise))
         coef = inverse @ moments
         coef += inverse @ (moments - gram @ coef)
         if start is not None and flat.size:
             coef += flat @ (flat.T @ start.coef)
         return Solution(coef, inverse, flat, self.stack.times(coef), self.total, True)
 
-    def newton(self, start: Start | None) -> Solution:
+    def newton(self, start: Start | None, guess: Array | None) -> Solution:
         """Take Newton steps, updating the information by BFGS for as long as that is quick."""
         if start is None:
-            point = self.at(np.multiply.outer(self.family.link(self.average), self.basis.constant))
+            level = np.multiply.outer(self.family.link(self.average), self.basis.constant)
+            point = self.at(level if guess is None else self.basis.coordinates(guess))
             inverse, flat = self.exact_inverse(point)
         else:
             point = self.at(start.coef)
@@ -118,10 +126,10 @@ class _Problem:
 
     def exact_inverse(self, point: _Point) -> tuple[Array, Array]:
         information = self.family.information(self.stack, point.mean, self.weights)
-        inverse, flat = _invert(information, _FLAT * self.unit)
+        inverse, flat = _invert(information, self.flat)
         # A long step can land where the loss is straight but not level. Walk back from there.
         slope = np.abs(point.score @ flat)
-        steep = slope > 100 * _FLAT * self.unit
+        steep = slope > 100 * self.flat
         return inverse + (flat[:, steep] / slope[steep]) @ flat[:, steep].T, flat[:, ~steep]
 
     def descend(self, point: _Point, step: Array) -> tuple[Array, _Point]:

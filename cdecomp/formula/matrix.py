@@ -1,16 +1,13 @@
-"""Code terms into columns by R's rule, and have patsy build the matrices."""
+"""Code terms into columns by R's rule, and build their matrices."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import patsy
 
 from ..errors import FormulaError, LimitError
 from .frame import ModelFrame
@@ -19,27 +16,27 @@ from .nodes import Node
 from .terms import Term, Terms, term_text
 from .values import Array, Vector
 
-# patsy fills a matrix column by column, which is quick only while the rows fit in cache.
-_CHUNK_CELLS = 250_000
+# A column is a product of pieces. Each is an atom, and which of its levels or columns is meant.
+Piece = tuple[Node, int]
+Column = tuple[Piece, ...]
 
 
 class Coded(NamedTuple):
-    """A term, whether each of its factors keeps every level, and its columns' names."""
+    """A term, with its columns and their names."""
 
     term: Term
-    full: tuple[bool, ...]
+    columns: tuple[Column, ...]
     names: tuple[str, ...]
 
 
 def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
     """Choose each term's columns as R's model.matrix does.
 
-    A factor loses its first level where the rest of its term stands in an earlier term. patsy's
-    own rule differs from this in rare cases, so it is told the coding.
+    A factor loses its first level where the rest of its term stands in an earlier term.
     """
     if not terms.terms and not terms.intercept:
         raise FormulaError(f"{model} has no terms at all. For an intercept alone, write `~ 1`.")
-    coded = [Coded((), (), ("(Intercept)",))] if terms.intercept else []
+    coded = [Coded((), ((),), ("(Intercept)",))] if terms.intercept else []
     earlier: list[set[Node]] = []
     has_constant, width = terms.intercept, len(coded)
     for term in terms.terms:
@@ -60,7 +57,9 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
                 "interactions, or merge levels."
             )
         names = (":".join(reversed(c)) for c in itertools.product(*reversed(parts)))
-        coded.append(Coded(term, tuple(full), tuple(names)))
+        choices = [_choices(a, frame[a], whole) for a, whole in zip(term, full, strict=True)]
+        columns = (c[::-1] for c in itertools.product(*reversed(choices)))
+        coded.append(Coded(term, tuple(columns), tuple(names)))
     return coded
 
 
@@ -79,64 +78,31 @@ def _kept(value: Vector, full: bool) -> tuple[str, ...]:
     return value.levels if full or len(value.levels) == 1 else value.levels[1:]
 
 
-class _Lookup:
-    """A patsy factor that reads a prepared column, so patsy evaluates nothing."""
-
-    origin = None
-
-    def __init__(self, number: int) -> None:
-        self.number = number
-
-    def name(self) -> str:
-        return f"v{self.number}"
-
-    def eval(self, state: Any, data: list[Any]) -> Any:
-        return data[self.number]
+def _choices(atom: Node, value: Vector, full: bool) -> list[Piece]:
+    count = len(value.levels if value.labelled else value.suffixes) or 1
+    first = count - len(_kept(value, full)) if value.labelled else 0
+    return [(atom, j) for j in range(first, count)]
 
 
-def build(coded: Sequence[Coded], value_of: Callable[[Node], Vector], rows: int) -> Array:
-    """Build the matrix, transposed: one row for each of the model's columns."""
-    matrix = np.empty((sum(len(c.names) for c in coded), rows))
-    constant = int(bool(coded) and not coded[0].term)
-    matrix[:constant] = 1
-    if len(coded) == constant:
-        return matrix
-    values = {atom: value_of(atom) for atom in dict.fromkeys(a for c in coded for a in c.term)}
-    info = _design_info(coded[constant:], values)
-    data = [
-        pd.Categorical.from_codes(v.values.astype(np.int16), range(len(v.levels)), validate=False)
-        if v.labelled
-        else v.values
-        for v in values.values()
-    ]
-    no_checks = patsy.NAAction(on_NA="raise", NA_types=[])
-    step = max(2048, _CHUNK_CELLS // len(matrix))
-    for start in range(0, rows, step):
-        chunk = [column[start : start + step] for column in data]
-        (built,) = patsy.build_design_matrices([info], chunk, NA_action=no_checks)
-        matrix[constant:, start : start + step] = np.asarray(built).T
+def columns_of(coded: Sequence[Coded]) -> list[Column]:
+    return [column for term in coded for column in term.columns]
+
+
+def build(columns: Sequence[Column], value_of: Callable[[Node], Vector], rows: int) -> Array:
+    """Build a matrix, transposed: one row for each of the columns."""
+    matrix = np.empty((len(columns), rows))
+    values: dict[Node, Vector] = {}
+
+    def piece(atom: Node, j: int) -> Array:
+        if atom not in values:
+            values[atom] = value_of(atom)
+        value = values[atom]
+        if value.labelled:
+            return value.values == j
+        return value.values if value.values.ndim == 1 else value.values[:, j]
+
+    for row, column in zip(matrix, columns, strict=True):
+        row[:] = piece(*column[0]) if column else 1
+        for other in column[1:]:
+            row *= piece(*other)
     return matrix
-
-
-def _design_info(coded: Sequence[Coded], values: dict[Node, Vector]) -> Any:
-    factors = {atom: _Lookup(number) for number, atom in enumerate(values)}
-    infos = {
-        factors[atom]: patsy.FactorInfo(
-            factors[atom], "categorical", {}, categories=tuple(range(len(v.levels)))
-        )
-        if v.labelled
-        else patsy.FactorInfo(factors[atom], "numerical", {}, num_columns=len(v.suffixes) or 1)
-        for atom, v in values.items()
-    }
-    codings = OrderedDict()
-    for term, full, names in coded:
-        contrasts = {}
-        for atom, whole in zip(term, full, strict=True):
-            if values[atom].labelled:
-                kept = _kept(values[atom], whole)
-                dummies = np.eye(len(values[atom].levels))[:, -len(kept) :]
-                contrasts[factors[atom]] = patsy.ContrastMatrix(dummies, list(kept))
-        members = [factors[atom] for atom in term]
-        codings[patsy.Term(members)] = [patsy.SubtermInfo(members, contrasts, len(names))]
-    columns = [str(j) for j in range(sum(len(c.names) for c in coded))]
-    return patsy.DesignInfo(columns, infos, codings)

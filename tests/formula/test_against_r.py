@@ -9,7 +9,7 @@ from cdecomp.fitting.basis import orthonormalize
 from cdecomp.fitting.blocks import Block
 from cdecomp.formula.evaluate import Evaluator, check_names
 from cdecomp.formula.frame import ModelFrame
-from cdecomp.formula.matrix import build, code
+from cdecomp.formula.matrix import build, code, columns_of
 from cdecomp.formula.syntax import parse_sides
 from cdecomp.formula.terms import expand
 from cdecomp.study.source import SourceTable
@@ -29,9 +29,9 @@ def model_matrix(text, data=PEOPLE):
 
     def on(other):
         columns = SourceTable(other)
-        return build(coded, lambda atom: frame.on(atom, columns, ""), len(other)).T
+        return build(columns_of(coded), lambda atom: frame.on(atom, columns, ""), len(other)).T
 
-    return build(coded, frame.__getitem__, table.rows).T, [n for c in coded for n in c.names], on
+    return build(columns_of(coded), frame.__getitem__, table.rows).T, [n for c in coded for n in c.names], on
 
 
 @pytest.mark.parametrize("text", cases.FORMULAS)
