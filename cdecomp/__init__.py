@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. Every subpackage but ``datase
 """
 
 from . import datasets
+from .analysis.numbers import Estimate
 from .api import decompose
 from .errors import (
     AssumptionError,
@@ -11,6 +12,7 @@ from .errors import (
     CdecompError,
     CdecompWarning,
     DataError,
+    EstimateWarning,
     FormulaError,
     InferenceWarning,
     LimitError,
@@ -19,7 +21,6 @@ from .errors import (
 )
 from .report.checkup import Diagnostics
 from .report.models import Model
-from .report.numbers import Estimate
 from .report.result import Result
 from .report.summary import Summary
 from .report.table import Table
@@ -37,6 +38,7 @@ __all__ = [
     "DataError",
     "Diagnostics",
     "Estimate",
+    "EstimateWarning",
     "FormulaError",
     "InferenceWarning",
     "LimitError",

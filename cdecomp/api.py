@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .errors import CdecompError, ModelWarning, warn
+from .analysis.fitting import analyse
+from .analysis.problems import warnings_of
+from .errors import CdecompError, warn
 from .estimators.catalog import choose
 from .estimators.compile import compile_plan
 from .inference.options import Options
-from .report.analysis import analyse
 from .report.result import Result
 from .study.control import Control
 from .study.prepare import Request, prepare
@@ -163,6 +164,6 @@ def decompose(
     plans = [compile_plan(s, estimators, control or Control(), options.seed) for s in studies]
     analysis = analyse(plans, account, options)
 
-    for message in filter(None, [analysis.unused_formulas(), *analysis.model_problems()]):
-        warn(message, ModelWarning)
+    for message, category in warnings_of(analysis):
+        warn(message, category)
     return Result(analysis)

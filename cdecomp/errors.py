@@ -45,6 +45,10 @@ class ModelWarning(CdecompWarning):
     """A nuisance model is unused, aliased, separated, unconverged or too large for its rows."""
 
 
+class EstimateWarning(CdecompWarning):
+    """An estimate should not be trusted as it stands, or could not be made. See Result.problems."""
+
+
 class InferenceWarning(CdecompWarning):
     """An interval may mislead."""
 

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from cdecomp import CdecompWarning, decompose
+from cdecomp import CdecompWarning, Control, decompose
 
 ALL = {"strategy": "all", "variant": "all"}
 FLEXIBLE = {"strategy": ["z-model", "n-model", "z-bridge", "n-bridge"], "variant": "all"}
+# The estimators as the paper has them, with the variance of R's survey.
+PLAIN = {"control": Control(shrink=False, small_sample=False)}
 ROLES = {
     "outcome": "y",
     "group": "g",

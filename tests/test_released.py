@@ -29,6 +29,6 @@ def test_columns():
 @pytest.mark.parametrize("name", released.ANALYSES)
 def test_numbers_and_model_names(name):
     now, before = released.contents(released.analyse(name)), FROZEN[name]
-    assert (now["keys"], now["models"]) == (before["keys"], before["models"])
+    assert now["keys"] == before["keys"] and sorted(now["models"]) == sorted(before["models"])
     ours, theirs = (np.array(each["numbers"].split(), dtype=float) for each in (now, before))
     np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)

@@ -48,7 +48,8 @@ def output_of(*command: str) -> list[float]:
 def bridge_draws(result: Result) -> pd.DataFrame:
     """Read cdecomp's own N-bridge, so that the other programs must give the same numbers."""
     place = Place("n-bridge")
-    with result._analysis.comparisons[0].reopened(traced=False) as run:
+    (cell,) = result._analysis.cells
+    with cell.comparison.reopened([cell], traced=False) as run:
         sample, share = sample_at(run, place), mass(run, place)
     draws = pd.DataFrame(
         {"row": np.tile(np.arange(len(sample.rows)), sample.copies), "share": share}

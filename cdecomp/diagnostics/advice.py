@@ -1,17 +1,21 @@
-"""Put an imbalance in words, with the term to add and where."""
+"""Put an imbalance in words, with an argument to paste that addresses it."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 from ..errors import listing
 from ..estimators.plan import Run
-from ..study.formulas import MODELS, ODDS, argument_for
+from ..study.formulas import DENSITIES, MODELS, ODDS, Written, argument_for
+from ..study.roles import A
+from ..study.study import Study
 from .balance import Imbalance
-from .features import label
-from .usage import formulas_behind
+from .features import Column, is_continuous, label
+from .usage import Usage
 
 
 def sentence(run: Run, imbalance: Imbalance) -> str:
-    target, feature, difference = imbalance
+    target, feature, difference, beyond_noise = imbalance
     what = f"`{label(run.study, feature)}`"
     if target.values is None:
         fault = f"does not reproduce {what} in the {target.target.sample} group"
@@ -22,13 +26,38 @@ def sentence(run: Run, imbalance: Imbalance) -> str:
         )
     whole = target.values is not None and not target.component
     subject = f"{target.weight}, from {listing(target.models)}," if whole else target.models[0]
-    return f"{subject} {fault}: standardized difference {difference:.2f}. {advice(run, imbalance)}"
+    noise = "" if beyond_noise else ", which is within sampling noise but too large to ignore"
+    size = f"standardized difference {difference:.2f}{noise}"
+    return f"{subject} {fault}: {size}."
 
 
-def advice(run: Run, imbalance: Imbalance) -> str:
-    able = [model for model in imbalance.target.models if _may_use(model, imbalance)]
-    tips = (_tip(run, model, imbalance) for model in able or imbalance.target.models)
-    return "Try " + ", or ".join(dict.fromkeys(tips)) + "."
+def advice(study: Study, usage: Usage, imbalance: Imbalance) -> str:
+    target, feature, *_ = imbalance
+    models = [model for model in target.models if _may_use(model, imbalance)]
+    if any(model in ODDS for model in models):
+        # Weights are ratios of odds whose errors partly cancel, so all must gain a term together.
+        models += [m for m in ODDS if usage.needs(m) and m not in models and _may_use(m, imbalance)]
+    added = {m: terms for m in models if (terms := _terms(study, m, imbalance))}
+    if added:
+        homes = " and ".join(map(argument_for, added)) if len(added) < 3 else "the odds models"
+        return f"Try adding `{next(iter(added.values()))[0]}` to {homes}: {arguments(study, added)}"
+    if all(model in DENSITIES and usage.needs(model) for model in target.models):
+        return "Try a bridge, which needs no density: strategy='n-bridge'"
+    return (
+        f"Try coarser categories of `{feature[0].atom.text}`, or do without weights: variant='sr'"
+    )
+
+
+def spline_advice(study: Study, density: str) -> str:
+    """For a density that fails although no one term shows why."""
+    atoms = study.formulas.plain_atoms(*A)
+    terms = [f"I({atom.text}^2)" for atom in atoms if is_continuous(study, atom)]
+    terms.append(f"({' + '.join(atom.text for atom in atoms)})^2")
+    if not atoms:
+        return "Try a bridge, which needs no density: strategy='n-bridge'"
+    return (
+        f"Try squares and products in {argument_for(density)}: {arguments(study, {density: terms})}"
+    )
 
 
 def _may_use(model: str, imbalance: Imbalance) -> bool:
@@ -36,20 +65,45 @@ def _may_use(model: str, imbalance: Imbalance) -> bool:
     return {column.role for column in imbalance.feature} <= {*spec.roles, spec.response}
 
 
-def _tip(run: Run, model: str, imbalance: Imbalance) -> str:
-    target, feature, _ = imbalance
+def _terms(study: Study, model: str, imbalance: Imbalance) -> list[str]:
+    """The terms that a model lacks for this feature, the feature's own first."""
     # A density's own variable is its response, not one of its terms.
-    rest = [column.term for column in feature if column.role != MODELS[model].response]
-    if not rest and len(feature) > 1:
-        return f"a list of richer formulas in {argument_for(model)}, or a bridge strategy"
-    if not rest:
-        return f"another family for `{feature[0].atom.text}`, or a bridge strategy"
-    term, terms = ":".join(rest), run.study.formulas.terms(model, target.place.eligible).terms
-    if any({atom.text for atom in each} == set(rest) for each in terms):
-        return f"splines or interactions in {argument_for(model)}, which has `{term}`"
-    homes = [model]
-    if model in ODDS:
-        # A weight is a ratio of odds whose errors partly cancel, so they must gain a term together.
-        behind = formulas_behind(run, ("weight", target.weight))
-        homes += [m for m in behind if m in ODDS and m != model and _may_use(m, imbalance)]
-    return f"adding `{term}` to {' and '.join(map(argument_for, homes))}"
+    columns = [column for column in imbalance.feature if column.role != MODELS[model].response]
+    if not columns:
+        return []
+    # A default interaction may have been shrunk, which writing it out prevents.
+    chosen = study.formulas.chosen(model, imbalance.target.place.eligible).terms
+    present = [{atom.text for atom in term} for term in chosen]
+    wanted = [[column.term for column in columns]]
+    if len(columns) > 1 and any(column.squared for column in columns):
+        wanted += [[c.term] for c in columns if c.squared] + [[c.atom.text for c in columns]]
+    if set(wanted[0]) in present:
+        wanted = [[_bent(study, column) for column in columns]]
+    return [":".join(term) for term in wanted if set(term) not in present]
+
+
+def _bent(study: Study, column: Column) -> str:
+    if not is_continuous(study, column.atom):
+        return column.term
+    return f"I({column.atom.text}^{3 if column.squared else 2})"
+
+
+def arguments(study: Study, added: Mapping[str, Sequence[str]]) -> str:
+    """Write the arguments of decompose() that add terms, keeping what the user already gave."""
+    written = study.formulas.written
+
+    def formula(model: str) -> str | list[str]:
+        parts: Sequence[Written | None] = written.get(model) or [None]
+        texts = [
+            f"{w.variable or '' if w else ''} ~ "
+            + " + ".join([w.right.text if w else ".", *added.get(model, ())])
+            for w in parts
+        ]
+        return texts if len(texts) > 1 else texts[0].strip()
+
+    texts = [f"{m}={formula(m)!r}" for m in added if m not in ODDS and m not in DENSITIES]
+    for name, models in (("odds", ODDS), ("densities", DENSITIES)):
+        if any(model in models for model in added):
+            kept = [model for model in models if model in added or model in written]
+            texts.append(f"{name}={ {model: formula(model) for model in kept}!r}")
+    return ", ".join(texts)

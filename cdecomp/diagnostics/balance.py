@@ -18,6 +18,8 @@ from .findings import Findings, critical_value
 from .targets import Target, comparable_mass
 
 THRESHOLD = 0.1
+# A weight that leaves this much is flagged even where noise could explain it.
+LARGE = 0.5
 DEFINITION = (
     "Standardized difference = (mean in the sample - mean in the target) / the target's standard "
     "deviation, which uses sampling weights but no estimated ones. Variables are centred at the "
@@ -31,6 +33,7 @@ class Imbalance(NamedTuple):
     target: Target
     feature: Feature
     difference: float
+    beyond_noise: bool
 
 
 def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[Imbalance]]:
@@ -67,10 +70,12 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
                 mine, theirs = here[picks[i]].prod(axis=0), there[picks[i]].prod(axis=0)
                 gap = average(mine, weights) - average(theirs, goal)
                 errors[i] = standard_error(study, gap) / spread[i]
-        flagged = np.abs(after) > critical_value(study, len(features) * len(targets)) * errors
+        real = np.abs(after) > critical_value(study, len(features) * len(targets)) * errors
+        large = (np.abs(after) > LARGE) & (target.values is not None)
+        flagged = real | large
         if flagged.any():
-            i = int(np.argmax(np.where(flagged, np.abs(after) / np.maximum(errors, 1e-12), 0)))
-            worst.append(Imbalance(target, features[i], after[i]))
+            i = _most_telling(np.abs(after), errors, real, large)
+            worst.append(Imbalance(target, features[i], after[i], bool(real[i])))
         found.rows += [
             {
                 "weight": target.weight,
@@ -87,6 +92,14 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
             if not np.isnan(spread[i])
         ]
     return found, worst
+
+
+def _most_telling(sizes: Array, errors: Array, real: Array, large: Array) -> int:
+    """The clearest imbalance gives the best advice, but a far larger one must not go unsaid."""
+    clearest = int(np.argmax(np.where(real, sizes / np.maximum(errors, 1e-12), 0)))
+    largest = int(np.argmax(np.where(large, sizes, 0)))
+    overshadowed = large.any() and sizes[largest] > 2 * sizes[clearest]
+    return largest if overshadowed or not real.any() else clearest
 
 
 def _means(columns: Array, weights: Array, picks: Sequence[Sequence[int]]) -> Array:

@@ -10,10 +10,9 @@ from ..estimators.places import Place
 from ..estimators.plan import Run
 from ..estimators.samples import mass
 from ..estimators.weights import log_z_ratio
-from ..study.formulas import argument_for
 from ..study.roles import N
-from .advice import advice, sentence
-from .balance import Imbalance, check_balance
+from .advice import advice, sentence, spline_advice
+from .balance import LARGE, Imbalance, check_balance
 from .densities import check_densities
 from .findings import Findings
 from .overlap import check_overlap
@@ -37,7 +36,7 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
         balance, imbalances = check_balance(run, targets)
         densities = check_densities(run, samples, outcomes)
         densities.problems = _density_problems(run, usage, densities, imbalances)
-        balance.problems = _balance_problems(run, densities, imbalances)
+        balance.problems = _balance_problems(run, usage, densities, imbalances)
         overlap = check_overlap(run, positivity=not obstacle)
         if obstacle:
             overlap.problems.append(f"The checks that need lambda_z were not run. {obstacle}")
@@ -75,10 +74,7 @@ def _density_problems(
             if row["flagged"] and row["density"] == name
         )
         if gaps:
-            tip = (
-                advice(run, own) if own else f"Try splines or interactions in {argument_for(name)}."
-            )
-            text = f"{name} fails its check: its draws move the mean of {gaps}. {tip}"
+            text = f"{name} fails its check: its draws move the mean of {gaps}."
         else:
             assert own is not None
             text = sentence(run, own)
@@ -87,20 +83,27 @@ def _density_problems(
                 f" The estimates do not use {name}, but until it is mended the balance against "
                 "the z-model sample cannot be judged."
             )
-        problems.append(text)
+        problems.append(
+            f"{text} {advice(run.study, usage, own) if own else spline_advice(run.study, name)}"
+        )
     return problems
 
 
-def _balance_problems(run: Run, densities: Findings, imbalances: list[Imbalance]) -> list[str]:
-    """Blame each model once. A component's own check comes before that of the whole weight."""
-    blamed: set[str] = set()
+def _balance_problems(
+    run: Run, usage: Usage, densities: Findings, imbalances: list[Imbalance]
+) -> list[str]:
+    """Blame each model once, unless worse follows. A component comes before the whole weight."""
+    blamed: dict[str, float] = {}
     problems = []
     wrong_target = "lambda_z" in _doubted(densities, imbalances)
-    for each in sorted(imbalances, key=lambda each: len(each.target.models)):
-        target = each.target
+    for each in sorted(
+        imbalances, key=lambda each: (len(each.target.models), -abs(each.difference))
+    ):
+        target, size = each.target, abs(each.difference)
         if target.values is None or (wrong_target and target.target.sample == "z-model"):
             continue
-        if not blamed & set(target.models):
-            problems.append(sentence(run, each))
-        blamed |= set(target.models)
+        earlier = max(blamed.get(model, 0) for model in target.models)
+        if not earlier or size > max(LARGE, 2 * earlier):
+            problems.append(f"{sentence(run, each)} {advice(run.study, usage, each)}")
+        blamed |= {model: max(size, blamed.get(model, 0)) for model in target.models}
     return problems

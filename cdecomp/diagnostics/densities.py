@@ -68,7 +68,7 @@ def check_densities(run: Run, samples: Sequence[str], outcomes: Sequence[str]) -
 
 def _working_terms(study: Study, role: str, rows: int) -> Terms:
     """Cross the role with splines of the allowables, or with less where the rows are few."""
-    own, allowables = study.formulas.plain_atoms(role), study.formulas.plain_atoms(*A)
+    own, allowables = study.formulas.modelled_atoms(role), study.formulas.modelled_atoms(*A)
     if study.formulas.indicator is not None:
         allowables.append(study.formulas.indicator)
     within: list[Term] = [(_flexible(study, atom, "poly", 2),) for atom in own]

@@ -39,7 +39,7 @@ def is_continuous(study: Study, atom: Node) -> bool:
 
 def columns_of(study: Study, role: str) -> list[Column]:
     columns = []
-    for atom in study.formulas.plain_atoms(role):
+    for atom in study.formulas.modelled_atoms(role):
         value = study.frame[atom]
         if value.labelled:
             levels = range(len(value.levels) == 2, len(value.levels))

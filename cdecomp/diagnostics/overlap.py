@@ -12,10 +12,12 @@ from ..estimators.plan import Run
 from ..estimators.samples import mass, sample_at
 from ..estimators.weights import WEIGHTS, log_z_ratio, weighted
 from ..fitting.gradients import plain
+from ..formula.nodes import Node
 from ..formula.values import Array
 from ..study.roles import AY, AZ, Z
 from .features import is_continuous
 from .findings import Findings, histogram
+from .regions import eligibility_rule
 
 THIN = 20
 LARGEST_SHARE = 0.05
@@ -32,17 +34,14 @@ class _Need(NamedTuple):
     target: Place
     sample: Place
     model: str
-    advice: str
 
 
 def check_overlap(run: Run, positivity: bool) -> Findings:
-    narrow = "Narrow the population with subset= or standard="
-    needs = [_Need("Ay-overlap", AY, STANDARD, group, "group_ay", narrow) for group in (ONE, ZERO)]
-    needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az", narrow))
+    needs = [_Need("Ay-overlap", AY, STANDARD, group, "group_ay") for group in (ONE, ZERO)]
+    needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az"))
     if positivity:
         places = run.plan.eligible(Place("z-model")), run.plan.eligible(ONE)
-        advice = "If a rule fixes the intervention for some, state it with eligible="
-        needs.append(_Need("positivity", Z, *places, "z_given_n", advice))
+        needs.append(_Need("positivity", Z, *places, "z_given_n"))
 
     found = Findings()
     for need in needs:
@@ -66,17 +65,42 @@ def check_overlap(run: Run, positivity: bool) -> Findings:
 
         # The extremes of a small sample leave part of any target outside by chance.
         limit = max(LARGEST_SHARE, 15 / len(sample_at(run, need.sample).rows))
-        if outside > limit:
-            what = f"{outside:.0%} of the target lies beyond its range of `{variable}`"
+        if variable is not None and outside > limit:
+            what = f"{outside:.0%} of the target lies beyond its range of `{variable.text}`"
         elif thin > limit:
+            variable = None
             what = f"by {need.model}, {thin:.0%} of the target would need weights above {THIN}"
         else:
             continue
         found.problems.append(
             f"{need.assumption.capitalize()} is doubtful in the {need.sample.sample} group: "
-            f"{what}, so the estimates rest on extrapolation. {need.advice}."
+            f"{what}, so the estimates rest on extrapolation. {_advice(run, need, variable)}"
         )
     return found
+
+
+def _advice(run: Run, need: _Need, variable: Node | None) -> str:
+    study = run.study
+    if need.role == Z:
+        if rule := eligibility_rule(study):
+            return f"The intervention is constant in part of the data. If a rule fixes it: eligible={rule!r}"
+        return "Coarsen the intervention, or leave out the people whose covariates nearly fix it."
+    atoms = [
+        atom for atom in study.formulas.modelled_atoms(need.role) if is_continuous(study, atom)
+    ]
+    if not atoms:
+        return "Merge rare levels, or leave them out with subset=."
+
+    def gap(atom: Node) -> float:
+        zero, one = (study.frame[atom].values[study.group == g] for g in (0, 1))
+        return float(abs(one.mean() - zero.mean()) / study.frame[atom].values.std())
+
+    atom = variable or max(atoms, key=gap)
+    have = study.frame[atom].values[sample_at(run, need.sample).rows]
+    low, high = np.quantile(have, [0.01, 0.99])
+    rule = f"{atom.text} >= {low:.6g} & {atom.text} <= {high:.6g}"
+    rule = rule if study.subset is None else f"({study.subset.text}) & {rule}"
+    return f"Narrow the population to where the groups overlap: subset={rule!r}"
 
 
 def _ratio(run: Run, need: _Need, place: Place) -> Array:
@@ -86,19 +110,19 @@ def _ratio(run: Run, need: _Need, place: Place) -> Array:
     return plain(WEIGHTS[name].compute(run, place))
 
 
-def _outside(run: Run, need: _Need, masses: Array) -> tuple[float, str]:
-    """The largest share of the target beyond the sample's range of one variable, and its name."""
+def _outside(run: Run, need: _Need, masses: Array) -> tuple[float, Node | None]:
+    """The largest share of the target beyond the sample's range of one variable, and which."""
     study, target = run.study, need.target
     if need.role == Z:
         # The advantaged group's own values, since a fitted density has no bounds.
         target = run.plan.eligible(ZERO)
         masses = plain(mass(run, target)) * sample_at(run, target).spread(run.plan.support.shared)
-    shares = [(0.0, "")]
-    for atom in study.formulas.plain_atoms(need.role):
+    shares: list[tuple[float, Node | None]] = [(0.0, None)]
+    for atom in study.formulas.modelled_atoms(need.role):
         if is_continuous(study, atom) and masses.any():
             have, want = (
                 value_on(study, atom, sample_at(run, p)).values for p in (need.sample, target)
             )
             beyond = (want < have.min()) | (want > have.max())
-            shares.append((float(masses[beyond].sum() / masses.sum()), atom.text))
-    return max(shares)
+            shares.append((float(masses[beyond].sum() / masses.sum()), atom))
+    return max(shares, key=lambda pair: pair[0])

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..estimators.catalog import Estimator
 from ..estimators.fits import FitKey, fits_of
 from ..estimators.places import Place
 from ..estimators.plan import Run
@@ -16,13 +15,12 @@ from ..estimators.weights import WEIGHTS
 class Usage:
     """`censored` lists the samples that carry a censoring weight."""
 
-    fits: tuple[FitKey, ...]
-    weights: tuple[str, ...]
-    censored: tuple[Place, ...]
+    fits: tuple[FitKey, ...] = ()
+    weights: tuple[str, ...] = ()
+    censored: tuple[Place, ...] = ()
 
     @classmethod
-    def of(cls, run: Run, outcome: str, estimator: Estimator) -> Usage:
-        step = ("means", outcome, estimator)
+    def of(cls, run: Run, step: tuple[object, ...]) -> Usage:
         used = [key for key in run.steps if key in run.uses[step]]
         return cls(
             tuple(fits_of(run, step)),

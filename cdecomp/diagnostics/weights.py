@@ -9,8 +9,8 @@ from ..estimators.plan import Run
 from ..estimators.samples import mass, sample_at
 from ..estimators.weights import WEIGHTS, censoring_weight, weight
 from ..fitting.gradients import average, plain
-from ..formula.values import Array
 from ..inference.sandwich import standard_error
+from ..inference.small_sample import kish
 from ..study.formulas import argument_for
 from .findings import Findings, critical_value, histogram
 from .usage import Usage, censoring_name, formulas_behind
@@ -30,8 +30,8 @@ def check_weights(run: Run, usage: Usage) -> Findings:
         mean = average(traced, mass(run, place))
         rows = len(sample_at(run, place).rows)
         # In real rows, so that making more copies does not raise it.
-        unweighted = _kish(plain(mass(run, place.source)))
-        effective = unweighted * _kish(masses * values) / _kish(masses)
+        unweighted = kish(plain(mass(run, place.source)))
+        effective = unweighted * kish(masses * values) / kish(masses)
         found.rows.append(
             {
                 "weight": name,
@@ -53,16 +53,13 @@ def check_weights(run: Run, usage: Usage) -> Findings:
             if gap > limit:
                 found.problems.append(
                     f"{name} averages {plain(mean):.2f} in the {place.sample} sample, where it "
-                    f"should average 1. Look at overlap, and try richer terms in {models}."
+                    f"should average 1. Look at overlap and at the balance of {models}, or do "
+                    "without weights: variant='sr'"
                 )
         if effective < LEAST_EFFECTIVE_SHARE * unweighted * np.mean(values > 0):
             found.problems.append(
                 f"A few rows dominate {name}: its largest value is {values.max():,.1f}, and "
-                f"{rows:,} rows count as {effective:,.0f}. Simplify {models}, narrow the "
-                "population to where the groups overlap, or compare with an SR estimator."
+                f"{rows:,} rows count as {effective:,.0f}. Simplify {models}, or cap "
+                "the weights: control=Control(max_weight=10)"
             )
     return found
-
-
-def _kish(weights: Array) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))

@@ -11,7 +11,7 @@ import autograd.numpy as anp
 from ..fitting.blocks import Design
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, coefficients, inverse_link, plain, predictor, repeat
-from ..fitting.leverage import inflation
+from ..fitting.leverage import Leverage
 from ..fitting.solver import EmptyFit, Solution, Start, solve
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
@@ -40,6 +40,13 @@ class Model:
     terms: Terms
     coded: Sequence[Coded]
 
+    @property
+    def width(self) -> int:
+        return sum(len(term.names) for term in self.coded)
+
+    def within(self, other: Model) -> bool:
+        return set(map(frozenset, self.terms.terms)) <= set(map(frozenset, other.terms.terms))
+
 
 def model_of(plan: Plan, terms: Terms, name: str) -> Model:
     return plan.part(("model", terms), lambda: Model(terms, code(terms, plan.study.frame, name)))
@@ -52,10 +59,18 @@ def named_model(plan: Plan, name: str, eligible_only: bool = False) -> Model:
     return plan.part(("named model", name, eligible_only), resolve)
 
 
+class Prior(NamedTuple):
+    """The fit that another was shrunk toward, and its share of that one's response."""
+
+    fit: Fit
+    share: float
+
+
 class Fit:
     """A fitted GLM. `samples` are stacked in order, and `weights` and `y` cover them all.
 
-    `guess` is a smaller model of the same samples, from which to start.
+    `guess` is a smaller model of the same samples, from which to start. A regression
+    gives its `sampling` weights. `prior` is set on a fit that was shrunk toward another.
     """
 
     def __init__(
@@ -68,6 +83,7 @@ class Fit:
         weights: Traced,
         y: Traced,
         guess: Fit | None = None,
+        sampling: Array | None = None,
     ) -> None:
         self.plan, self.key, self.model, self.family = run.plan, key, model, family
         self.samples, self.weights = samples, plain(weights)
@@ -84,10 +100,11 @@ class Fit:
             raise EmptyFit(key.name) from None
         if not run.warm:
             run.plan.starts.setdefault(key, Start(self.solution.coef, self.solution.inverse))
-        correction = None
-        if run.plan.control.small_sample and not run.warm:
-            correction = inflation(basis.stack, FAMILIES[family], self.weights, self.solution)
-        self.coef = coefficients(weights, y, basis.stack, self.solution, correction)
+        leverage = Leverage(
+            run.correction, basis.stack, FAMILIES[family], self.weights, self.solution, sampling
+        )
+        self.coef = coefficients(weights, y, basis.stack, self.solution, leverage)
+        self.prior: Prior | None = None
         self.predicted: dict[Place, Sample] = {}
         self._linear: dict[Place, Traced] = {}
         self._mean: dict[Place, Traced] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,8 @@ from .places import STANDARD
 
 ROWS_PER_COLUMN = 5
 _EXTREME = 1e-8
+_SKEWED = 1.25
+_MANY_ZEROS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class FitRecord:
     `rows` counts real rows, and `scarce` those of the smaller side of an odds model.
     `surprising` lists the aliased columns that the user wrote; `separated` the columns whose
     coefficients are infinite. `unsupported` counts predictions that the fitted rows leave open.
+    `misshapen` says why a normal density does not suit its variable. `shrunk` is a prior's share
+    of the response, and `free` counts the columns that were not shrunk.
     """
 
     key: FitKey
@@ -46,6 +50,9 @@ class FitRecord:
     separated: tuple[str, ...]
     unsupported: int
     ignores_intervention: bool
+    misshapen: str
+    shrunk: float
+    free: int
 
     @property
     def formula(self) -> str:
@@ -69,6 +76,7 @@ def record(fit: Fit) -> FitRecord:
         (sample,) = fit.samples.values()
         found = np.unique(sample.spread(study.variables[key.variable].values))
         levels = tuple(map(study.frame.columns[key.variable].label, found[1:]))
+    unshrunk = fit.prior.fit if fit.prior else fit
     has_z = set(fit.model.terms.variables) & set(study.roles.variables(Z))
     return FitRecord(
         key=key,
@@ -84,9 +92,12 @@ def record(fit: Fit) -> FitRecord:
         converged=fit.solution.converged,
         aliased=tuple(names[aliased]),
         surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]),
-        separated=tuple(names[_separated(fit)]),
+        separated=tuple(np.array(unshrunk.matrix.names)[separated(unshrunk)].tolist()),
         unsupported=_unsupported(fit),
         ignores_intervention=key.name == "mu" and not has_z,
+        misshapen=_misshapen(fit),
+        shrunk=fit.prior.share if fit.prior else 0.0,
+        free=unshrunk.matrix.basis.stack.width,
     )
 
 
@@ -115,7 +126,22 @@ def _expected_aliases(fit: Fit) -> Array:
     return per_column(coded, marks)
 
 
-def _separated(fit: Fit) -> Array:
+def _misshapen(fit: Fit) -> str:
+    if fit.family != "gaussian" or fit.key.formula not in DENSITIES:
+        return ""
+    variable, (sample,) = fit.plan.study.variables[fit.key.variable], fit.samples.values()
+    values, weights = sample.spread(variable.values), fit.weights / fit.weights.sum()
+    zeros = weights @ (values == 0)
+    if zeros > _MANY_ZEROS and values.min() == 0:
+        return f"{zeros:.0%} zeros"
+    residuals = (variable.scale.forward(values) if variable.scale else values) - fit.solution.mean
+    skewness = weights @ residuals**3 / (weights @ residuals**2) ** 1.5
+    clear = abs(skewness) > max(_SKEWED, 4 * np.sqrt(6 / len(values)))
+    return f"skewness {skewness:.1f}" if clear else ""
+
+
+def separated(fit: Fit) -> Array:
+    """Mark the columns whose coefficients are infinite."""
     solution, matrix = fit.solution, fit.matrix
     none = np.zeros(len(matrix.norms), dtype=bool)
     if fit.family == "gaussian" or _fits_predictions(fit.key):
@@ -132,7 +158,10 @@ def _separated(fit: Fit) -> Array:
     flat = solution.flat if solution.flat.size else np.linalg.eigh(solution.inverse)[1][:, -1:]
     by_level = flat.T.reshape(-1, matrix.transform.shape[1])
     sizes = np.linalg.norm(by_level @ matrix.transform.T, axis=0) * matrix.norms
-    return sizes > 0.1 * sizes.max()
+    marked = sizes > 0.1 * sizes.max()
+    # The intercept moves whenever a reference level does, so naming it would not help.
+    marked[0] &= not (fit.model.terms.intercept and marked[1:].any())
+    return marked
 
 
 def _unsupported(fit: Fit) -> int:
@@ -152,60 +181,65 @@ def _unsupported(fit: Fit) -> int:
     return int(fit.plan.support.shared[inside].sum()) + len(found) - len(inside)
 
 
-def model_problems(records: Iterable[FitRecord]) -> list[str]:
-    """Write one sentence for each kind of trouble, naming each model once."""
+def model_problems(records: Iterable[FitRecord]) -> dict[str, str]:
+    """Write one short sentence for each kind of trouble, worst first."""
     by_model: dict[str, list[FitRecord]] = defaultdict(list)
     for each in records:
         by_model[each.key.formula].append(each)
 
     def each_model(pick: str) -> str:
-        found = {
-            model: dict.fromkeys(name for r in fits for name in getattr(r, pick))
-            for model, fits in by_model.items()
-        }
-        return "; ".join(f"{m} ({listing(names, 5)})" for m, names in found.items() if names)
+        """Name the models, putting together those with the same columns."""
+        models: dict[str, list[str]] = defaultdict(list)
+        for model, fits in by_model.items():
+            if names := dict.fromkeys(name for r in fits for name in getattr(r, pick)):
+                models[listing(names, 3)].append(model)
+        return _few([f"{listing(found, 4)} ({names})" for names, found in models.items()])
 
-    problems = []
+    problems = {}
+    if any(r.ignores_intervention for r in by_model.get("mu", ())):
+        problems["no z"] = "mu has no term in the intervention. Add it, or write `~ . + ...`."
+    if guessing := {
+        m: n for m, fits in by_model.items() if (n := max(r.unsupported for r in fits))
+    }:
+        model = max(guessing, key=guessing.__getitem__)
+        problems["unsupported"] = (
+            f"{model} predicts for {counted(guessing[model], 'row')} whose combination of values "
+            "never occurs in the rows that it is fitted to, so those predictions are arbitrary. "
+            f"Merge levels, or simplify {listing(map(argument_for, guessing), 3)}."
+        )
+    if infinite := each_model("separated"):
+        problems["separation"] = (
+            f"Separation in {infinite}: some fitted probabilities are 0 or 1. Unless that is true "
+            "by design, merge rare levels or simplify the formula."
+        )
+    if crowded := _crowded(by_model):
+        problems["crowded"] = (
+            f"Too few rows for the columns of {crowded}. With fewer than {ROWS_PER_COLUMN} rows a "
+            "column, estimates are unstable. Use fewer terms."
+        )
     if aliased := each_model("surprising"):
-        problems.append(
+        problems["aliased"] = (
             f"Aliased columns were dropped from {aliased}. Each is constant, or a combination of "
             "other columns, in the rows that the model is fitted to."
         )
-    for model, fits in by_model.items():
-        if rows := max(r.unsupported for r in fits):
-            problems.append(
-                f"{model} predicts for {counted(rows, 'row')} whose combination of values never "
-                "occurs in the rows that it is fitted to, so those predictions are arbitrary. "
-                f"Merge levels, or simplify {argument_for(model)}."
-            )
-    if separated := each_model("separated"):
-        problems.append(
-            f"Separation in {separated}: some fitted values are at their limit (a probability of "
-            "0 or 1), and those coefficients are infinite. Unless that is true by design, merge "
-            "rare levels or simplify the formula."
-        )
-    if failed := [model for model, fits in by_model.items() if not all(r.converged for r in fits)]:
-        problems.append(
-            f"{listing(failed, 20)} did not converge, so the estimates may be wrong. Simplify "
-            f"{listing(map(argument_for, failed), 20)}."
-        )
-    if crowded := _crowded(by_model):
-        problems.append(
-            f"Too few rows for the columns of {crowded}. With fewer than {ROWS_PER_COLUMN} rows a "
-            "column, estimates are unstable and intervals too narrow. Simplify each formula named."
-        )
-    if any(r.ignores_intervention for r in by_model.get("mu", ())):
-        problems.append("mu has no term in the intervention. Add it, or write `~ . + ...`.")
     return problems
 
 
 def _crowded(by_model: dict[str, list[FitRecord]]) -> str:
-    worst: Sequence[tuple[str, FitRecord]] = [
-        (model, min(fits, key=lambda r: r.scarce / max(r.rank, 1)))
-        for model, fits in by_model.items()
-    ]
-    return "; ".join(
-        f"{argument_for(model)} ({counted(r.rank, 'column')}, {counted(r.scarce, 'row')})"
-        for model, r in worst
-        if r.scarce < ROWS_PER_COLUMN * r.rank
+    def rows_per_column(record: FitRecord) -> float:
+        return record.scarce / max(record.free, 1)
+
+    worst = sorted(
+        (min(fits, key=rows_per_column) for fits in by_model.values()), key=rows_per_column
     )
+    return _few(
+        [
+            f"{argument_for(r.key.formula)} ({counted(r.free, 'column')}, {counted(r.scarce, 'row')})"
+            for r in worst
+            if rows_per_column(r) < ROWS_PER_COLUMN
+        ]
+    )
+
+
+def _few(items: list[str]) -> str:
+    return "; ".join(items[:2]) + ("; and others in diagnostics().models" if items[2:] else "")

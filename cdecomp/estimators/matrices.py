@@ -70,7 +70,9 @@ def _source(sample: Sample) -> Sample:
     return sample if sample.copies == 1 else Sample(sample.rows)
 
 
-def _block(study: Study, coded: Sequence[Coded], sample: Sample, replaced: Collection[str]) -> Block:
+def _block(
+    study: Study, coded: Sequence[Coded], sample: Sample, replaced: Collection[str]
+) -> Block:
     """Store every column, with those that use `replaced` last."""
     fixed = dense(study, [c for c in coded if not varies(c, replaced)], _source(sample))
     varying = dense(study, [c for c in coded if varies(c, replaced)], sample)
@@ -172,7 +174,8 @@ def _factored_basis(
     sources = [_build(study, factoring.sources, _source(sample)) for sample in samples.values()]
     source_shift = centred(sources, source_shifts)
     designs = [
-        _products(factoring, *parts) for parts in zip(samples.values(), sources, donors, strict=True)
+        _products(factoring, *parts)
+        for parts in zip(samples.values(), sources, donors, strict=True)
     ]
     return orthonormalize_lazily(
         designs,

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..fitting.gradients import Traced
-from ..fitting.solver import Start
+from ..errors import AssumptionError
+from ..fitting.gradients import Traced, plain, trace
+from ..fitting.leverage import Switch
+from ..fitting.solver import EmptyFit, Start
 from ..study.control import Control
 from ..study.study import Study
 from ..study.support import Support
-from .catalog import REWEIGHTINGS, Estimator
+from .catalog import Estimator
 from .places import GROUPS, Place
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
+
+_NO_OVERLAP = (
+    "its weights are all zero or not finite, so the groups do not overlap on its covariates. "
+    "Simplify the odds and density models, or narrow the analysis with subset=."
+)
 
 
 class Plan:
@@ -30,8 +37,7 @@ class Plan:
         self, study: Study, estimators: tuple[Estimator, ...], control: Control, seed: int
     ) -> None:
         self.study, self.estimators, self.control, self.seed = study, estimators, control, seed
-        reweighted = [e for e in estimators if REWEIGHTINGS.get(e, ("",))[0] == "advantaged"]
-        self.support = Support(study, " and ".join(e.label for e in reweighted))
+        self.support = Support(study)
         self.support.check()
         self.starts: dict[Hashable, Start] = {}
         self._parts: dict[Hashable, Any] = {}
@@ -41,6 +47,10 @@ class Plan:
         if key not in self._parts:
             self._parts[key] = make()
         return self._parts[key]
+
+    def decided(self, key: Hashable) -> bool:
+        """Say whether a part has been made, and is true."""
+        return bool(self._parts.get(key))
 
     def matrix(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Like `part`, for what is large and can be built again."""
@@ -76,6 +86,7 @@ class Run:
 
     def __init__(self, plan: Plan, weights: Traced, warm: bool = False) -> None:
         self.plan, self.study, self.weights, self.warm = plan, plan.study, weights, warm
+        self.correction = Switch(on=plan.control.small_sample is True)
         self.steps: dict[tuple[Any, ...], Any] = {}
         self.uses: dict[tuple[Any, ...], set[tuple[Any, ...]]] = {}
         self._open: list[set[tuple[Any, ...]]] = [set()]
@@ -89,6 +100,30 @@ class Run:
                 self.uses[key] = self._open.pop()
         self._open[-1] |= self.uses[key]
         return self.steps[key]
+
+    def forget(self, unwanted: Callable[[tuple[Any, ...], Any], bool]) -> None:
+        """Free the steps that a test of their key and value picks out."""
+        self.steps = {key: value for key, value in self.steps.items() if not unwanted(key, value)}
+
+
+Targets = Callable[[Run], Sequence[Traced]]
+
+
+def start_run(plan: Plan, traced: bool = True) -> Run:
+    """Begin a run at the study's own weights. A traced run's results can be differentiated."""
+    weights = plan.study.weights
+    return trace(lambda w: Run(plan, w), weights) if traced else Run(plan, weights)
+
+
+def evaluate(run: Run, targets: Targets) -> Sequence[Traced]:
+    try:
+        with np.errstate(all="ignore"):
+            values = targets(run)
+    except EmptyFit as model:
+        raise AssumptionError(f"{model} cannot be fitted: {_NO_OVERLAP}") from None
+    if not np.isfinite([plain(value) for value in values]).all():
+        raise AssumptionError(f"An estimate cannot be computed: {_NO_OVERLAP}")
+    return values
 
 
 def shared(function: Callable[Concatenate[Run, _P], _T]) -> Callable[Concatenate[Run, _P], _T]:

@@ -9,7 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from ..errors import FormulaError
-from ..fitting.gradients import Traced, average
+from ..fitting.gradients import Traced, average, leveraged, plain
 from ..formula.matrix import per_column
 from ..formula.values import Array
 from ..study.roles import Z
@@ -73,13 +73,20 @@ def observed_mean(run: Run, outcome: str, g: int, method: str) -> Traced:
 
 def _weighted_outcome(run: Run, outcome: str, g: int, names: tuple[str, ...]) -> Traced:
     place = run.plan.observed(g, outcome)
-    return average(_response(run, outcome, place), weighted(run, place, names))
+    return _weighted_mean(run, _response(run, outcome, place), place, names)
+
+
+def _weighted_mean(run: Run, values: Traced, place: Place, names: tuple[str, ...]) -> Traced:
+    copies = sample_at(run, place).copies
+    return average(values, leveraged(weighted(run, place, names), copies, run.correction))
 
 
 def _regress_then_weight(run: Run, outcome: str, estimator: Estimator) -> Traced:
     sample, names = REWEIGHTINGS[estimator]
+    if sample == "advantaged":
+        run.plan.part(estimator, lambda: run.plan.support.require_n_overlap(estimator.label))
     predictions = _predict(run, outcome_model(run, outcome, 1, ()), Place(sample))
-    return average(predictions, weighted(run, Place(sample), _in_form(run.plan, estimator, names)))
+    return _weighted_mean(run, predictions, Place(sample), _in_form(run.plan, estimator, names))
 
 
 def _sequential(run: Run, outcome: str, estimator: Estimator) -> Traced:
@@ -115,9 +122,8 @@ def _linear_model(run: Run, outcome: str) -> Fit:
     plan, place = run.plan, run.plan.observed(1, outcome)
     model = plan.part("linear model", lambda: model_of(plan, linear_terms(plan).terms, "mu"))
     key, samples = FitKey("mu", "mu", outcome, "linear"), {place: sample_at(run, place)}
-    return Fit(
-        run, key, model, "gaussian", samples, mass(run, place), _response(run, outcome, place)
-    )
+    weights, y = mass(run, place), _response(run, outcome, place)
+    return Fit(run, key, model, "gaussian", samples, weights, y, sampling=plain(weights))
 
 
 @shared
@@ -137,7 +143,10 @@ def outcome_model(run: Run, outcome: str, g: int, names: tuple[str, ...]) -> Fit
 def _regress(run: Run, key: FitKey, place: Place, names: tuple[str, ...], y: Traced) -> Fit:
     model, family = named_model(run.plan, key.formula), run.study.outcomes[key.outcome].family
     samples, weights = {place: sample_at(run, place)}, weighted(run, place, names)
-    fit = run.step(("fit", key), lambda: Fit(run, key, model, family, samples, weights, y))
+    sampling = plain(mass(run, place))
+    fit = run.step(
+        ("fit", key), lambda: Fit(run, key, model, family, samples, weights, y, sampling=sampling)
+    )
     if names and not run.warm and not model.terms.intercept and not _spans_constant(fit):
         raise FormulaError(
             f"{key.formula} has no intercept (~ {model.terms}), so it lacks the mean recovery that "
@@ -165,7 +174,6 @@ def _standardize(run: Run, fit: Fit) -> Traced:
     return average(_predict(run, fit, place), mass(run, place))
 
 
-def all_means(run: Run) -> list[Traced]:
-    """The three means of each outcome and estimator, in that order."""
-    pairs = ((outcome, e) for outcome in run.study.outcomes for e in run.plan.estimators)
+def means_of(pairs: Sequence[tuple[str, Estimator]], run: Run) -> list[Traced]:
+    """The three means of each pair of an outcome and an estimator."""
     return [value for outcome, estimator in pairs for value in means(run, outcome, estimator)]

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
 from ..fitting.gradients import Traced, gather, plain, repeat, scatter, totals
-from ..formula.values import Array
+from ..formula.values import Array, Vector
 from ..study.roles import N, Z
+from ..study.study import Study
 from ..study.variables import MAX_ENUMERATED, combinations
 from .densities import Link, density, log_density
 from .draws import Dependence, default_draws, lattice_ranks, slice_edges, uniforms
@@ -94,6 +96,7 @@ def _artificial(run: Run, name: str) -> Sample:
     whole = sample_at(run, GROUPS[kind.source])
     moved = study.eligible[whole.rows] if kind.role == Z else np.ones(whole.size, dtype=bool)
     rows = whole.rows[moved]
+    picks: Array | None
     if shape.points is not None:
         new, picks = shape.points, np.repeat(np.arange(shape.copies), len(rows))
     else:
@@ -106,8 +109,17 @@ def _artificial(run: Run, name: str) -> Sample:
         table[:, moved] = (np.arange(size) if picks is None else picks).reshape(shape.copies, -1)
         table[:, ~moved] = size + np.arange(len(kept))
         picks = table.ravel()
-    pool = {k: study.frame.columns[k].having(values) for k, values in new.items()}
+    pool = _as_columns(study, new)
     return Sample(whole.rows, shape.copies, pool, picks if pool else None)
+
+
+def _as_columns(study: Study, drawn: dict[str, Array]) -> dict[str, Vector]:
+    return {
+        name: replace(
+            study.frame.columns[name], values=values, signed=bool(study.variables[name].scale)
+        )
+        for name, values in drawn.items()
+    }
 
 
 def _draw(run: Run, name: str, shape: Layout, rows: Array) -> tuple[dict[str, Array], Array | None]:
@@ -125,7 +137,7 @@ def _draw(run: Run, name: str, shape: Layout, rows: Array) -> tuple[dict[str, Ar
     if kind.density is not None:
         drawn: dict[str, Array] = {}
         for link, u in zip(critical_density(run, name), spread(len(variables), True), strict=True):
-            columns = {k: study.frame.columns[k].having(v) for k, v in drawn.items()}
+            columns = _as_columns(study, drawn)
             drawn[link.variable.name] = link.quantiles(Sample(rows, shape.copies, columns), u)
         return drawn, None
 

@@ -20,6 +20,7 @@ from .fits import Fit, FitKey, named_model
 from .places import GROUPS, ONE, STANDARD, ZERO, Place
 from .plan import Run, shared
 from .samples import mass, narrow, sample_at, widen
+from .shrinkage import fit_odds
 
 Z_BRIDGE, N_BRIDGE = Place("z-bridge"), Place("n-bridge")
 
@@ -52,8 +53,10 @@ def odds_model(run: Run, name: str, eligible: bool) -> Fit:
     samples = {place: sample_at(run, place) for place in places}
     y = np.repeat([1.0, 0.0], [len(first), len(second)])
     key = FitKey(name, formula, rows="eligible" * eligible)
-    model = named_model(run.plan, formula, eligible)
-    return Fit(run, key, model, "binomial", samples, anp.concatenate([first, second]), y)
+    model, weights = named_model(run.plan, formula, eligible), anp.concatenate([first, second])
+    fit = partial(Fit, run, family="binomial", samples=samples, weights=weights)
+    guess = odds_model(run, "n_bridge_n", eligible) if name == "n_bridge_zn" else None
+    return fit_odds(run.plan, key, model, samples, fit, y, guess)
 
 
 @shared

@@ -11,7 +11,6 @@ from .arrays import Array, cross_product, pieces
 from .products import Products
 
 
-
 @dataclass(frozen=True, eq=False)
 class Block:
     """The design matrix of `copies` copies of some rows, one whole copy after another.

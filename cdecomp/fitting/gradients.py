@@ -13,6 +13,7 @@ from autograd.tracer import getval, isbox
 from .arrays import Array
 from .blocks import Design, Stack
 from .families import Family
+from .leverage import Leverage, Switch, inflated
 from .solver import Solution
 
 # An array or number that autograd may be tracing.
@@ -46,28 +47,24 @@ def gradient(value: Traced, size: int) -> Array:
 
 @primitive
 def coefficients(
-    weights: Traced, y: Traced, stack: Stack, solution: Solution, inflation: Array | None
+    weights: Traced, y: Traced, stack: Stack, solution: Solution, leverage: Leverage
 ) -> Traced:
-    """A fit's coefficients, as a function of its weights and response.
-
-    `inflation`, if given, scales each row's effect through its weight.
-    """
+    """A fit's coefficients, as a function of its weights and response."""
     return solution.coef
 
 
 def _coefficients_vjp(
     argnums: Sequence[int], _: Array, args: Sequence[Any], __: Any
 ) -> Callable[[Array], list[Array]]:
-    weights, y, stack, solution, inflation = args
+    weights, y, stack, solution, leverage = args
 
     def vjp(g: Array) -> list[Array]:
         # The implicit function theorem, applied to the score equations X'W(y - mean) = 0.
         s = stack.times((solution.inverse @ g.ravel()).reshape(g.shape) / solution.total)
         results = []
         if 0 in argnums:
-            on_weights = (y - solution.mean) * s
-            on_weights = on_weights.sum(axis=0) if on_weights.ndim > 1 else on_weights
-            results.append(on_weights if inflation is None else on_weights * inflation)
+            on_weights = (y - solution.mean) * leverage.corrected(s)
+            results.append(on_weights.sum(axis=0) if on_weights.ndim > 1 else on_weights)
         if 1 in argnums:
             results.append(weights * s)
         return results
@@ -121,6 +118,26 @@ def average(values: Traced, weights: Traced) -> Traced:
     return values @ weights / total if total > 0 else np.nan
 
 
+@primitive
+def leveraged(weights: Traced, copies: int, switch: Switch) -> Traced:
+    """The weights of an average, in which a row's leverage is its share of them."""
+    return weights
+
+
+def _leveraged_vjp(
+    _: Array, weights: Array, copies: int, switch: Switch
+) -> Callable[[Array], Array]:
+    def vjp(g: Array) -> Array:
+        if not switch.on:
+            return g
+        return g * np.tile(
+            inflated(weights.reshape(copies, -1).sum(axis=0) / weights.sum()), copies
+        )
+
+    return vjp
+
+
+defvjp(leveraged, _leveraged_vjp)
 defvjp_argnums(coefficients, _coefficients_vjp)
 defvjp(predictor, lambda _, coef, block: block.transposed_times)
 defvjp(inverse_link, lambda mean, eta, family: lambda g: g * family.variance(mean))

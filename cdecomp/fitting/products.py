@@ -149,7 +149,9 @@ class Products:
             sources, along = _pairs(self.pairing.source, first[0], second[0], sources_meeting)
             tiles.append(_Tile(donors, sources))
             across, along = across[:, None, :, None], along[None, :, None, :]
-            cells = np.where((across < 0) | (along < 0), -1, start + across * len(sources[0]) + along)
+            cells = np.where(
+                (across < 0) | (along < 0), -1, start + across * len(sources[0]) + along
+            )
             cells = cells.reshape(first.size, second.size)
             places[np.ix_(first.ravel(), second.ravel())] = cells
             places[np.ix_(second.ravel(), first.ravel())] = cells.T
@@ -215,7 +217,9 @@ class PooledProducts(Products):
 
     def _times(self, table: Array, piece: slice = slice(None)) -> Array:
         result = np.tile(table[0] @ self.sources, (self.copies, 1))
-        for j, slopes in zip(self._partners, table[1:, self._partners].T @ self.donors, strict=True):
+        for j, slopes in zip(
+            self._partners, table[1:, self._partners].T @ self.donors, strict=True
+        ):
             part = slopes.take(self.picks)
             part *= self.sources[j]
             result += part
@@ -225,7 +229,9 @@ class PooledProducts(Products):
         table = np.zeros((len(self.donors) + 1, len(self.sources)))
         table[0] = self.sources @ values.sum(axis=0)
         picks, pool = self.picks.ravel(), self.donors.shape[1]
-        sums = [np.bincount(picks, (values * self.sources[j]).ravel(), pool) for j in self._partners]
+        sums = [
+            np.bincount(picks, (values * self.sources[j]).ravel(), pool) for j in self._partners
+        ]
         table[1:, self._partners] = self.donors @ np.transpose(sums)
         return table
 

@@ -48,7 +48,7 @@ def present(x: Vector) -> Array:
     return values
 
 
-for _name in ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "floor", "sign"):
+for _name in ("log2", "log10", "log1p", "exp", "expm1", "abs", "floor", "sign"):
     register(_name, f"np.{_name}")(_elementwise(getattr(np, _name)))
 for _name in ("sin", "cos", "trunc"):
     register(_name, f"np.{_name}")(_elementwise(getattr(np, _name)))
@@ -65,6 +65,13 @@ register("range")(_summary(lambda values: [values.min(), values.max()]))
 @register("I")
 def _identity(x: Vector) -> Vector:
     return x
+
+
+@register("sqrt", "np.sqrt")
+def _sqrt(x: Vector) -> Vector:
+    values = x.numbers()
+    roots = np.sign(values) * np.sqrt(np.abs(values)) if x.signed else np.sqrt(values)
+    return Vector(roots, per_row=x.per_row)
 
 
 @register("log", "np.log")

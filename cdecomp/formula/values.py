@@ -24,7 +24,8 @@ class Vector:
 
     `kind` is number, logical, text or factor; text and factors hold codes into `levels`. A basis
     such as a spline has one column of values for each of `suffixes`. `doubt` is the error to
-    raise if text that looks like numbers is used as a factor without being declared one.
+    raise if text that looks like numbers is used as a factor without being declared one. In `signed`
+    draws, a negative value stands for a negative square root.
     """
 
     values: Array
@@ -34,6 +35,7 @@ class Vector:
     ordered: bool = False
     suffixes: tuple[str, ...] = ()
     doubt: str = ""
+    signed: bool = False
 
     @property
     def labelled(self) -> bool:

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..errors import BootstrapError
 from ..estimators.fits import fits_of
-from ..estimators.plan import Plan, Run
+from ..estimators.plan import Plan, Run, Targets
 from ..fitting.solver import EmptyFit
 from ..formula.values import Array
 from ..study.design import Design
 from .options import Options
-from .sandwich import Targets
 from .workers import run_all
 
 MAX_FAILED_SHARE = 0.1
@@ -46,23 +45,22 @@ def multipliers(design: Design, seed: int, replicate: int) -> Array:
 class _Replicator:
     """Computes a replicate from its number. It is sent to each worker once."""
 
-    plans: Sequence[Plan]
-    targets: Targets
+    jobs: Sequence[tuple[Plan, Targets]]
     seed: int
 
     def __call__(self, replicate: int) -> Array | str:
         """Return the estimates, or the reason that there are none."""
         # A known standard's rows have PSU -1, which picks the appended one.
-        counts = np.append(multipliers(self.plans[0].study.design, self.seed, replicate), 1.0)
+        counts = np.append(multipliers(self.jobs[0][0].study.design, self.seed, replicate), 1.0)
         values: list[float] = []
-        for plan in self.plans:
+        for plan, targets in self.jobs:
             weights = plan.study.weights * counts[plan.study.psu]
             if reason := plan.support.lost(weights):
                 return reason
             run = Run(plan, weights, warm=True)
             try:
                 with np.errstate(all="ignore"):
-                    values += self.targets(run)
+                    values += targets(run)
             except EmptyFit as model:
                 return f"no rows to fit {model}"
             for fit in fits_of(run).values():
@@ -71,12 +69,12 @@ class _Replicator:
         return np.array(values) if np.isfinite(values).all() else "an estimate that is not finite"
 
 
-def bootstrap(plans: Sequence[Plan], targets: Targets, options: Options) -> tuple[Array, str]:
+def bootstrap(jobs: Sequence[tuple[Plan, Targets]], options: Options) -> tuple[Array, str]:
     """Return the replicates, with NaN for one that failed, and a sentence on any failures."""
     results: dict[int, Array] = {}
     failures: Counter[str] = Counter()
     allowed = int(MAX_FAILED_SHARE * options.n_boot)
-    replicator = _Replicator(plans, targets, options.seed)
+    replicator = _Replicator(jobs, options.seed)
     with run_all(replicator, options.n_boot, options.n_jobs, options.progress) as outcomes:
         for number, outcome in enumerate(outcomes):
             if not isinstance(outcome, str):

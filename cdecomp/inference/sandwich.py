@@ -2,40 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import AssumptionError, DataError
-from ..estimators.plan import Plan, Run
-from ..fitting.gradients import Traced, gradient, plain, trace
-from ..fitting.solver import EmptyFit
+from ..errors import DataError
+from ..fitting.gradients import Traced, gradient
 from ..formula.values import Array
 from ..study.study import Study
-
-Targets = Callable[[Run], Sequence[Traced]]
-
-_NO_OVERLAP = (
-    "its weights are all zero or not finite, so the groups do not overlap on its covariates. "
-    "Simplify the odds and density models, or narrow the analysis with subset=."
-)
-
-
-def start_run(plan: Plan, traced: bool = True) -> Run:
-    """Begin a run at the study's own weights. A traced run's results can be differentiated."""
-    weights = plan.study.weights
-    return trace(lambda w: Run(plan, w), weights) if traced else Run(plan, weights)
-
-
-def evaluate(run: Run, targets: Targets) -> Sequence[Traced]:
-    try:
-        with np.errstate(all="ignore"):
-            values = targets(run)
-    except EmptyFit as model:
-        raise AssumptionError(f"{model} cannot be fitted: {_NO_OVERLAP}") from None
-    if not np.isfinite([plain(value) for value in values]).all():
-        raise AssumptionError(f"An estimate cannot be computed: {_NO_OVERLAP}")
-    return values
 
 
 def influence(study: Study, values: Sequence[Traced]) -> Array:
@@ -50,7 +24,12 @@ def influence(study: Study, values: Sequence[Traced]) -> Array:
 
 
 def covariance(study: Study, influences: Array) -> Array:
-    """Sum influences within PSUs, and take their scatter within strata, times n / (n - 1)."""
+    deviations = scatter(study, influences)
+    return deviations @ deviations.T
+
+
+def scatter(study: Study, influences: Array) -> Array:
+    """Sum influences within PSUs, centre them within strata, and scale for n / (n - 1)."""
     design, sampled = study.design, study.psu >= 0
     psu, stratum = study.psu[sampled], design.stratum
     if not design.declared:
@@ -59,8 +38,7 @@ def covariance(study: Study, influences: Array) -> Array:
     totals = np.array([np.bincount(psu, row[sampled], len(stratum)) for row in influences])
     sizes = np.bincount(stratum)
     centres = np.array([np.bincount(stratum, row) / sizes for row in totals])
-    scatter = (totals - centres[:, stratum]) * np.sqrt(sizes / (sizes - 1))[stratum]
-    return scatter @ scatter.T
+    return (totals - centres[:, stratum]) * np.sqrt(sizes / (sizes - 1))[stratum]
 
 
 def standard_error(study: Study, value: Traced) -> float:

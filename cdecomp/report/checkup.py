@@ -7,16 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.numbers import write
+from ..analysis.problems import model_sentences
+from ..analysis.record import Analysis
 from ..diagnostics import balance, overlap
 from ..diagnostics.checks import run_checks
 from ..diagnostics.findings import Histogram
 from ..errors import CdecompError, counted, listing
 from ..study.arguments import choice, whole_number
 from . import plots
-from .analysis import Analysis
 from .document import Block, Document, Heading, Paragraph, Rows
 from .models import model_table
-from .numbers import write
 
 _COLUMNS = {
     "weights": "weight sample rows mean sd min max ess",
@@ -48,10 +49,10 @@ class Diagnostics(Document):
     def __init__(self, analysis: Analysis) -> None:
         rows: dict[str, list[dict[str, Any]]] = {name: [] for name in _COLUMNS}
         self._histograms: dict[str, list[Histogram]] = {name: [] for name in _COLUMNS}
-        self.problems: list[str] = analysis.model_problems()
+        self.problems: list[str] = model_sentences(analysis)
         for comparison in analysis.comparisons:
             outcomes = [outcome.name for outcome in analysis.outcomes]
-            with comparison.reopened(traced=True) as run:
+            with comparison.reopened(analysis.within(comparison), traced=True) as run:
                 findings = run_checks(run, analysis.usage(comparison), outcomes)
             for name, found in findings.items():
                 rows[name] += [{"group": comparison.group, **row} for row in found.rows]

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..analysis.record import Analysis, Cell
 from ..estimators.places import GROUPS
 from ..estimators.plan import Run
 from ..estimators.recipes import STANDARDIZING, weight_form
 from ..estimators.samples import sample_at, widen
 from ..estimators.weights import capped, censoring_weight, weight
 from ..formula.values import Array
-from .analysis import Analysis, Cell
 from .names import bracketed
 
 
@@ -23,8 +23,9 @@ def exported_weights(analysis: Analysis) -> pd.DataFrame:
     columns: dict[str, dict[tuple[str, ...], Array]] = defaultdict(dict)
     for comparison in analysis.comparisons:
         study = comparison.study
-        with comparison.reopened(traced=False) as run:
-            for cell in analysis.within(comparison):
+        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
+        with comparison.reopened(cells, traced=False) as run:
+            for cell in cells:
                 for kind, tags, values in _weights_of(run, cell):
                     full = np.full(len(analysis.account.index), np.nan)
                     full[study.positions] = values

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..analysis.intervention import intervention_estimates
+from ..analysis.record import Analysis, Cell
 from ..errors import CdecompError
-from ..estimators.intervention import intervention_columns, intervention_means
-from ..estimators.recipes import means
+from ..estimators.intervention import intervention_columns
+from ..estimators.recipes import means_of
 from ..formula.values import Array
-from ..inference.estimates import LOG_RATIOS, QUANTITIES, combination, infer
-from ..inference.sandwich import influence, start_run
-from .analysis import Analysis, Cell
+from ..inference.estimates import LOG_RATIOS, QUANTITIES, combination
+from ..inference.sandwich import influence
 
 KEYS = ["outcome", "group", "strategy", "variant", "quantity"]
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -22,9 +24,7 @@ NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
 
 def differences(analysis: Analysis) -> pd.DataFrame:
     rows = [
-        (*cell.key, name, *cell.estimates.interval(contrast))
-        for cell in analysis.cells
-        for name, contrast in QUANTITIES.items()
+        (*cell.key, name, *astuple(cell[name])) for cell in analysis.cells for name in QUANTITIES
     ]
     return pd.DataFrame(rows, columns=KEYS + NUMBERS)
 
@@ -32,19 +32,33 @@ def differences(analysis: Analysis) -> pd.DataFrame:
 def ratios(analysis: Analysis) -> pd.DataFrame:
     rows = []
     for cell in analysis.cells:
-        replicates = cell.estimates.replicates
-        for values, what in ((cell.estimates.values, "mean"), (replicates, "bootstrap mean")):
-            if values is not None and np.nanmin(values) <= 0:
-                raise CdecompError(
-                    f"scale='ratio' needs positive means, but `{cell.outcome.name}` has a {what} "
-                    f"of {np.nanmin(values):.3g}. Use scale='difference'."
-                )
+        if not cell.failed:
+            _check_positive(cell)
         for name, contrast in LOG_RATIOS.items():
             log, error, low, high = cell.estimates.interval(contrast)
             rows.append(
                 (*cell.key, name, np.exp(log), np.exp(log) * error, np.exp(low), np.exp(high))
             )
     return pd.DataFrame(rows, columns=KEYS + NUMBERS)
+
+
+def _check_positive(cell: Cell) -> None:
+    study, name = cell.comparison.study, cell.outcome.name
+    for g in (0, 1):
+        if not np.nan_to_num(study.responses[name][study.group == g]).any():
+            raise CdecompError(
+                f"scale='ratio' needs positive means, but `{name}` has no events in "
+                f"{study.group_phrase(g)}, so a ratio is zero or infinite. Use scale='difference'."
+            )
+    # A regression stops just short of a mean of zero.
+    least = 1e-8 * np.abs(cell.estimates.values).max()
+    found = {"mean": cell.estimates.values, "bootstrap mean": cell.estimates.replicates}
+    for what, values in found.items():
+        if values is not None and np.nanmin(values) <= least:
+            raise CdecompError(
+                f"scale='ratio' needs positive means, but `{name}` has a {what} of "
+                f"{min(np.nanmin(values), 0):.3g}. Use scale='difference'."
+            )
 
 
 def _quantity_columns(cells: Sequence[Cell]) -> pd.Index:
@@ -71,10 +85,10 @@ def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
         index = external.index
     blocks: dict[Cell, Array] = {}
     for comparison in analysis.comparisons:
-        study, cells = comparison.study, analysis.within(comparison)
-        with comparison.reopened(traced=True) as run:
-            traced = [value for c in cells for value in means(run, c.outcome.name, c.estimator)]
-            rows = influence(study, traced).reshape(len(cells), 3, -1)
+        study, cells = comparison.study, [c for c in analysis.within(comparison) if not c.failed]
+        with comparison.reopened(cells, traced=True) as run:
+            traced = means_of([cell.pair for cell in cells], run)
+            rows = influence(study, traced).reshape(len(cells), 3, len(study.weights))
         for cell, own in zip(cells, rows, strict=True):
             with np.errstate(all="ignore"):
                 values = (
@@ -85,18 +99,13 @@ def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
                 blocks[cell][:] = values[:, study.rows :]
             else:
                 blocks[cell][:, study.positions] = values[:, : study.rows]
-    stacked = np.concatenate([blocks[cell] for cell in analysis.cells])
+    empty = np.full((len(QUANTITIES), len(index)), np.nan)
+    stacked = np.concatenate([blocks.get(cell, empty) for cell in analysis.cells])
     return pd.DataFrame(stacked.T, index, _quantity_columns(analysis.cells))
 
 
 def intervention_disparity(analysis: Analysis) -> pd.DataFrame:
-    comparisons = analysis.comparisons
-    runs = [start_run(c.plan, traced=analysis.options.method == "sandwich") for c in comparisons]
-    try:
-        estimates, _ = infer(runs, intervention_means, 2, analysis.options)
-    finally:
-        for comparison in comparisons:
-            comparison.plan.release()
+    comparisons, estimates = analysis.comparisons, intervention_estimates(analysis)
     rows: list[tuple[Any, ...]] = [
         (comparison.group, *column, *each.values, *each.interval(combination(-1, 1)))
         for comparison, found in zip(comparisons, estimates, strict=True)

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..analysis.numbers import decimals, scaled
+from ..analysis.problems import alarm_sentences
+from ..analysis.record import Analysis, Cell
 from ..errors import CdecompError, InferenceWarning, listing, suggestion, warn
 from ..study.arguments import as_list, choice, whole_number
 from ..study.outcomes import Outcome
 from ..study.roles import AY, Z
-from .analysis import Analysis, Cell
-from .numbers import decimals, scaled
-from .summary import linear_note
+from .summary import ALARM_MARK, linear_note
 
 STUB = "Estimator"
 TITLES = {
@@ -90,6 +91,8 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Gr
     places = _places(analysis, digits)
 
     def text(cell: Cell, quantity: str) -> str:
+        if cell.failed:
+            return ""
         if quantity == "percent_reduction":
             return format(cell[quantity], f".{1 if digits is None else places[cell.outcome]}f")
         return format(scaled(cell[quantity], percent(cell.outcome)), f".{places[cell.outcome]}f")
@@ -100,7 +103,11 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Gr
         by_heading: dict[str, list[list[str]]] = {}
         for estimator in analysis.estimators:
             cells = [cell for cell in analysis.within(comparison) if cell.estimator == estimator]
-            row = [name(estimator.label), *(text(cell, q) for cell in cells for q in shown)]
+            lost = ALARM_MARK if any(cell.failed for cell in cells) else ""
+            row = [
+                name(estimator.label) + lost,
+                *(_flagged(text(cell, q), cell) for cell in cells for q in shown),
+            ]
             by_heading.setdefault(prefix + name(HEADINGS[estimator.variant]), []).append(row)
         sections += by_heading.items()
 
@@ -112,8 +119,13 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Gr
             title += f" = {name(outcome.event)}"
         spanners.append(Marked(title + " (%)" * (outcome.binary and "%" not in title), mark))
         notes.append(Marked(_observed_note(analysis, outcome, name, text), mark))
+    notes += [Marked(sentence, ALARM_MARK) for sentence in alarm_sentences(analysis)]
     notes += map(Marked, filter(None, [*_general_notes(analysis, name), linear_note(analysis)]))
     return Grid(spanners, [name(q) for q in shown], sections, notes)
+
+
+def _flagged(text: str, cell: Cell) -> str:
+    return text + ALARM_MARK if cell.doubtful else text
 
 
 def percent(outcome: Outcome) -> int:
@@ -128,7 +140,7 @@ def _places(analysis: Analysis, digits: Any) -> dict[Outcome, int]:
     places = {}
     for outcome in analysis.outcomes:
         given = digits.get(outcome.name) if isinstance(digits, Mapping) else digits
-        first = next(cell for cell in analysis.cells if cell.outcome == outcome)
+        first = min((c for c in analysis.cells if c.outcome == outcome), key=lambda c: c.failed)
         gap = scaled(first["observed"], percent(outcome))
         automatic = decimals([gap.estimate, gap.conf_low, gap.conf_high], 1)
         places[outcome] = automatic if given is None else min(whole_number(given, "digits", 0), 15)
@@ -142,7 +154,7 @@ def _observed_note(
     for comparison in analysis.comparisons:
         # The observation arm follows the variant, so the rows may differ in what they observe.
         by_value: dict[str, dict[str, None]] = {}
-        for cell in analysis.within(comparison, outcome):
+        for cell in (c for c in analysis.within(comparison, outcome) if not c.failed):
             variant = cell.estimator.variant
             family = (
                 "linear" if cell.estimator.strategy == "linear" else variant[:3].strip("-").upper()

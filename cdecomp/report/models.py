@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..analysis.record import Analysis, Cell
 from ..errors import counted, listing
 from ..estimators.fits import fits_of
 from ..estimators.health import FitRecord
 from ..inference.sandwich import covariance, degrees_of_freedom, influence
-from .analysis import Analysis, Comparison
 from .document import escape
 from .names import bracketed
 
@@ -32,8 +32,8 @@ class Model:
         The columns that were dropped.
     """
 
-    def __init__(self, name: str, record: FitRecord, comparison: Comparison) -> None:
-        self._record, self._comparison = record, comparison
+    def __init__(self, name: str, record: FitRecord, cell: Cell) -> None:
+        self._record, self._cell = record, cell
         self.name, self.formula, self.family = name, record.formula, record.family
         self.n, self.converged, self.aliased = record.rows, record.converged, record.aliased
 
@@ -68,8 +68,11 @@ class Model:
             def __repr__(self) -> str:
                 return str(self.as_text())
 
-        record, study = self._record, self._comparison.study
-        with self._comparison.reopened(traced=True) as run:
+        record, study = self._record, self._cell.comparison.study
+        with (
+            self._cell.comparison.reopened([self._cell], traced=True) as run,
+            run.correction.turned(self._cell.corrected or run.correction.on, spared=False),
+        ):
             traced = anp.ravel(fits_of(run)[record.key].raw_coef)
             rows = influence(study, [traced[j] for j in range(record.coef.size)])
         coef = record.coef.ravel()
@@ -85,6 +88,8 @@ class Model:
         summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
         summary.add_text(self.formula)
         summary.add_text("Sandwich standard errors, which account for earlier fits and the design.")
+        if record.shrunk:
+            summary.add_text("The default interactions are shrunk. See Control(shrink=).")
         if record.aliased:
             summary.add_text(f"Aliased and dropped: {listing(record.aliased, 50)}.")
         if record.separated:
@@ -100,8 +105,8 @@ class Models(Mapping[str, Model]):
 
     def __init__(self, analysis: Analysis) -> None:
         self._models = {
-            name: Model(name, record, comparison)
-            for name, (comparison, record) in named_records(analysis).items()
+            name: Model(name, record, cell)
+            for name, (cell, record) in named_records(analysis).items()
         }
 
     def __getitem__(self, name: str) -> Model:
@@ -120,20 +125,31 @@ class Models(Mapping[str, Model]):
         return "\n".join(f"{name}: {model.formula}" for name, model in self._models.items())
 
 
-def named_records(analysis: Analysis) -> dict[str, tuple[Comparison, FitRecord]]:
-    return bracketed(
-        {
-            (record.key.name, str(comparison.group), *record.key[2:]): (comparison, record)
-            for comparison in analysis.comparisons
-            for record in analysis.records(comparison)
-        }
-    )
+def named_records(analysis: Analysis) -> dict[str, tuple[Cell, FitRecord]]:
+    """Each fit, with the first cell that uses it."""
+    found: dict[tuple[str, ...], tuple[Cell, FitRecord]] = {}
+    for comparison in analysis.comparisons:
+        for cell in analysis.within(comparison):
+            for each in cell.records:
+                found.setdefault(
+                    (each.key.name, str(comparison.group), *each.key[2:]), (cell, each)
+                )
+    return bracketed(found)
 
 
 def model_table(analysis: Analysis) -> pd.DataFrame:
     columns = ["group", "model", "family", "sample", "rows", "columns", "converged", "separation"]
     rows = [
-        (c.group, name, r.family, r.sample, r.rows, r.rank, r.converged, bool(r.separated))
+        (
+            c.comparison.group,
+            name,
+            r.family,
+            r.sample,
+            r.rows,
+            r.rank,
+            r.converged,
+            bool(r.separated),
+        )
         + (", ".join(r.aliased), r.formula)
         for name, (c, r) in named_records(analysis).items()
     ]

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.numbers import scaled
+from ..analysis.record import Analysis, Cell
 from ..diagnostics.balance import THRESHOLD
 from ..diagnostics.findings import Histogram
 from ..errors import CdecompError
-from .analysis import Analysis
 from .grid import Namer, percent
-from .numbers import scaled
 
 # From Okabe and Ito's colour-blind safe palette.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
@@ -77,20 +77,32 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
         cells = {(c.comparison, c.estimator): c for c in analysis.cells if c.outcome == outcome}
         for y, (comparison, estimator, quantity) in enumerate(rows):
             factor = 1 if quantity == "percent_reduction" else percent(outcome)
-            value = scaled(cells[comparison, estimator][quantity], factor)
-            panel.hlines(y, value.conf_low, value.conf_high, color=BLUE)
-            panel.plot(value.estimate, y, "o", color=BLUE)
+            _draw_estimate(panel, y, cells[comparison, estimator], quantity, factor)
         if not all(quantity.startswith("mean") for quantity in quantities):
             panel.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
         notes = ["percentage points"] * (outcome.binary and quantities != ["percent_reduction"])
         notes += [f"{100 * analysis.options.level:g}% CI"] * (analysis.options.method != "none")
         what = name(quantities[0]) if len(quantities) == 1 else "Estimate"
-        panel.set_xlabel(_label(what + f" ({', '.join(notes)})" * bool(notes), 50))
+        label = _label(f"{what} ({', '.join(notes)})" if notes else what, 50)
+        if any(cell.doubtful for cell in cells.values()):
+            label += "\n\N{MULTIPLICATION SIGN} unreliable: see result.problems"
+        panel.set_xlabel(label)
         panel.set_title(_label(name(outcome.name), 40), fontsize=11)
         panel.locator_params(axis="x", nbins=6)
         panel.set_yticks(range(len(rows)), labels)
         panel.set_ylim(len(rows) - 0.4, -0.6)
     return _returned(axes)
+
+
+def _draw_estimate(panel: Any, y: float, cell: Cell, quantity: str, factor: float) -> None:
+    if cell.failed:
+        where = panel.get_yaxis_transform()
+        panel.text(0.02, y, "could not run", transform=where, va="center", color=GREY, fontsize=9)
+        return
+    value = scaled(cell[quantity], factor)
+    colour, marker, line = (VERMILION, "X", ":") if cell.doubtful else (BLUE, "o", "-")
+    panel.hlines(y, value.conf_low, value.conf_high, color=colour, linestyle=line)
+    panel.plot(value.estimate, y, marker, color=colour)
 
 
 def love(balance: pd.DataFrame, top: int, ax: Any) -> Any:

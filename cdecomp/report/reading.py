@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ..analysis.numbers import Estimate, decimals, scaled, write
+from ..analysis.record import Analysis, Cell
 from ..errors import listing
 from ..study.roles import AY, A, N, Z
-from .analysis import Analysis, Cell
-from .numbers import Estimate, decimals, scaled, write
 
 
 def reading(analysis: Analysis) -> list[str]:
@@ -20,7 +20,24 @@ def reading(analysis: Analysis) -> list[str]:
     return [*paragraphs, _assumptions(analysis)]
 
 
+def _withheld(cells: Sequence[Cell]) -> str:
+    first, sound = cells[0], [cell.estimator for cell in cells if not cell.alarms]
+    text = (
+        f"The reading of {first.outcome.name} for {first.comparison.study.group_label(1)} is "
+        "withheld until the problems above are dealt with."
+    )
+    if not sound:
+        return text
+    return (
+        f"{text} To read an estimator that has none, use "
+        f"result.select(strategy={sound[-1].strategy!r}, variant={sound[-1].variant!r}).summary()."
+    )
+
+
 def _story(cells: Sequence[Cell], level: float) -> str:
+    if all(cell.failed for cell in cells) or any(cell.doubtful for cell in cells):
+        return _withheld(cells)
+    cells = [cell for cell in cells if not cell.failed]
     # The catalog ends with the estimators that the paper recommends.
     cell = cells[-1]
     study, outcome = cell.comparison.study, cell.outcome

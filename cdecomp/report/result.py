@@ -8,19 +8,20 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.numbers import Estimate
+from ..analysis.problems import alarm_sentences
+from ..analysis.record import Analysis
 from ..errors import CdecompError, InferenceWarning, counted, listing, quoted, warn
 from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
 from ..study.arguments import as_list, choice
 from ..study.groups import same_level
 from . import frames, plots
-from .analysis import Analysis
 from .checkup import Diagnostics
 from .document import Document, Paragraph
 from .exported import exported_weights
 from .grid import TITLES, lay_out, namer
 from .models import Model, Models
-from .numbers import Estimate
-from .summary import SIGNS, Summary, count_rows, estimate_blocks, summarize, title
+from .summary import SIGNS, Summary, count_rows, estimate_blocks, problem_blocks, summarize, title
 from .table import Table
 
 
@@ -74,6 +75,11 @@ class Result:
         value = self._quantity("percent_reduction")
         self._warn_if_unstable()
         return value
+
+    @property
+    def problems(self) -> list[str]:
+        """Why some estimates should not be trusted, or are missing, and what to do. Worst first."""
+        return alarm_sentences(self._analysis)
 
     @property
     def models(self) -> Mapping[str, Model]:
@@ -278,8 +284,8 @@ class Result:
 
     def _display(self) -> Document:
         analysis = self._analysis
-        closing = [SIGNS, "See summary(), diagnostics() and table()."]
-        blocks = [*estimate_blocks(analysis), *map(Paragraph, closing)]
+        closing = map(Paragraph, [SIGNS, "See summary(), diagnostics() and table()."])
+        blocks = [*estimate_blocks(analysis), *closing, *problem_blocks(self.problems)]
         return Document(f"{title(analysis)}, on {counted(self.n, 'row')}", blocks)
 
     def __repr__(self) -> str:

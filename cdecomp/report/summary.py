@@ -6,6 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..analysis.numbers import decimals, write
+from ..analysis.problems import alarm_sentences, model_sentences
+from ..analysis.record import Analysis, Cell, Comparison
 from ..errors import counted, listing
 from ..estimators.linear import linear_terms
 from ..estimators.places import ARTIFICIAL
@@ -13,11 +16,10 @@ from ..estimators.samples import layout
 from ..inference.estimates import QUANTITIES
 from ..study.control import Control
 from ..study.roles import AY, AZ, N, Z
-from .analysis import Analysis, Cell, Comparison
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
-from .numbers import decimals, write
 from .reading import reading
 
+ALARM_MARK = "\N{DAGGER}"
 SIGNS = (
     "observed = disadvantaged - advantaged; reduction = disadvantaged - counterfactual; "
     "residual = counterfactual - advantaged."
@@ -29,7 +31,7 @@ class Summary(Document):
 
 
 def summarize(analysis: Analysis) -> Summary:
-    problems = [*analysis.model_problems(), analysis.failures, analysis.unstable_percentages()]
+    problems = [*alarm_sentences(analysis), analysis.failures, *model_sentences(analysis)]
     blocks: list[Block] = [
         Heading("Question"),
         Fields(_question(analysis)),
@@ -40,11 +42,16 @@ def summarize(analysis: Analysis) -> Summary:
         *(Paragraph(line) for line in _model_notes(analysis)),
         *estimate_blocks(analysis),
         Paragraph(SIGNS),
+        *problem_blocks([*problems, analysis.unstable_percentages()]),
     ]
-    if any(problems):
-        blocks += [Heading("Problems"), *(Paragraph(text, True) for text in problems if text)]
     blocks += [Heading("Reading"), *(Paragraph(text, True) for text in reading(analysis))]
     return Summary(title(analysis), blocks)
+
+
+def problem_blocks(problems: Sequence[str]) -> list[Block]:
+    if not any(problems):
+        return []
+    return [Heading("Problems"), *(Paragraph(text, True) for text in problems if text)]
 
 
 def title(analysis: Analysis) -> str:
@@ -128,6 +135,15 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
     for name, shape in samples.items():
         if shape.points is None:
             yield f"The {name} sample has {counted(shape.copies, 'draw')} a row (seed {plan.seed})."
+    shares: dict[str, float] = {}
+    for each in (each for c in analysis.comparisons for each in analysis.records(c) if each.shrunk):
+        shares[each.key.formula] = max(each.shrunk, shares.get(each.key.formula, 0))
+    if shares:
+        yield (
+            "The data are thin for the default interactions, so these were shrunk toward zero in "
+            f"{listing(f'{name} ({100 * share:.2g}%)' for name, share in shares.items())}. The "
+            "percentage is the weight of a prior without them. Control(shrink=False) turns this off."
+        )
     changed = [
         f"{name}={getattr(plan.control, name)!r}"
         for name in ("bridge", "weight_form", "observation", "max_weight")
@@ -148,6 +164,10 @@ def linear_note(analysis: Analysis) -> str:
     return f"The linear estimator's outcome model leaves out {listing(left_out)}." * bool(left_out)
 
 
+def marked(text: str, cell: Cell) -> str:
+    return f"{text} {ALARM_MARK}" if cell.alarms else text
+
+
 def estimate_blocks(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = []
     for outcome in analysis.outcomes:
@@ -160,11 +180,17 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
 
 
 def _estimates(cells: Sequence[Cell]) -> Rows:
-    observed = cells[0]["observed"]
+    observed = next((cell for cell in cells if not cell.failed), cells[0])["observed"]
     spec = f".{decimals([observed.estimate, observed.std_error], 2, figures=4)}f"
     if len(cells) > 1:
         shown = ("observed", "reduction", "residual")
-        rows = [[c.estimator.label, *(format(c[name], spec) for name in shown)] for c in cells]
+        rows = [
+            [
+                marked(c.estimator.label, c),
+                *("" if c.failed else format(c[name], spec) for name in shown),
+            ]
+            for c in cells
+        ]
         return Rows(["", *shown], rows)
 
     tail = 50 * (1 - cells[0].estimates.level)

@@ -18,6 +18,7 @@ _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}", "`": r"\textasciigrave{}", "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$",
+    "†": r"\dag{}",
 }  # fmt: skip
 
 
@@ -106,10 +107,10 @@ def as_latex(grid: Grid) -> str:
         return "".join(_LATEX.get(c, c) for c in text).replace("--", "-{}-")
 
     def number(cell: str) -> str:
-        return cell.replace("-", "$-$")
+        return cell.replace("-", "$-$").replace("†", r"\rlap{\textsuperscript{\dag}}")
 
     def mark(item: Marked) -> str:
-        return rf"\textsuperscript{{{item.mark}}}" * bool(item.mark)
+        return rf"\textsuperscript{{{safe(item.mark)}}}" * bool(item.mark)
 
     each = len(grid.headers)
 
@@ -177,7 +178,8 @@ def as_csv(grid: Grid) -> str:
     header = [safe(f"{s.text}: {h}") for s in grid.spanners for h in grid.headers]
     rows = [["Method", STUB, *header]]
     rows += [[safe(h), safe(label), *cells] for h, part in grid.sections for label, *cells in part]
-    owners = {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners}
+    owners = {note.mark: f"{note.mark} " for note in grid.notes if note.mark}
+    owners |= {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners}
     rows += [
         ["Note", safe(owners.get(n.mark, "") + n.text), *[""] * grid.width] for n in grid.notes
     ]

@@ -32,9 +32,12 @@ class Control:
         average one. Sampling weights are never capped.
     max_memory : float
         Refuse an analysis whose matrices would need more bytes than this.
-    small_sample : bool
-        Correct the sandwich for each row's leverage in each fit, as HC3 does. This widens the
-        intervals where a model has few rows for its columns.
+    small_sample : bool, optional
+        Correct the sandwich, and its degrees of freedom, for leverage and for few clusters. By
+        default this is done where the data call for it. False gives R's survey variance.
+    shrink : bool
+        Where rows are few or cells sparse, shrink the default interactions of the odds models.
+        Terms that you wrote are never shrunk.
     """
 
     draws: int | None = None
@@ -43,7 +46,8 @@ class Control:
     observation: str | None = None
     max_weight: float | None = None
     max_memory: float = 4e9
-    small_sample: bool = False
+    small_sample: bool | None = None
+    shrink: bool = True
 
     def __post_init__(self) -> None:
         named: dict[str, tuple[str, ...]] = {"bridge": ("empirical", "uniform")}
@@ -57,7 +61,12 @@ class Control:
             object.__setattr__(self, "draws", whole_number(self.draws, "draws", 1))
         if self.max_weight not in (None, math.inf):
             number_between(self.max_weight, "max_weight", 1, math.inf, "10")
-        if not isinstance(self.small_sample, bool):
-            raise CdecompError(f"small_sample must be True or False, not {self.small_sample!r}.")
+        if not isinstance(self.small_sample, bool | None):
+            raise CdecompError(
+                f"small_sample must be True or False, or None to let the data decide, not "
+                f"{self.small_sample!r}."
+            )
+        if not isinstance(self.shrink, bool):
+            raise CdecompError(f"shrink must be True or False, not {self.shrink!r}.")
         if self.max_memory != math.inf:
             number_between(self.max_memory, "max_memory (in bytes)", 0, math.inf, "8e9")

@@ -168,18 +168,23 @@ def _read_chain(table: SourceTable, roles: Roles, model: str, value: Any) -> lis
 class Formulas:
     """Resolves a model's name to its terms.
 
-    `plain` gives each variable's form in default interactions. `indicator` marks eligibility; it
-    joins the defaults of the models that may use it and that span both kinds of row.
+    `plain` gives each variable's form in default interactions, and `modelled` its form in densities
+    and diagnostics. `indicator` marks eligibility; it joins the defaults of the models that may use it and that span both kinds of row.
     """
 
     roles: Roles
     written: dict[str, list[Written]]
     plain: dict[str, tuple[Node, ...]]
+    modelled: dict[str, tuple[Node, ...]]
     indicator: Node | None
 
     def plain_atoms(self, *roles: str) -> list[Node]:
         names = self.roles.variables(*roles)
         return list(dict.fromkeys(atom for name in names for atom in self.plain[name]))
+
+    def modelled_atoms(self, *roles: str) -> list[Node]:
+        names = self.roles.variables(*roles)
+        return list(dict.fromkeys(atom for name in names for atom in self.modelled[name]))
 
     def automatic(self, model: str, eligible_only: bool) -> list[Term]:
         """The default terms that no role holds."""
@@ -201,6 +206,18 @@ class Formulas:
         )
         return expand(self.written[model][0].right, default) if model in self.written else default
 
+    def chosen(self, model: str, eligible_only: bool) -> Terms:
+        """The model's terms without the default interactions, but with any that the user wrote."""
+        full = self.terms(model, eligible_only)
+        added = [term for term in self.automatic(model, eligible_only) if len(term) == 1]
+        plain = Terms.of(self.roles.main_effects(*MODELS[model].roles) + added)
+        if model in self.written:
+            plain = expand(self.written[model][0].right, plain)
+        elif not MODELS[model].crossed:
+            return full
+        wanted = set(map(frozenset, plain.terms))
+        return Terms(tuple(t for t in full.terms if frozenset(t) in wanted), full.intercept)
+
     def chain(self, model: str, eligible_only: bool) -> list[tuple[str, Terms]]:
         """A density's variables in order, each with its terms given the earlier ones."""
         written = self.written.get(model, [])
@@ -209,7 +226,7 @@ class Formulas:
         links: list[tuple[str, Terms]] = []
         for i, name in enumerate(order or self.roles.variables(MODELS[model].response)):
             done = {earlier for earlier, _ in links}
-            atoms = [atom for earlier, _ in links for atom in self.plain[earlier]]
+            atoms = [atom for earlier, _ in links for atom in self.modelled[earlier]]
             earlier_terms = [(atom,) for atom in atoms if set(atom.variables) <= done]
             if order:
                 links.append((name, expand(written[i].right, default.plus(earlier_terms))))

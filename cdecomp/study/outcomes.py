@@ -25,6 +25,10 @@ class Outcome:
     binary: bool
     event: str | None
 
+    @property
+    def proportion(self) -> bool:
+        return self.binary or self.family == "binomial"
+
 
 def read_families(family: Any, roles: Roles) -> dict[str, str]:
     """Read the families that the user chose, by column."""

@@ -51,15 +51,15 @@ class Account:
     index: Any
     subset: str | None
     exclusions: tuple[Exclusion, ...]
+    dropped: str
 
 
 def prepare(data: Any, request: Request) -> tuple[list[Study], Account]:
     preparation = _Preparation(SourceTable(data), request)
     studies = [preparation.study(level) for level in preparation.disadvantaged]
     rows, subset = preparation.rows, preparation.subset
-    rows.warn()
     return studies, Account(
-        rows.table.index, subset.text if subset else None, tuple(rows.exclusions)
+        rows.table.index, subset.text if subset else None, tuple(rows.exclusions), rows.dropped()
     )
 
 
@@ -136,21 +136,26 @@ class _Preparation:
         eligible = self._eligible(frame)
         rule = None if eligible.all() else self.rule
         plain = {name: plain_atoms(name, roles.atoms(*roles.terms), frame) for name in names}
+        variables = {
+            name: read_variable(name, self.atoms, frame, self.families.get(name))
+            for name in roles.variables(Z, N)
+        }
+        scaled = {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None}
         group = (codes[rows] == level.code).astype(np.int8)
         weights, psu = self._with_standard(self.weights[rows], self.psu[rows])
         study = Study(
             roles=roles,
-            formulas=Formulas(roles, self.written, plain, rule and call_node("I", rule)),
+            formulas=Formulas(
+                roles, self.written, plain, plain | scaled, rule and call_node("I", rule)
+            ),
             frame=frame,
             levels=levels,
             group=group,
             outcomes={name: outcome for name, (outcome, _) in self.outcomes.items()},
             responses={name: values[rows] for name, (_, values) in self.outcomes.items()},
-            variables={
-                name: read_variable(name, self.atoms, frame, self.families.get(name))
-                for name in roles.variables(Z, N)
-            },
+            variables=variables,
             population=resolve_standard(self.standard, frame, roles.group, levels),
+            subset=self.subset,
             rule=rule,
             eligible=eligible,
             design=self.design,

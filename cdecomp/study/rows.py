@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import DataError, MissingDataWarning, counted, warn
+from ..errors import DataError, counted
 from ..formula.evaluate import Evaluator, may_differ_in_missingness, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array
@@ -88,12 +88,12 @@ class RowFilter:
     def account(self) -> str:
         return "; ".join(map(str, self.exclusions)) or "none"
 
-    def warn(self) -> None:
-        """Warn once about the rows that the user did not ask to leave out."""
+    def dropped(self) -> str:
+        """A warning about the rows that the user did not ask to leave out, if there are any."""
         lost = [exclusion for exclusion in self.exclusions if not exclusion.asked_for]
-        if lost:
-            warn(
-                f"Dropped {sum(e.rows for e in lost):,} of {len(self.table.index):,} rows: "
-                f"{'; '.join(map(str, lost))}. {int(self.kept.sum()):,} are analysed.",
-                MissingDataWarning,
-            )
+        if not lost:
+            return ""
+        return (
+            f"Dropped {sum(e.rows for e in lost):,} of {len(self.table.index):,} rows: "
+            f"{'; '.join(map(str, lost))}. {int(self.kept.sum()):,} are analysed."
+        )

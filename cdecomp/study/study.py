@@ -39,6 +39,7 @@ class Study:
     responses: dict[str, Array]
     variables: dict[str, Variable]
     population: Population
+    subset: Node | None
     rule: Node | None
     eligible: Array
     design: Design
@@ -56,6 +57,11 @@ class Study:
         """Whether each entry of `weights` belongs to the standard population."""
         within = np.where(self.group == 1, self.population.member[1], self.population.member[0])
         return np.concatenate([within > 0, np.ones(len(self.weights) - self.rows, dtype=bool)])
+
+    def outcome_range(self, outcome: str) -> tuple[float, float]:
+        if self.outcomes[outcome].proportion:
+            return 0.0, 1.0
+        return float(np.nanmin(self.responses[outcome])), float(np.nanmax(self.responses[outcome]))
 
     def has_missing(self, outcome: str, g: int) -> bool:
         return bool(np.isnan(self.responses[outcome][self.group == g]).any())

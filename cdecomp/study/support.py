@@ -29,26 +29,34 @@ class Requirement(NamedTuple):
 class Support:
     """The levels that each group must have. Bootstrap replicates are held to the same list."""
 
-    def __init__(self, study: Study, n_overlap_for: str = "") -> None:
-        """`n_overlap_for` names the estimators, if any, that need N's levels in both groups."""
+    def __init__(self, study: Study) -> None:
         self._study = study
         self._groups = (study.group == 0, study.group == 1)
         self._discrete = {role: dict(_discrete(study, role)) for role in (Z, N, AZ, AY)}
         self.alike = self._alike_rows()
         self.shared = self.alike & study.population.reach
         self._requirements = [
-            *self._overlap(n_overlap_for),
+            *self._overlap(),
             *self._positivity(),
             *self._follow_up(),
         ]
 
     def check(self) -> None:
         self._check_rule()
-        broken = [r for r in self._requirements if r.has.size and not r.needs.size]
-        if broken:
-            alike = [r for r in broken if r.message == broken[0].message]
-            levels = listing(f"{r.level} ({counted(r.has.size, 'row')})" for r in alike)
-            raise AssumptionError(broken[0].message.replace("<levels>", levels, 1))
+        _check(self._requirements)
+
+    def require_n_overlap(self, estimator: str) -> None:
+        """Ask for N's levels in both groups, as an estimator that reweights the advantaged must."""
+        study, (zero, one) = self._study, self._groups
+        message = (
+            f"Overlap fails for {estimator}, which must reweight the advantaged group: "
+            f"{study.group_phrase(1)} has <levels>, but {study.group_phrase(0)} has no such row. "
+            "Merge that level with another, or choose other estimators."
+        )
+        target = one & study.population.reach
+        added = list(self._each_level(self._discrete[N], target, zero, message))
+        _check(added)
+        self._requirements += added
 
     def lost(self, weights: Array) -> str | None:
         """Say what a resample lacks, if anything."""
@@ -81,7 +89,7 @@ class Support:
                 level = f"`{name}` = {label}"
                 yield Requirement(holders[held == code], others[met == code], level, message)
 
-    def _overlap(self, n_overlap_for: str) -> Iterator[Requirement]:
+    def _overlap(self) -> Iterator[Requirement]:
         study, (zero, one) = self._study, self._groups
         advice = "Merge that level with another, or leave it out with subset="
         for g in (1, 0):
@@ -96,12 +104,6 @@ class Support:
         lacks = f"{study.group_phrase(1)} has <levels>, but {study.group_phrase(0)} has no such row"
         message = f"Overlap fails: {lacks} to show how the intervention would treat them. {advice}."
         yield from self._each_level(self._discrete[AZ], target, zero, message)
-        if n_overlap_for:
-            message = (
-                f"Overlap fails for {n_overlap_for}, which must reweight the advantaged group: "
-                f"{lacks}. Merge that level with another, or choose other estimators."
-            )
-            yield from self._each_level(self._discrete[N], target, zero, message)
 
     def _positivity(self) -> Iterator[Requirement]:
         study, (zero, one) = self._study, self._groups
@@ -160,6 +162,14 @@ class Support:
                     f"Nobody in {study.group_phrase(g)} is eligible ({study.rule.text}). "
                     "Widen eligible, or leave it out."
                 )
+
+
+def _check(requirements: list[Requirement]) -> None:
+    broken = [r for r in requirements if r.has.size and not r.needs.size]
+    if broken:
+        alike = [r for r in broken if r.message == broken[0].message]
+        levels = listing(f"{r.level} ({counted(r.has.size, 'row')})" for r in alike)
+        raise AssumptionError(broken[0].message.replace("<levels>", levels, 1))
 
 
 def _discrete(study: Study, role: str) -> Iterator[tuple[str, Vector]]:

@@ -13,6 +13,7 @@ from ..formula.limits import MAX_LEVELS
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array
 from .outcomes import check_counts
+from .scales import Scale, scale_of
 
 MAX_ENUMERATED = 32
 
@@ -23,12 +24,14 @@ class Variable:
 
     `values` are its analysed values. Where every formula sees it only through factors, as in
     cut(x, 4), one value stands for each category. `support` is None unless it is categorical.
+    A Gaussian density is on `scale`, where the formulas see the variable on one.
     """
 
     name: str
     family: str
     values: Array
     support: Array | None
+    scale: Scale | None = None
 
 
 def read_variable(
@@ -62,7 +65,9 @@ def read_variable(
             )
         if family == "poisson":
             check_counts(name, column.distinct(), whole=True)
-        return Variable(name, family, values, None)
+        return Variable(
+            name, family, values, None, scale_of(name, uses) if family == "gaussian" else None
+        )
     if family == "binomial" and found.size > 2:
         raise DataError(
             f"family gives `{name}` the binomial family, but it has {found.size:,} values: "

@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from tests.helpers import ALL, numbers, run, sample, tidy
+from tests.helpers import ALL, PLAIN, numbers, run, sample, tidy
 
 A = "az + ay"
 
@@ -120,7 +120,7 @@ def by_hand(data, family):
 def test_all_19_estimators_equal_statsmodels_by_hand(outcome, family):
     data = sample().assign(y=lambda d: d[outcome])
     family = getattr(sm.families, family)
-    result = run(data, weights="w", standard="pooled", family=family(), **ALL)
+    result = run(data, weights="w", standard="pooled", family=family(), **ALL, **PLAIN)
     expected = by_hand(data, family)
     keys = tidy(result)[["strategy", "variant"]].drop_duplicates().itertuples(index=False)
     assert len(expected) == 19

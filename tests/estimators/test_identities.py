@@ -4,14 +4,14 @@ import statsmodels.api as sm
 from statsmodels.stats.oaxaca import OaxacaBlinder
 
 from cdecomp import CdecompError, Control, FormulaError, decompose
-from tests.helpers import ALL, FLEXIBLE, assert_same, numbers, run, sample, tidy
+from tests.helpers import ALL, FLEXIBLE, PLAIN, assert_same, numbers, run, sample, tidy
 
 
 @pytest.mark.parametrize("roles", [{}, {"intervention": "arm", "non_allowable": "n + region"}])
 def test_integer_weights_are_repeated_rows(roles):
     data = sample(600).assign(w=np.random.default_rng(0).integers(0, 4, 600))
     repeated = data.loc[data.index.repeat(data["w"])]
-    arguments = {"outcome": ["gappy", "event"], "standard": "pooled", **roles, **ALL}
+    arguments = {"outcome": ["gappy", "event"], "standard": "pooled", **roles, **ALL, **PLAIN}
     np.testing.assert_allclose(
         numbers(run(data, weights="w", **arguments)), numbers(run(repeated, **arguments)), rtol=1e-9
     )

@@ -1,6 +1,7 @@
 """With saturated models, each flexible estimator is the identification formula itself."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -80,6 +81,7 @@ def saturated(z, n, az, ay):
 
 
 def check(data, roles, standard_weights, tolerance=1e-9, **arguments):
+    arguments["control"] = replace(arguments.get("control", Control()), small_sample=False)
     with quiet():
         result = decompose(
             data, outcome="y", group="g", weights="w", **FLEXIBLE, **saturated(*roles), **arguments

@@ -31,7 +31,11 @@ def model_matrix(text, data=PEOPLE):
         columns = SourceTable(other)
         return build(columns_of(coded), lambda atom: frame.on(atom, columns, ""), len(other)).T
 
-    return build(columns_of(coded), frame.__getitem__, table.rows).T, [n for c in coded for n in c.names], on
+    return (
+        build(columns_of(coded), frame.__getitem__, table.rows).T,
+        [n for c in coded for n in c.names],
+        on,
+    )
 
 
 @pytest.mark.parametrize("text", cases.FORMULAS)

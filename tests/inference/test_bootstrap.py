@@ -13,7 +13,7 @@ import pytest
 
 from cdecomp import BootstrapError, InferenceWarning, Standard
 from cdecomp.inference.bootstrap import multipliers
-from tests.helpers import ALL, MEANS, numbers, quiet, run, sample
+from tests.helpers import ALL, MEANS, PLAIN, numbers, quiet, run, sample
 
 BOOT = {"inference": "bootstrap"}
 OUTSIDE = pd.DataFrame({"ay": np.linspace(-1, 1.5, 40)})
@@ -51,7 +51,10 @@ def test_the_bootstrap_agrees_with_the_sandwich(arguments):
     "design", [{}, {"cluster": "family"}, {"cluster": "family", "strata": "stratum"}]
 )
 def test_a_replicate_equals_a_fresh_analysis_of_its_resample(design):
-    data, arguments = sample(600), {"outcome": ["gappy", "event"], "standard": "pooled", **ALL}
+    data, arguments = (
+        sample(600),
+        {"outcome": ["gappy", "event"], "standard": "pooled", **ALL, **PLAIN},
+    )
     result = run(data, n_boot=3, seed=7, **BOOT, **design, **arguments)
     study = result._analysis.study
     counts = multipliers(study.design, 7, 2)[study.psu]

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +10,19 @@ from scipy import stats
 from cdecomp import CdecompError, Control, InferenceWarning, Standard, decompose
 from cdecomp.estimators.catalog import ESTIMATORS
 from cdecomp.estimators.compile import compile_plan
-from cdecomp.estimators.plan import Run
-from cdecomp.estimators.recipes import all_means
-from cdecomp.inference.sandwich import influence, start_run
-from tests.helpers import ALL, assert_influence_is_derivative, numbers, quiet, run, sample, tidy
+from cdecomp.estimators.plan import Run, start_run
+from cdecomp.estimators.recipes import means_of
+from cdecomp.inference.sandwich import influence
+from tests.helpers import (
+    ALL,
+    PLAIN,
+    assert_influence_is_derivative,
+    numbers,
+    quiet,
+    run,
+    sample,
+    tidy,
+)
 
 OUTSIDE = pd.DataFrame({"ay": np.linspace(-1, 1.5, 60), "count": np.arange(1.0, 61)})
 FEATURES = {
@@ -38,8 +50,11 @@ FEATURES = {
 @pytest.mark.parametrize("feature", FEATURES)
 def test_influence_is_the_derivative_for_all_19_estimators(feature):
     data = sample(500)
+    control = replace(FEATURES[feature].get("control", Control()), small_sample=False)
     with quiet():
-        result = assert_influence_is_derivative(data, **FEATURES[feature], **ALL)
+        result = assert_influence_is_derivative(
+            data, **FEATURES[feature] | {"control": control}, **ALL
+        )
     if feature not in ("design", "external"):
         expected = np.sqrt((result.influence() ** 2).sum().to_numpy() * 500 / 499)
         np.testing.assert_allclose(tidy(result)["std_error"], expected, rtol=1e-8)
@@ -60,6 +75,7 @@ def test_influence_is_the_derivative_with_the_draws_held_fixed(arguments):
     with quiet():
         first = run(data, weights="w", inference="none", **arguments)._analysis.comparisons[0].plan
     plan = compile_plan(first.study, ESTIMATORS, first.control, 0)
+    all_means = partial(means_of, [(name, e) for name in plan.study.outcomes for e in ESTIMATORS])
     rows = influence(plan.study, all_means(start_run(plan)))
     direction, step = np.random.default_rng(1).normal(size=600), 1e-5
     up, down = (
@@ -72,7 +88,8 @@ def test_influence_is_the_derivative_with_the_draws_held_fixed(arguments):
 def test_an_external_sample_adds_its_own_variance_and_a_known_standard_does_not():
     data, direction, step = sample(), np.random.default_rng(2).normal(size=60), 1e-6
     known, sampled = (
-        run(data, standard=Standard(OUTSIDE, "count", known=k), **ALL) for k in (True, False)
+        run(data, standard=Standard(OUTSIDE, "count", known=k), **ALL, **PLAIN)
+        for k in (True, False)
     )
     np.testing.assert_allclose(numbers(known), numbers(sampled), rtol=1e-12)
     up, down = (
@@ -83,6 +100,7 @@ def test_an_external_sample_adds_its_own_variance_and_a_known_standard_does_not(
                     OUTSIDE.assign(count=OUTSIDE["count"] * (1 + h * direction)), "count"
                 ),
                 **ALL,
+                **PLAIN,
             )
         )
         for h in (step, -step)
@@ -109,7 +127,7 @@ def test_a_known_age_table_is_direct_standardization():
 
 
 def test_intervals_use_t_and_the_level():
-    value = run(sample(), level=0.9).reduction
+    value = run(sample(), level=0.9, **PLAIN).reduction
     half = stats.t.ppf(0.95, 399) * value.std_error
     assert (value.conf_low, value.conf_high) == pytest.approx(
         (value.estimate - half, value.estimate + half)
@@ -118,7 +136,7 @@ def test_intervals_use_t_and_the_level():
 
 
 def test_ratios_have_intervals_from_the_log_scale():
-    result = run(sample(), outcome="event")
+    result = run(sample(), outcome="event", **PLAIN)
     ratios, influences = result.tidy(scale="ratio").set_index("quantity"), result.influence()
     pairs = {"observed": (1, 0), "reduction": (1, 2), "residual": (2, 0)}
     means = numbers(result)
@@ -168,6 +186,6 @@ def test_the_small_sample_correction_is_hc3():
     expected = np.sqrt(ols.HC3_se**2 - deletions.sum(axis=0) ** 2 / 120)
     errors = result.models["mu"].summary().tables[0]["Std. Error"]
     np.testing.assert_allclose(errors, expected * np.sqrt(120 / 119), rtol=1e-8)
-    plain = run(data, variant="sr")
+    plain = run(data, variant="sr", **PLAIN)
     assert result.reduction.estimate == plain.reduction.estimate
     assert result.reduction.std_error > plain.reduction.std_error

@@ -167,7 +167,7 @@ def test_a_variable_seen_only_through_cut_is_categorical():
 def test_a_draw_outside_a_terms_domain_is_explained():
     data = sample().assign(income=lambda d: np.exp(d["income"]))
     with pytest.raises(CdecompError, match="drawn for an artificial sample"):
-        run(data, non_allowable="log(income)", strategy="n-model")
+        run(data, non_allowable="income + log(income)", strategy="n-model")
     assert np.isfinite(run(data, non_allowable="log(income)").reduction.std_error)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import AssumptionError, ModelWarning, Standard
+from cdecomp import AssumptionError, EstimateWarning, ModelWarning, Standard
 from tests.helpers import ALL, assert_same, numbers, quiet, run, sample
 
 
@@ -46,8 +46,8 @@ def without(g, column, level):
         (without(0, "event", 1), {"intervention_allowable": "event"}, "Overlap fails.*`event` = 1"),
         (
             without(0, "region", "west"),
-            {"non_allowable": "region", **ALL},
-            "Overlap fails for Z-Model-RW-alt and N-Model-RW",
+            {"non_allowable": "region", "strategy": "n-model", "variant": "rw"},
+            "Overlap fails for N-Model-RW",
         ),
         (
             sample(),
@@ -100,7 +100,7 @@ def test_a_standard_that_avoids_the_gap_restores_overlap():
 def test_aliased_columns_are_dropped_and_named():
     data = sample().assign(twice=lambda d: 2 * d["az"])
     with pytest.warns(
-        ModelWarning, match=r"Aliased columns were dropped from .*mu \(twice\)"
+        ModelWarning, match=r"Aliased columns were dropped from mu, .* \(twice\)"
     ) as caught:
         result = run(data, intervention_allowable="az + twice", **ALL)
     assert len(caught) == 1
@@ -124,13 +124,16 @@ def test_separation_is_reported_once_by_model():
 
 def test_groups_that_a_covariate_separates_are_not_passed_in_silence():
     data = sample().assign(az=lambda d: d["az"] + 20 * d["g"])
-    with pytest.warns(ModelWarning, match="Separation in .*n_bridge_n"):
+    with (
+        pytest.warns(ModelWarning, match="Separation in .*n_bridge_n"),
+        pytest.warns(EstimateWarning),
+    ):
         run(data)
 
 
 def test_non_convergence_is_reported(monkeypatch):
     monkeypatch.setattr("cdecomp.fitting.solver.MAX_STEPS", 2)
-    with pytest.warns(ModelWarning, match="n_bridge_zn, n_bridge_n did not converge") as caught:
+    with pytest.warns(ModelWarning, match="n_bridge_n, n_bridge_zn did not converge") as caught:
         result = run(sample())
     assert len(caught) == 1
     assert not result.models["n_bridge_n"].converged

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,19 @@ import numpy as np
 from ..diagnostics.usage import Usage
 from ..errors import counted, listing
 from ..estimators.catalog import Estimator
-from ..estimators.fits import FitKey, fits_of
-from ..estimators.health import FitRecord, model_problems, record
-from ..estimators.plan import Plan, Run
-from ..estimators.recipes import all_means
+from ..estimators.fits import FitKey
+from ..estimators.health import FitRecord
+from ..estimators.plan import Plan, Run, evaluate, start_run
+from ..estimators.recipes import means_of
 from ..inference.bootstrap import scheme
-from ..inference.estimates import QUANTITIES, Estimates, infer
+from ..inference.estimates import MEANS, QUANTITIES, Estimates
 from ..inference.options import Options
-from ..inference.sandwich import evaluate, start_run
-from ..study.formulas import argument_for
+from ..inference.proportions import bounded
+from ..inference.small_sample import kish
 from ..study.outcomes import Outcome
 from ..study.prepare import Account
 from ..study.study import Study
+from .alarms import Alarm, Cause
 from .numbers import Estimate
 
 
@@ -43,11 +45,11 @@ class Comparison:
         return self.study.levels[1].value
 
     @contextlib.contextmanager
-    def reopened(self, traced: bool) -> Iterator[Run]:
-        """Fit everything again. A Result keeps no matrices, so that it stays small."""
+    def reopened(self, cells: Sequence[Cell], traced: bool) -> Iterator[Run]:
+        """Fit these cells again. A Result keeps no matrices, so that it stays small."""
         run = start_run(self.plan, traced)
         try:
-            evaluate(run, all_means)
+            evaluate(run, partial(means_of, [cell.pair for cell in cells if not cell.failed]))
             yield run
         finally:
             self.plan.release()
@@ -62,9 +64,42 @@ class Cell:
     estimator: Estimator
     estimates: Estimates
     usage: Usage
+    alarms: tuple[Alarm, ...] = ()
 
     def __getitem__(self, quantity: str) -> Estimate:
-        return Estimate(*self.estimates.interval(QUANTITIES[quantity]))
+        estimates, study = self.estimates, self.comparison.study
+        proportion = self.outcome.proportion and quantity in MEANS
+        if proportion and study.design.cluster is None:
+            # The logit scale already allows for rare events, so fewer df would do so twice.
+            estimates = replace(estimates, steadiness=None)
+        value, error, low, high = estimates.interval(QUANTITIES[quantity])
+        if proportion and not np.isnan(low):
+            g = int(quantity != MEANS[0])
+            seen = (study.group == g) & ~np.isnan(study.responses[self.outcome.name])
+            rows, tail = kish(study.weights[: study.rows][seen]), (1 - self.estimates.level) / 2
+            symmetric = self.estimates.replicates is None
+            low, high = bounded(value, low, high, rows, tail, symmetric)
+        return Estimate(value, error, low, high)
+
+    @property
+    def failed(self) -> bool:
+        return any(alarm.cause == Cause.FAILURE for alarm in self.alarms)
+
+    @property
+    def doubtful(self) -> bool:
+        return bool(self.alarms) and not self.failed
+
+    @property
+    def corrected(self) -> bool:
+        return self.estimates.steadiness is not None
+
+    @property
+    def pair(self) -> tuple[str, Estimator]:
+        return self.outcome.name, self.estimator
+
+    @property
+    def records(self) -> list[FitRecord]:
+        return [self.comparison.records[key] for key in self.usage.fits]
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -113,20 +148,6 @@ class Analysis:
         prefix = f"For {comparison.study.group_label(1)}: " * (len(self.comparisons) > 1)
         return [prefix + sentence for sentence in sentences]
 
-    def model_problems(self) -> list[str]:
-        return [s for c in self.comparisons for s in self.about(c, model_problems(self.records(c)))]
-
-    def unused_formulas(self) -> str:
-        used = {key.formula for cell in self.cells for key in cell.usage.fits}
-        unused = [name for name in self.study.formulas.written if name not in used]
-        if not unused:
-            return ""
-        note = " Only diagnostics() uses lambda_z." * ("lambda_z" in unused)
-        return (
-            f"{listing(map(argument_for, unused), 20)}: not used by the chosen estimators on these "
-            f"data, so the estimates ignore it.{note} Remove it, or change strategy or variant."
-        )
-
     def unstable_percentages(self) -> str:
         names = dict.fromkeys(c.outcome.name for c in self.cells if c["observed"].includes_zero)
         if not names:
@@ -142,15 +163,14 @@ class Analysis:
         if options.method == "none":
             return "no intervals were computed"
         level = f"{100 * options.level:g}%"
+        cells = [cell for cell in self.cells if not cell.failed] or self.cells
         if options.method == "bootstrap":
-            replicates = self.cells[0].estimates.replicates
+            replicates = cells[0].estimates.replicates
             assert replicates is not None
             done = int(np.isfinite(replicates[:, 0]).sum())
             how = f"percentile intervals from {counted(done, 'replicate')} of the {scheme(design)}"
         else:
-            df = listing(dict.fromkeys(f"{cell.estimates.df:,}" for cell in self.cells))
-            how = f"sandwich intervals that account for every fitted model (t with {df} df)"
-            how += ", corrected for leverage" * self.cells[0].comparison.plan.control.small_sample
+            how = f"sandwich intervals that account for every fitted model{_degrees_phrase(cells)}"
         parts = {
             "weighted": design.weights,
             "clustered": design.cluster,
@@ -161,19 +181,16 @@ class Analysis:
         )
 
 
-def analyse(plans: Sequence[Plan], account: Account, options: Options) -> Analysis:
-    """Fit the plans and make their intervals."""
-    runs = [start_run(plan, traced=options.method == "sandwich") for plan in plans]
-    estimates, failures = infer(runs, all_means, 3, options)
-    cells = []
-    for run, found in zip(runs, estimates, strict=True):
-        comparison = Comparison(run.plan, {key: record(fit) for key, fit in fits_of(run).items()})
-        pairs = [(o, e) for o in run.study.outcomes.values() for e in run.plan.estimators]
-        cells += [
-            Cell(outcome, comparison, estimator, means, Usage.of(run, outcome.name, estimator))
-            for (outcome, estimator), means in zip(pairs, found, strict=True)
-        ]
-        run.plan.release()
-    order = list(plans[0].study.outcomes)
-    cells.sort(key=lambda cell: order.index(cell.outcome.name))
-    return Analysis(tuple(cells), account, options, failures)
+def _degrees_phrase(cells: Sequence[Cell]) -> str:
+    contrasts = [QUANTITIES[name] for name in ("observed", "reduction", "residual")]
+    degrees = [
+        cell.estimates.degrees(each) for cell in cells if not cell.failed for each in contrasts
+    ]
+    if not degrees:
+        return ""
+    ends = dict.fromkeys(f"{df:,.0f}" for df in (min(degrees), max(degrees)))
+    phrase, corrected = f" (t with {' to '.join(ends)} df)", [cell.corrected for cell in cells]
+    if not any(corrected):
+        return phrase
+    clusters = "" if cells[0].comparison.study.design.cluster is None else " and few clusters"
+    return f"{phrase}, corrected for leverage{clusters}{'' if all(corrected) else ' where needed'}"

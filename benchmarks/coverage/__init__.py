@@ -1,0 +1,1 @@
+"""Coverage where data are thin or clustered: python -m benchmarks.coverage."""

@@ -1,0 +1,1 @@
+"""Internal: runs the fits, intervals and alarms, and holds what a Result keeps."""

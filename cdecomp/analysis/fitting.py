@@ -1,0 +1,137 @@
+"""Fit each plan's estimators, and give them their intervals and alarms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..diagnostics.usage import Usage
+from ..errors import CdecompError
+from ..estimators.catalog import Estimator
+from ..estimators.fits import Fit, fits_of
+from ..estimators.health import record
+from ..estimators.plan import Plan, evaluate, start_run
+from ..estimators.recipes import means, means_of
+from ..fitting.gradients import plain
+from ..inference.bootstrap import bootstrap
+from ..inference.estimates import Estimates
+from ..inference.linearized import Linearizer
+from ..inference.options import Options
+from ..study.outcomes import Outcome
+from ..study.prepare import Account
+from . import alarms
+from .alarms import Alarm, Cause
+from .record import Analysis, Cell, Comparison
+
+
+def analyse(plans: Sequence[Plan], account: Account, options: Options) -> Analysis:
+    cells: list[Cell] = []
+    for plan in plans:
+        cells += _Fitter(plan, account, options).cells()
+        if options.method != "bootstrap":
+            plan.release()
+    failures = ""
+    if options.method == "bootstrap":
+        cells, failures = _resampled(cells, options)
+    order = list(plans[0].study.outcomes)
+    cells.sort(key=lambda cell: order.index(cell.outcome.name))
+    return Analysis(tuple(cells), account, options, failures)
+
+
+class _Fitter:
+    """Works through one plan, an outcome at a time."""
+
+    def __init__(self, plan: Plan, account: Account, options: Options) -> None:
+        self.account, self.options = account, options
+        self.comparison = Comparison(plan, {})
+        # The alarms use influences, so a run is traced for the bootstrap too.
+        self.run = start_run(plan, traced=options.method != "none")
+        self.linearize = None if options.method == "none" else Linearizer(self.run, options.level)
+
+    def cells(self) -> list[Cell]:
+        cells = []
+        for outcome in self.run.study.outcomes.values():
+            cells += self._compared(self._each_estimator(outcome))
+            self.run.forget(partial(_is_about, outcome.name))
+        return cells
+
+    def _each_estimator(self, outcome: Outcome) -> list[Cell]:
+        """An estimator that cannot run leaves an empty cell, unless none can."""
+        cells, errors = [], []
+        for estimator in self.run.plan.estimators:
+            try:
+                cells.append(self._cell(outcome, estimator))
+            except CdecompError as error:
+                errors.append(error)
+                reason = Alarm(Cause.FAILURE, str(error).partition("\n")[0], "")
+                empty = Estimates(np.full(3, np.nan), self.options.level)
+                cells.append(Cell(outcome, self.comparison, estimator, empty, Usage(), (reason,)))
+        if len(errors) == len(cells):
+            raise errors[0]
+        # A fit's record counts its predictions, so it waits for every estimator that shares it.
+        fits = fits_of(self.run)
+        wanted = {key for cell in cells for key in cell.usage.fits} - set(self.comparison.records)
+        self.comparison.records.update({key: record(fits[key]) for key in wanted})
+        return [self._with(cell, *alarms.fit_alarms(cell.records)) for cell in cells]
+
+    def _cell(self, outcome: Outcome, estimator: Estimator) -> Cell:
+        run, step = self.run, ("means", outcome.name, estimator)
+        values = evaluate(run, lambda run: means(run, outcome.name, estimator))
+        estimates = Estimates(np.array([plain(v) for v in values], dtype=float), self.options.level)
+        usage, found = Usage.of(run, step), list(alarms.weight_alarms(run, step))
+        if self.linearize is not None:
+            estimates, rows = self.linearize(values, fits_of(run, step).values())
+            if not found:
+                index, weighted = self.account.index, bool(usage.weights)
+                found += alarms.influence_alarms(run.study, outcome.name, rows, index, weighted)
+        found += alarms.range_alarms(run.study, outcome.name, estimates.values)
+        return Cell(outcome, self.comparison, estimator, estimates, usage, tuple(found))
+
+    def _compared(self, cells: list[Cell]) -> list[Cell]:
+        """Compare the estimators that have no alarm of their own."""
+        sound = [cell for cell in cells if not cell.alarms]
+        if len(sound) < 2 or self.linearize is None:
+            return cells
+        estimates, labels = [c.estimates for c in sound], [c.estimator.label for c in sound]
+        found = dict(
+            zip(sound, alarms.disagreements(self.run.study, estimates, labels), strict=True)
+        )
+        return [self._with(cell, found.get(cell)) for cell in cells]
+
+    @staticmethod
+    def _with(cell: Cell, *found: Alarm | None) -> Cell:
+        return replace(cell, alarms=(*cell.alarms, *filter(None, found)))
+
+
+def _is_about(outcome: str, key: tuple[object, ...], value: object) -> bool:
+    if isinstance(value, Fit):
+        return value.key.outcome == outcome and value.key.name != "censoring"
+    return key[0] in ("means", "observed_mean") and key[1] == outcome
+
+
+def _resampled(cells: list[Cell], options: Options) -> tuple[list[Cell], str]:
+    """Replace the sandwich by the bootstrap."""
+    working = [cell for cell in cells if not cell.failed]
+    jobs = [
+        (c.plan, partial(means_of, [cell.pair for cell in working if cell.comparison is c]))
+        for c in dict.fromkeys(cell.comparison for cell in working)
+    ]
+    try:
+        replicates, failures = bootstrap(jobs, options)
+    finally:
+        for plan, _ in jobs:
+            plan.release()
+    parts = dict(zip(working, np.split(replicates, len(working), axis=1), strict=True))
+    empty = np.full((len(replicates), 3), np.nan)
+    return [
+        replace(
+            cell,
+            estimates=Estimates(
+                cell.estimates.values, options.level, replicates=parts.get(cell, empty)
+            ),
+        )
+        for cell in cells
+    ], failures

@@ -1,0 +1,69 @@
+"""Sandwich estimates from a traced run, corrected where the sample is small."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimators.fits import Fit
+from ..estimators.plan import Run
+from ..fitting.gradients import Traced, plain
+from ..formula.values import Array
+from .estimates import Estimates
+from .sandwich import covariance, degrees_of_freedom, influence
+from .small_sample import (
+    AMPLE_CARRIERS,
+    Steadiness,
+    carrying_rows,
+    cluster_inflation,
+    has_few_clusters,
+    has_thin_fit,
+)
+
+
+class Linearized(NamedTuple):
+    """Estimates, and the influences that their covariance comes from."""
+
+    estimates: Estimates
+    influences: Array
+
+
+class Linearizer:
+    """Differentiates a run's values. Those that several estimators share are done once."""
+
+    def __init__(self, run: Run, level: float) -> None:
+        self._run, self._level = run, level
+        self._df = degrees_of_freedom(run.study)
+        self._few_clusters = has_few_clusters(run.study, self._df)
+        self._recent: dict[tuple[int, bool], tuple[Traced, Array]] = {}
+
+    def __call__(self, values: Sequence[Traced], fits: Iterable[Fit]) -> Linearized:
+        """`fits` are those that the values depend on."""
+        study, corrected = self._run.study, self._run.plan.control.small_sample
+        if corrected is None:
+            corrected = self._few_clusters or has_thin_fit(fits) or self._unsteady(values)
+        rows, steadiness = self._influences(values, corrected), None
+        if corrected:
+            rows *= cluster_inflation(study)
+            steadiness = Steadiness.of(study, rows)
+        points = np.array([plain(value) for value in values], dtype=float)
+        spread = covariance(study, rows)
+        return Linearized(Estimates(points, self._level, spread, self._df, steadiness), rows)
+
+    def _unsteady(self, values: Sequence[Traced]) -> bool:
+        """Say whether a few rows carry the variance of a value, or of its gap from the last."""
+        rows = self._influences(values, False)
+        gaps = [gap for gap in np.diff(rows, axis=0) if np.abs(gap).max() > 1e-8 * rows.max()]
+        return any(carrying_rows(each) < AMPLE_CARRIERS for each in (*rows, *gaps))
+
+    def _influences(self, values: Sequence[Traced], corrected: bool) -> Array:
+        with self._run.correction.turned(corrected):
+            for value in values:
+                key = (id(value), corrected)
+                found = self._recent.pop(key, None)
+                self._recent[key] = found or (value, influence(self._run.study, [value])[0])
+        rows = np.array([self._recent[id(value), corrected][1] for value in values])
+        self._recent = dict(list(self._recent.items())[-2 * len(values) :])
+        return rows

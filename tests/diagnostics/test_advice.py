@@ -1,0 +1,75 @@
+"""Advice is an argument to paste, and pasting it helps."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from tests.diagnostics.test_checks import curved, entangled, problems
+from tests.helpers import quiet, run, sample
+
+
+def pasted(sentence):
+    return eval(f"dict({re.search(r': ([a-z]+=.*)$', sentence).group(1)})")
+
+
+def narrower():
+    return sample(4000).assign(ay=lambda d: d["ay"] * (1 - 0.4 * d["g"]))
+
+
+def censored():
+    data, rng = sample(4000), np.random.default_rng(99)
+    return data.assign(y=data["y"].where(rng.random(4000) < expit(1 + 0.8 * data["az"])))
+
+
+@pytest.mark.parametrize(
+    ("make", "arguments"),
+    [
+        (curved, {"strategy": "z-model", "variant": "sr"}),
+        (curved, {"strategy": "n-model", "variant": "sr", "densities": {"lambda_n": ["n ~ az"]}}),
+        (entangled, {"odds": {"n_bridge_zn": "~ z + n + az + ay", "group_ay": "~ ay"}}),
+        (entangled, {"strategy": "z-model", "densities": {"z_given_n": "~ az"}}),
+        (narrower, {"strategy": "linear", "intervention_allowable": None}),
+        (censored, {"censoring": "~ z"}),
+    ],
+)
+def test_pasting_a_term_removes_the_problem(make, arguments):
+    first = problems(make(), **arguments)[0]
+    given = pasted(first)
+    assert set(arguments.get("odds", ())) <= set(given.get("odds", ()))
+    assert first.partition(":")[0] not in " ".join(problems(make(), **arguments | given))
+
+
+def test_pasting_a_subset_restores_overlap():
+    data = sample(3000).assign(az=lambda d: d["az"] + 2 * d["g"] * (d["az"] > 1))
+    sentence = next(s for s in problems(data, subset="ay > -3") if s.startswith("Az-overlap"))
+    assert pasted(sentence)["subset"].startswith("(ay > -3) & az >=")
+    assert not any("overlap is doubtful" in s for s in problems(data, **pasted(sentence)))
+
+
+def test_a_large_imbalance_is_flagged_even_within_noise():
+    data = sample(300)
+    data.loc[data.index[data["g"] == 0][:2], "ay"] = 7
+    roles = {"strategy": "linear", "intervention_allowable": None}
+    sentence = next(s for s in problems(data, **roles) if s.startswith("w_0T, from"))
+    assert "within sampling noise but too large to ignore" in sentence
+    with quiet():
+        before, after = (run(data, **roles, **k).diagnostics() for k in ({}, pasted(sentence)))
+    assert before.balance["flagged"].any()
+    assert after.balance["after"].abs().max() < before.balance["after"].abs().max() / 3
+
+
+def test_eligible_is_suggested_only_where_the_intervention_is_constant():
+    data = sample(3000).assign(z=lambda d: d["dose"] - 3 * d["g"])
+    (sentence,) = (s for s in problems(data) if s.startswith("Positivity"))
+    assert "eligible=" not in sentence
+
+    rng = np.random.default_rng(50)
+    dose = rng.normal(2, np.where(data["g"], 0.5, 0.6)) * (data["az"] > 0.3)
+    data = data.assign(z=dose * (1 + 0.8 * (1 - data["g"])))
+    (sentence,) = (s for s in problems(data) if s.startswith("Positivity"))
+    rule = pasted(sentence)["eligible"]
+    assert rule.startswith("az >= 0.30")
+    with quiet():
+        assert f"az >= {float(rule[6:])!r}" in str(run(data, eligible=rule).summary())
