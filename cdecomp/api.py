@@ -9,7 +9,7 @@ from .analysis.fitting import analyse
 from .analysis.problems import warnings_of
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
-from .estimators.compile import compile_plan
+from .estimators.compile import compile_plans
 from .inference.options import Options
 from .report.result import Result
 from .study.control import Control
@@ -111,7 +111,7 @@ def decompose(
     n_jobs : int
         Workers for the bootstrap, or -1 for every core. The answer does not depend on it.
     progress : bool, optional
-        By default a bar shows on a long bootstrap in a terminal or notebook.
+        By default a bar shows on long work in a terminal or notebook.
     control : Control, optional
 
     Returns
@@ -139,6 +139,7 @@ def decompose(
     options = Options.read(inference, level, n_boot, seed, n_jobs, progress)
     if not isinstance(control, Control | None):
         raise CdecompError(f"control must be made by Control(...), not {control!r}.")
+    control = control or Control()
     request = Request(
         outcome=outcome,
         group=group,
@@ -158,10 +159,11 @@ def decompose(
         subset=subset,
         design={"weights": weights, "cluster": cluster, "strata": strata},
         missing=missing,
+        max_memory=control.max_memory,
     )  # fmt: skip
     studies, account = prepare(data, request)
 
-    plans = [compile_plan(s, estimators, control or Control(), options.seed) for s in studies]
+    plans = compile_plans(studies, estimators, control, options.seed, options.method == "bootstrap")
     analysis = analyse(plans, account, options)
 
     for message, category in warnings_of(analysis):

@@ -7,11 +7,8 @@ import os
 import platform
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -23,26 +20,13 @@ from cdecomp import Result, decompose
 from cdecomp.estimators.places import Place
 from cdecomp.estimators.samples import mass, sample_at
 
+from . import wide
 from .by_hand import n_bridge_swr
 from .cases import CASES, Case
 from .footprint import TABLE_3
+from .timing import output_of, report, seconds
 
-ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 AGREEMENT = 1e-6
-
-
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return statistics.median(times)
-
-
-def output_of(*command: str) -> list[float]:
-    done = subprocess.run(command, env=ONE_THREAD, check=True, capture_output=True, text=True)
-    return [float(word) for word in done.stdout.split()]
 
 
 def bridge_draws(result: Result) -> pd.DataFrame:
@@ -69,11 +53,6 @@ def in_r(case: Case, draws: pd.DataFrame) -> list[float]:
             frame.to_csv(Path(folder, f"{name}.csv"), index=False)
         script = Path(__file__).with_name("by_hand.R")
         return output_of("Rscript", str(script), folder, case.outcomes[0])
-
-
-def report(what: str, figure: str, ratio: float | None = None, target: str = "") -> None:
-    comparison = "" if ratio is None else f"{ratio:8.3g}  (target {target})"
-    print(f"  {what:<46}{figure:>12}{comparison}", flush=True)
 
 
 def compare(case: Case, repeats: int, budget: float) -> None:
@@ -130,7 +109,9 @@ def compare(case: Case, repeats: int, budget: float) -> None:
 
 def footprints(repeats: int) -> None:
     def run(patients: int, which: str) -> list[float]:
-        return output_of(sys.executable, "-m", f"{__package__}.footprint", str(patients), which)
+        return output_of(
+            sys.executable, "-m", f"{__package__}.footprint", "visits", str(patients), which
+        )
 
     print("\nvisits, each in a fresh process")
     report("13 estimators, 2 outcomes: peak memory", f"{run(25_287, 'all')[1]:.2f} GB")
@@ -150,18 +131,27 @@ def footprints(repeats: int) -> None:
     report("import, over pandas and formulaic", f"{ours:.2f} s", ours / theirs, "at most 1.5")
 
 
+OTHERS = {
+    "footprints": footprints,
+    "wide": wide.wide,
+    "release": wide.against_release,
+    "memory": wide.memory,
+}
+PARTS = [*CASES, *OTHERS]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(CASES)} and footprints")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--repeats", type=int, default=3, help="timings behind each median")
     parser.add_argument("--seconds", type=float, default=30, help="rough length of a bootstrap")
     options = parser.parse_args()
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "pandas", "statsmodels"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     with threadpool_limits(1):
-        for part in options.parts or [*CASES, "footprints"]:
-            if part == "footprints":
-                footprints(options.repeats)
+        for part in options.parts or PARTS:
+            if part in OTHERS:
+                OTHERS[part](options.repeats)
             else:
                 compare(CASES[part](), options.repeats, options.seconds)
 

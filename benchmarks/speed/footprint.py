@@ -1,6 +1,6 @@
 """Run one analysis in a fresh process, and print its seconds and peak memory in GB.
 
-python -m benchmarks.speed.footprint PATIENTS one|all
+python -m benchmarks.speed.footprint CASE [SIZE] one|all
 """
 
 import re
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cdecomp import decompose
 
-from .cases import visits
+from . import cases
 
 TABLE_3 = {"strategy": "all", "variant": ["pw", "sr", "swr"]}
 
@@ -25,10 +25,13 @@ def peak_bytes() -> float:
 
 
 if __name__ == "__main__":
-    case = visits(int(sys.argv[1]))
+    case = getattr(cases, sys.argv[1])(*[int(size) for size in sys.argv[2:-1]])
     arguments = case.arguments()
-    if sys.argv[2] == "all":
+    if sys.argv[-1] == "all":
         arguments |= {**TABLE_3, "outcome": case.outcomes}
+    if len(sys.argv) == 3:
+        # A small case would be mostly imports.
+        decompose(case.data, **arguments | {"strategy": "linear"})
     started = time.perf_counter()
     decompose(case.data, **arguments)
     print(time.perf_counter() - started, peak_bytes() / 1e9)

@@ -20,6 +20,7 @@ from ..inference.bootstrap import bootstrap
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer
 from ..inference.options import Options
+from ..progress import progress_bar, silent
 from ..study.outcomes import Outcome
 from ..study.prepare import Account
 from . import alarms
@@ -29,10 +30,13 @@ from .record import Analysis, Cell, Comparison
 
 def analyse(plans: Sequence[Plan], account: Account, options: Options) -> Analysis:
     cells: list[Cell] = []
-    for plan in plans:
-        cells += _Fitter(plan, account, options).cells()
-        if options.method != "bootstrap":
-            plan.release()
+    with progress_bar("Fitting", None, options.progress, "models") as tick:
+        for plan in plans:
+            plan.progress = tick
+            cells += _Fitter(plan, account, options).cells()
+            plan.progress = silent
+            if options.method != "bootstrap":
+                plan.release()
     failures = ""
     if options.method == "bootstrap":
         cells, failures = _resampled(cells, options)

@@ -28,7 +28,7 @@ def _alarms(analysis: Analysis) -> list[tuple[Cause, str]]:
     for cell in analysis.cells:
         for alarm in sorted(cell.alarms, key=lambda alarm: alarm.size):
             by_cause[alarm.cause, alarm.finding if cell.failed else ""][cell] = alarm
-    sentences = []
+    sentences: list[tuple[Cause, str]] = []
     for (cause, _), found in sorted(by_cause.items(), key=lambda item: item[0][0]):
         cells = sorted(found, key=lambda cell: -found[cell].size)
         worst, who = found[cells[0]], _who(analysis, cells)

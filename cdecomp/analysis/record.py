@@ -22,6 +22,7 @@ from ..inference.estimates import MEANS, QUANTITIES, Estimates
 from ..inference.options import Options
 from ..inference.proportions import bounded
 from ..inference.small_sample import kish
+from ..progress import progress_bar, silent
 from ..study.outcomes import Outcome
 from ..study.prepare import Account
 from ..study.study import Study
@@ -45,13 +46,17 @@ class Comparison:
         return self.study.levels[1].value
 
     @contextlib.contextmanager
-    def reopened(self, cells: Sequence[Cell], traced: bool) -> Iterator[Run]:
-        """Fit these cells again. A Result keeps no matrices, so that it stays small."""
+    def reopened(
+        self, cells: Sequence[Cell], traced: bool, progress: bool | None = False
+    ) -> Iterator[Run]:
+        """Restore these cells' fits. A Result keeps no matrices, so that it stays small."""
         run = start_run(self.plan, traced)
         try:
-            evaluate(run, partial(means_of, [cell.pair for cell in cells if not cell.failed]))
-            yield run
+            with progress_bar("Fitting", None, progress, "models") as self.plan.progress:
+                evaluate(run, partial(means_of, [cell.pair for cell in cells if not cell.failed]))
+                yield run
         finally:
+            self.plan.progress = silent
             self.plan.release()
 
 

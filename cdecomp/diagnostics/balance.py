@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..estimators.places import STANDARD
 from ..estimators.plan import Run
@@ -13,7 +14,8 @@ from ..estimators.samples import mass, sample_at
 from ..fitting.gradients import average, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error
-from .features import Feature, centres_in, columns_of, evaluate, features_of, label
+from ..study.study import Study
+from .features import Centred, Column, Feature, columns_of, features_of, label
 from .findings import Findings, critical_value
 from .targets import Target, comparable_mass
 
@@ -40,6 +42,7 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
     """Tabulate every feature, and return each target's worst real imbalance."""
     study, found, worst = run.study, Findings(), []
     by_role = {role: columns_of(study, role) for role in study.roles.terms}
+    sizes = {column: _size(study, column) for own in by_role.values() for column in own}
     for target in targets:
         columns = [column for role in target.roles for column in by_role[role]]
         if not columns:
@@ -49,25 +52,23 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
         base, goal = masses(run, target.place), masses(run, target.target)
         weights = base if target.values is None else base * target.values
 
-        goal_sample = sample_at(run, target.target)
-        centres = centres_in(study, columns, goal_sample, plain(goal))
-        there = evaluate(study, columns, goal_sample, centres)
-        here = evaluate(study, columns, sample_at(run, target.place), centres)
+        there = Centred(study, columns, sample_at(run, target.target), plain(goal))
+        here = Centred(study, columns, sample_at(run, target.place), plain(base), there.centres)
         position = {column: j for j, column in enumerate(columns)}
-        picks = [[position[column] for column in feature] for feature in features]
+        picks = np.array([(position[f[0]], position[f[1]] if f[1:] else -1) for f in features]).T
 
-        wanted = _means(there, plain(goal), picks)
-        spread = np.sqrt(np.maximum(_means(there**2, plain(goal), picks) - wanted**2, 0))
+        wanted = there.means(plain(goal), picks)
+        spread = np.sqrt(np.maximum(there.means(plain(goal), picks, True) - wanted**2, 0))
         # A feature that is constant in the target has no standardized difference.
-        scale = np.sqrt(_means(here**2, plain(base), picks))
+        scale = np.append([sizes[column] for column in columns], 1)[picks].prod(axis=0)
         spread[spread <= 1e-6 * np.maximum(scale, 1e-6)] = np.nan
-        before = (_means(here, plain(base), picks) - wanted) / spread
-        after = (_means(here, plain(weights), picks) - wanted) / spread
+        before = (here.means(plain(base), picks) - wanted) / spread
+        after = before if weights is base else (here.means(plain(weights), picks) - wanted) / spread
 
         errors = np.full(len(features), np.nan)
         for i in np.argsort(-np.abs(after))[:_TESTED]:
             if abs(after[i]) > THRESHOLD:
-                mine, theirs = here[picks[i]].prod(axis=0), there[picks[i]].prod(axis=0)
+                mine, theirs = here.product(picks[:, i]), there.product(picks[:, i])
                 gap = average(mine, weights) - average(theirs, goal)
                 errors[i] = standard_error(study, gap) / spread[i]
         real = np.abs(after) > critical_value(study, len(features) * len(targets)) * errors
@@ -76,21 +77,21 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
         if flagged.any():
             i = _most_telling(np.abs(after), errors, real, large)
             worst.append(Imbalance(target, features[i], after[i], bool(real[i])))
-        found.rows += [
-            {
-                "weight": target.weight,
-                "component": target.component,
-                "sample": str(target.place),
-                "target": str(target.target),
-                "term": label(study, feature),
-                "before": np.nan if target.values is None else before[i],
-                "after": after[i],
-                "std_error": errors[i],
-                "flagged": bool(flagged[i]),
-            }
-            for i, feature in enumerate(features)
-            if not np.isnan(spread[i])
-        ]
+        common = {
+            "weight": target.weight,
+            "component": target.component,
+            "sample": str(target.place),
+            "target": str(target.target),
+        }
+        names = [label(study, (column,)) for column in columns]
+        table = {
+            "term": [names[a] if b < 0 else f"{names[a]}:{names[b]}" for a, b in picks.T.tolist()],
+            "before": np.nan if target.values is None else before,
+            "after": after,
+            "std_error": errors,
+            "flagged": flagged,
+        }
+        found.tables.append(pd.DataFrame(common | table)[~np.isnan(spread)])
     return found, worst
 
 
@@ -102,8 +103,8 @@ def _most_telling(sizes: Array, errors: Array, real: Array, large: Array) -> int
     return largest if overshadowed or not real.any() else clearest
 
 
-def _means(columns: Array, weights: Array, picks: Sequence[Sequence[int]]) -> Array:
-    """The weighted mean of each column or product of two."""
-    scaled = columns * (weights / weights.sum())
-    singles, products = scaled.sum(axis=1), scaled @ columns.T
-    return np.array([singles[p[0]] if len(p) == 1 else products[p[0], p[1]] for p in picks])
+def _size(study: Study, column: Column) -> float:
+    """A column's rough standard deviation over all rows."""
+    if column.level is not None:
+        return 0.5
+    return float(study.frame[column.atom].values.std() ** (2 if column.squared else 1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import AssumptionError, LimitError, listing
-from ..estimators.compile import check_samples
+from ..estimators.footprint import check_sample
 from ..estimators.places import Place
 from ..estimators.plan import Run
 from ..estimators.samples import mass
@@ -47,8 +47,8 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
 def _z_model_obstacle(run: Run) -> str:
     """Say why the Z-model sample cannot be built, if it cannot. The estimators may not need it."""
     try:
-        check_samples(run.plan, {"z-model": {"lambda_z": 1}, "z-check": {"lambda_z": 1}})
         for name in ("z-model", "z-check"):
+            check_sample(run.plan, name)
             mass(run, Place(name))
         log_z_ratio(run, run.plan.eligible(Place("z-model")))
     except (AssumptionError, LimitError) as error:
@@ -92,7 +92,7 @@ def _density_problems(
 def _balance_problems(
     run: Run, usage: Usage, densities: Findings, imbalances: list[Imbalance]
 ) -> list[str]:
-    """Blame each model once, unless worse follows. A component comes before the whole weight."""
+    """Blame each model once, unless worse follows. A component comes before its weight."""
     blamed: dict[str, float] = {}
     problems = []
     wrong_target = "lambda_z" in _doubted(densities, imbalances)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.matrices import value_on
+from ..estimators.matrices import replaced_in, value_in_pool, value_on
 from ..estimators.places import Sample
+from ..fitting.blocks import Block, Design
+from ..fitting.products import PooledProducts
+from ..fitting.tiles import Pairing
 from ..formula.nodes import Node
-from ..formula.values import Array
+from ..formula.values import Array, Vector
 from ..study.roles import A, N, Z
 from ..study.study import Study
 
@@ -34,7 +38,11 @@ Feature = tuple[Column, ...]
 
 def is_continuous(study: Study, atom: Node) -> bool:
     value = study.frame[atom]
-    return value.kind == "number" and value.values.ndim == 1 and len(value.distinct()) > 2
+    return value.kind == "number" and value.values.ndim == 1 and _has_three_values(value.values)
+
+
+def _has_three_values(values: Array) -> bool:
+    return bool(((values > values.min()) & (values < values.max())).any())
 
 
 def columns_of(study: Study, role: str) -> list[Column]:
@@ -76,25 +84,76 @@ def label(study: Study, feature: Feature) -> str:
     return ":".join(map(one, feature))
 
 
-def evaluate(study: Study, columns: Sequence[Column], sample: Sample, centres: Array) -> Array:
-    """The columns on a sample, less their `centres`. A square follows its centred base."""
-    result = np.empty((len(columns), sample.size))
-    values = {atom: value_on(study, atom, sample).values for atom in {c.atom for c in columns}}
-    for j, column in enumerate(columns):
-        if column.squared:
-            result[j] = result[j - 1] ** 2 - centres[j]
-        elif column.level is None:
-            result[j] = values[column.atom] - centres[j]
+class Centred:
+    """The columns on a sample, less their `centres`. A square follows its centred base.
+
+    Without `centres` they are found from `masses`, so that every column has a mean of zero.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        columns: Sequence[Column],
+        sample: Sample,
+        masses: Array,
+        centres: Array | None = None,
+    ) -> None:
+        self.centres = np.zeros(len(columns)) if centres is None else centres
+        self._columns, self._sample, self._learn = columns, sample, centres is None
+        replaced = replaced_in(sample)
+        moving = [any(name in replaced for name in c.atom.variables) for c in columns]
+        self._pooled = sample.picks is not None and all(
+            set(c.atom.variables) <= replaced for c in itertools.compress(columns, moving)
+        )
+        shares = masses / masses.sum()
+        source = sample if sample.copies == 1 else Sample(sample.rows)
+        by_source = shares.reshape(sample.copies, -1).sum(axis=0)
+        fixed, varying = np.flatnonzero(np.logical_not(moving)), np.flatnonzero(moving)
+        self._sources = self._table(fixed, lambda atom: value_on(study, atom, source), by_source)
+        if self._pooled and sample.picks is not None and varying.size:
+            pooled = np.bincount(sample.picks, shares, sample.pool_size)
+            self._donors = self._table(varying, lambda a: value_in_pool(study, a, sample), pooled)
         else:
-            result[j] = (values[column.atom] == column.level) - centres[j]
-    return result
+            self._donors = self._table(varying, lambda a: value_on(study, a, sample), shares)
+        self._order = np.argsort([*fixed, *varying])
 
+    def _table(self, which: Array, value_of: Callable[[Node], Vector], shares: Array) -> Array:
+        """A constant, then these columns."""
+        table = np.ones((len(which) + 1, len(shares)))
+        values = functools.lru_cache(1)(lambda atom: value_of(atom).values)
+        for row, j in enumerate(which, 1):
+            column = self._columns[j]
+            if column.squared:
+                np.square(table[row - 1], out=table[row])
+            else:
+                own = values(column.atom)
+                table[row] = own if column.level is None else own == column.level
+            if self._learn:
+                self.centres[j] = table[row] @ shares
+            table[row] -= self.centres[j]
+        return table
 
-def centres_in(study: Study, columns: Sequence[Column], sample: Sample, masses: Array) -> Array:
-    """Find the centres that give every column a mean of zero in a sample."""
-    squared = np.array([column.squared for column in columns], dtype=bool)
-    means = np.zeros(len(columns))
-    for stage in (~squared, squared):
-        if stage.any():
-            means[stage] = (evaluate(study, columns, sample, means) @ masses)[stage] / masses.sum()
-    return means
+    def _design(self, sources: Array, donors: Array) -> Design:
+        sample, count = self._sample, len(donors) - 1
+        if not count:
+            return Block(sources, np.empty((0, sample.size)), sample.copies)
+        pairing = Pairing(
+            np.r_[np.zeros(len(sources), dtype=int), 1 : count + 1],
+            np.r_[: len(sources), np.zeros(count, dtype=int)],
+        )
+        if self._pooled and sample.picks is not None:
+            picks = sample.picks.reshape(sample.copies, -1)
+            return PooledProducts(pairing, sources, donors[1:], picks)
+        return Block(sources, donors[1:], sample.copies)
+
+    def means(self, weights: Array, picks: Array, squared: bool = False) -> Array:
+        """The weighted mean of each product of two columns, where -1 picks the constant."""
+        tables = (self._sources, self._donors)
+        design = self._design(*(table**2 for table in tables) if squared else tables)
+        first, second = np.append(self._order + 1, 0)[picks]
+        return design.gram(weights / weights.sum())[first, second]
+
+    def product(self, pick: Array) -> Array:
+        design = self._design(self._sources, self._donors)
+        units = np.eye(design.width)[np.append(self._order + 1, 0)[pick]]
+        return design.times(units).prod(axis=0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..formula.values import Array
@@ -27,9 +28,10 @@ class Histogram(NamedTuple):
 
 @dataclass
 class Findings:
-    """Rows of a table, sentences about what is wrong, and what a plot needs."""
+    """A table's rows, singly or in `tables`; sentences on what is wrong; and what a plot needs."""
 
     rows: list[dict[str, Any]] = field(default_factory=list)
+    tables: list[pd.DataFrame] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     histograms: list[Histogram] = field(default_factory=list)
 

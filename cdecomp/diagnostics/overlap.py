@@ -83,7 +83,7 @@ def _advice(run: Run, need: _Need, variable: Node | None) -> str:
     study = run.study
     if need.role == Z:
         if rule := eligibility_rule(study):
-            return f"The intervention is constant in part of the data. If a rule fixes it: eligible={rule!r}"
+            return f"The intervention is constant for some. If a rule fixes it: eligible={rule!r}"
         return "Coarsen the intervention, or leave out the people whose covariates nearly fix it."
     atoms = [
         atom for atom in study.formulas.modelled_atoms(need.role) if is_continuous(study, atom)

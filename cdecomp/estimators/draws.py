@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..formula.matrix import code
@@ -40,7 +41,8 @@ class Dependence:
 
     def __init__(self, study: Study, role: str, rows: Array) -> None:
         self._study = study
-        own, allowables = self._columns((role,), rows), self._columns(A, rows)
+        allowables = self._columns(A, rows)
+        own = self._columns((role,) if len(allowables) else A, rows)
         for columns in (own, allowables):
             columns -= columns.mean(axis=1, keepdims=True)
         left, right = _whitener(own), _whitener(allowables)
@@ -60,13 +62,14 @@ class Dependence:
 
     def _most_varied(self, role: str, rows: Array) -> Array:
         """With no allowables, rank by the variable that has the most values."""
-        scores: list[Array] = [np.zeros(len(rows))]
-        for name in self._study.roles.variables(role):
-            column = self._study.frame.columns[name]
-            _, first, codes = np.unique(column.values[rows], return_index=True, return_inverse=True)
-            # Categories go by first appearance, which does not depend on their coding.
-            scores.append(first[codes] if column.labelled or len(first) < 3 else codes)
-        return max(scores, key=lambda score: len(np.unique(score)))
+        columns = [self._study.frame.columns[name] for name in self._study.roles.variables(role)]
+        counts = [len(pd.unique(column.values[rows])) for column in columns]
+        if max(counts, default=1) == 1:
+            return np.zeros(len(rows))
+        column = columns[int(np.argmax(counts))]
+        _, first, codes = np.unique(column.values[rows], return_index=True, return_inverse=True)
+        # Categories go by first appearance, which does not depend on their coding.
+        return first[codes] if column.labelled or len(first) < 3 else codes
 
     def allowable_score(self, rows: Array) -> Array:
         return np.round(self._direction @ self._columns(A, rows), 7)

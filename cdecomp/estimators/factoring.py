@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..fitting.products import Pairing
+from ..fitting.tiles import Pairing
 from ..formula.matrix import Coded, Column, columns_of
 from ..formula.values import Array
 
@@ -73,11 +74,13 @@ def factor(coded: Sequence[Coded], replaced: Collection[str]) -> Factoring | Non
 def _shifts(columns: Sequence[Column], position: Array) -> Shifts:
     """Allow the constant, and other functions of the same variable, such as a lower power."""
     names = [{name for atom, _ in column for name in atom.variables} for column in columns]
-    present = np.isfinite(position)
+    present, related = np.isfinite(position), defaultdict(list)
+    for j, own in enumerate(names):
+        related[min(own, default="")].append(j)
     return tuple(
         tuple(
             e
-            for e in range(j)
+            for e in sorted(e for name in ("", *names[j]) for e in related[name] if e < j)
             if names[e] <= names[j] and (position[e, present[j]] < position[j, present[j]]).all()
         )
         for j in range(len(columns))
@@ -97,7 +100,9 @@ def centred(tables: Sequence[Array], shifts: Shifts) -> Array:
         before, earlier = sum(t[j] @ t[j] for t in tables), [t[list(allowed)] for t in tables]
         gram = np.sum([e @ e.T for e in earlier], axis=0)
         scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-        inverse = np.linalg.pinv(gram * np.outer(scale, scale), 1e-10) * np.outer(scale, scale)
+        inverse = np.outer(scale, scale)
+        if len(allowed) > 1:
+            inverse *= np.linalg.pinv(gram * inverse, 1e-10)
         for _ in range(2):
             slopes = inverse @ sum(e @ t[j] for e, t in zip(earlier, tables, strict=True))
             transform[:, j] -= transform[:, list(allowed)] @ slopes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -12,12 +13,11 @@ from ..fitting.blocks import Design
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, coefficients, inverse_link, plain, predictor, repeat
 from ..fitting.leverage import Leverage
-from ..fitting.solver import EmptyFit, Solution, Start, solve
+from ..fitting.solver import EmptyFit, Solution, replay, solve
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
 from ..formula.values import Array
 from .matrices import Matrix, fitting_matrix, raw_design
-from .memory import check_matrix
 from .places import Place, Sample
 from .plan import Plan, Run
 
@@ -87,19 +87,13 @@ class Fit:
     ) -> None:
         self.plan, self.key, self.model, self.family = run.plan, key, model, family
         self.samples, self.weights = samples, plain(weights)
+        run.plan.progress(key.name)
         self.matrix: Matrix = run.plan.matrix(("fit", model, *samples), self._build)
-        basis, start = self.matrix.basis, run.plan.starts[key] if run.warm else None
-        eta = None
-        if guess is not None and start is None:
-            eta = guess.matrix.basis.stack.times(guess.solution.coef)
+        basis = self.matrix.basis
         try:
-            self.solution: Solution = solve(
-                basis, FAMILIES[family], self.weights, plain(y), start, eta
-            )
+            self.solution = self._solve(run, plain(y), guess)
         except EmptyFit:
             raise EmptyFit(key.name) from None
-        if not run.warm:
-            run.plan.starts.setdefault(key, Start(self.solution.coef, self.solution.inverse))
         leverage = Leverage(
             run.correction, basis.stack, FAMILIES[family], self.weights, self.solution, sampling
         )
@@ -109,10 +103,19 @@ class Fit:
         self._linear: dict[Place, Traced] = {}
         self._mean: dict[Place, Traced] = {}
 
+    def _solve(self, run: Run, y: Array, guess: Fit | None) -> Solution:
+        basis, family, starts = self.matrix.basis, FAMILIES[self.family], run.plan.starts
+        if run.warm:
+            return solve(basis, family, self.weights, y, starts[self.key])
+        if run.at_own_weights and self.key in starts:
+            return replay(basis, family, self.weights, starts[self.key])
+        eta = None if guess is None else guess.matrix.basis.stack.times(guess.solution.coef)
+        solution = solve(basis, family, self.weights, y, guess=eta)
+        starts.setdefault(self.key, solution.start)
+        return solution
+
     def _build(self) -> Matrix:
-        samples = list(self.samples.values())
-        check_matrix(self.plan, self.key.formula, self.model.coded, samples)
-        return fitting_matrix(self.plan, self.model.coded, self.samples)
+        return fitting_matrix(self.plan, self.key.formula, self.model.coded, self.samples)
 
     @property
     def raw_coef(self) -> Traced:
@@ -120,10 +123,7 @@ class Fit:
         return anp.dot(self.coef, self.matrix.transform.T)
 
     def raw(self, place: Place, sample: Sample) -> Design:
-        def build() -> Design:
-            check_matrix(self.plan, self.key.formula, self.model.coded, [sample])
-            return raw_design(self.plan.study, self.model.coded, sample)
-
+        build = partial(raw_design, self.plan.study, self.model.coded, sample)
         return self.plan.matrix(("raw", self.model, place), build)
 
     def linear(self, place: Place, sample: Sample) -> Traced:

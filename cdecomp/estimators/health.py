@@ -234,7 +234,8 @@ def _crowded(by_model: dict[str, list[FitRecord]]) -> str:
     )
     return _few(
         [
-            f"{argument_for(r.key.formula)} ({counted(r.free, 'column')}, {counted(r.scarce, 'row')})"
+            f"{argument_for(r.key.formula)} ({counted(r.free, 'column')}, "
+            f"{counted(r.scarce, 'row')})"
             for r in worst
             if rows_per_column(r) < ROWS_PER_COLUMN
         ]

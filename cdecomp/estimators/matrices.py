@@ -14,6 +14,7 @@ from ..formula.matrix import Coded, Column, build, columns_of, per_column
 from ..formula.nodes import Node
 from ..formula.terms import term_variables
 from ..formula.values import Array, Vector
+from ..study.budget import CELL, check_total
 from ..study.study import Study
 from ..study.support import STANDARD_ADVICE
 from .factoring import Factoring, centred, factor, shift_matrix
@@ -32,7 +33,7 @@ def value_on(study: Study, atom: Node, sample: Sample) -> Vector:
     if not any(name in sample.pool for name in atom.variables):
         return frame[atom].having(sample.spread(frame[atom].values))
     if all(name in sample.pool for name in atom.variables):
-        return sample.picked(_value_in_pool(study, atom, sample))
+        return sample.picked(value_in_pool(study, atom, sample))
     columns = {
         name: sample.picked(sample.pool[name])
         if name in sample.pool
@@ -42,7 +43,7 @@ def value_on(study: Study, atom: Node, sample: Sample) -> Vector:
     return frame.on(atom, columns, _advice(study, sample))
 
 
-def _value_in_pool(study: Study, atom: Node, sample: Sample) -> Vector:
+def value_in_pool(study: Study, atom: Node, sample: Sample) -> Vector:
     return study.frame.on(atom, sample.pool, _advice(study, sample))
 
 
@@ -87,8 +88,9 @@ def _pooled(factoring: Factoring, sample: Sample) -> bool:
 def _donor_table(study: Study, factoring: Factoring, sample: Sample) -> Array:
     if not _pooled(factoring, sample):
         return _build(study, factoring.donors, sample)
-    size = len(next(iter(sample.pool.values())).values)
-    return build(factoring.donors, lambda atom: _value_in_pool(study, atom, sample), size)
+    return build(
+        factoring.donors, lambda atom: value_in_pool(study, atom, sample), sample.pool_size
+    )
 
 
 def _for_each_copy(factoring: Factoring, sample: Sample, table: Array) -> Array:
@@ -139,11 +141,25 @@ class Matrix:
         return [name for term in self.coded for name in term.names]
 
 
-def fitting_matrix(plan: Plan, coded: Sequence[Coded], samples: Mapping[Place, Sample]) -> Matrix:
+def fitting_matrix(
+    plan: Plan, name: str, coded: Sequence[Coded], samples: Mapping[Place, Sample]
+) -> Matrix:
     replaced = replaced_in(*samples.values())
     factoring = factor(coded, replaced)
     if factoring is not None and (basis := _factored_basis(plan, factoring, samples)):
         return Matrix(coded, basis, basis.transform, basis.aliased, basis.null, basis.norms)
+    if factoring is not None:
+        # The plan's estimate of its memory counted on the factored form.
+        width = sum(len(term.names) for term in coded if varies(term, replaced))
+        needed = 3 * CELL * width * sum(sample.size for sample in samples.values())
+        check_total(
+            plan.control.max_memory - plan.spare_memory + needed
+            if needed > plan.spare_memory
+            else 0,
+            plan.control.max_memory,
+            f"The columns of {name} are so nearly dependent that they must be stored, which",
+            "Centre variables such as calendar years, drop near duplicates",
+        )
     basis = orthonormalize([_block(plan.study, coded, s, replaced) for s in samples.values()])
     order = np.argsort(per_column(coded, [varies(c, replaced) for c in coded]), kind="stable")
     back = np.argsort(order)

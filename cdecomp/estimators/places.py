@@ -75,6 +75,10 @@ class Sample:
     def size(self) -> int:
         return len(self.rows) * self.copies
 
+    @property
+    def pool_size(self) -> int:
+        return len(next(iter(self.pool.values())).values)
+
     def spread(self, values: Array) -> Array:
         """Give each copy its source row's entry of a column of the study."""
         picked = values[self.rows]

@@ -12,6 +12,7 @@ from ..errors import AssumptionError
 from ..fitting.gradients import Traced, plain, trace
 from ..fitting.leverage import Switch
 from ..fitting.solver import EmptyFit, Start
+from ..progress import Tick, silent
 from ..study.control import Control
 from ..study.study import Study
 from ..study.support import Support
@@ -40,6 +41,8 @@ class Plan:
         self.support = Support(study)
         self.support.check()
         self.starts: dict[Hashable, Start] = {}
+        self.progress: Tick = silent
+        self.spare_memory = control.max_memory
         self._parts: dict[Hashable, Any] = {}
         self._matrices: dict[Hashable, Any] = {}
 
@@ -59,7 +62,7 @@ class Plan:
         return self._matrices[key]
 
     def release(self) -> None:
-        """Free the matrices."""
+        """Free the matrices and the artificial samples."""
         self._matrices.clear()
 
     def eligible(self, place: Place) -> Place:
@@ -86,6 +89,7 @@ class Run:
 
     def __init__(self, plan: Plan, weights: Traced, warm: bool = False) -> None:
         self.plan, self.study, self.weights, self.warm = plan, plan.study, weights, warm
+        self.at_own_weights = plain(weights) is plan.study.weights
         self.correction = Switch(on=plan.control.small_sample is True)
         self.steps: dict[tuple[Any, ...], Any] = {}
         self.uses: dict[tuple[Any, ...], set[tuple[Any, ...]]] = {}

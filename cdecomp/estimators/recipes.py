@@ -39,7 +39,7 @@ def means(run: Run, outcome: str, estimator: Estimator) -> Means:
     if estimator.strategy == "linear":
         return Means(zero, one, one + _linear_shift(run, outcome, estimator.variant))
     if estimator.variant == "pw":
-        names = _in_form(run.plan, estimator, ("w_ZN", "w_1T"))
+        names = in_form(run.plan, estimator, ("w_ZN", "w_1T"))
         return Means(zero, one, _weighted_outcome(run, outcome, 1, names))
     if estimator in REWEIGHTINGS:
         return Means(zero, one, _regress_then_weight(run, outcome, estimator))
@@ -51,7 +51,7 @@ def weight_form(plan: Plan, estimator: Estimator) -> str:
     return f"w_ZN[{plan.control.weight_form or estimator.strategy}]"
 
 
-def _in_form(plan: Plan, estimator: Estimator, names: Sequence[str]) -> tuple[str, ...]:
+def in_form(plan: Plan, estimator: Estimator, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(weight_form(plan, estimator) if name == "w_ZN" else name for name in names)
 
 
@@ -86,12 +86,12 @@ def _regress_then_weight(run: Run, outcome: str, estimator: Estimator) -> Traced
     if sample == "advantaged":
         run.plan.part(estimator, lambda: run.plan.support.require_n_overlap(estimator.label))
     predictions = _predict(run, outcome_model(run, outcome, 1, ()), Place(sample))
-    return _weighted_mean(run, predictions, Place(sample), _in_form(run.plan, estimator, names))
+    return _weighted_mean(run, predictions, Place(sample), in_form(run.plan, estimator, names))
 
 
 def _sequential(run: Run, outcome: str, estimator: Estimator) -> Traced:
     robust = estimator.variant == "swr"
-    names = _in_form(run.plan, estimator, ("w_ZN", "w_1T")) if robust else ()
+    names = in_form(run.plan, estimator, ("w_ZN", "w_1T")) if robust else ()
     fit = outcome_model(run, outcome, 1, names)
     for step in CHAINS[estimator.strategy]:
         key = FitKey(step.model, step.model, outcome, " ".join(estimator))

@@ -14,7 +14,7 @@ from ..fitting.gradients import Traced, gather, plain, repeat, scatter, totals
 from ..formula.values import Array, Vector
 from ..study.roles import N, Z
 from ..study.study import Study
-from ..study.variables import MAX_ENUMERATED, combinations
+from ..study.variables import MAX_ENUMERATED, combinations, few_combinations
 from .densities import Link, density, log_density
 from .draws import Dependence, default_draws, lattice_ranks, slice_edges, uniforms
 from .places import ARTIFICIAL, GROUPS, Place, Sample, real_sample
@@ -50,8 +50,8 @@ def layout(plan: Plan, name: str) -> Layout:
         if not variables:
             return Layout(donors, 1, {}, np.zeros(len(donors), dtype=np.intp))
         if kind.density is None:
-            first, cells = combinations(list(values.values()))
-            if len(first) <= MAX_ENUMERATED:
+            if found := few_combinations(list(values.values())):
+                first, cells = found
                 return Layout(donors, len(first), {k: v[first] for k, v in values.items()}, cells)
         elif all(v.support is not None for v in variables):
             levels = [np.unique(column) for column in values.values()]
@@ -68,10 +68,10 @@ def sample_at(run: Run, place: Place) -> Sample:
     if place.sample not in ARTIFICIAL:
         return _real(run.plan, place)
     if place != place.whole:
-        return run.plan.part(
+        return run.plan.matrix(
             place, lambda: sample_at(run, place.whole).narrowed(run.study.eligible)
         )
-    return run.plan.part(place, lambda: _artificial(run, place.sample))
+    return run.plan.matrix(place, lambda: _artificial(run, place.sample))
 
 
 def _real(plan: Plan, place: Place) -> Sample:
@@ -186,7 +186,7 @@ def _shares(run: Run, place: Place) -> Traced | None:
             return anp.exp(logs)
         # The draws stay fixed, and are reweighted to the refitted density. Making a row's shares
         # sum to one would shrink that density's part of the variance.
-        original = plan.part(("drawn at", place), lambda: plain(logs))
+        original = plan.matrix(("drawn at", place), lambda: plain(logs))
         return anp.exp(logs - original) / shape.copies
     if shape.copies == 1 or plan.control.bridge == "uniform":
         return None

@@ -140,29 +140,34 @@ def _from_advantaged_by_n(run: Run, place: Place) -> Traced:
 
 
 class Weight(NamedTuple):
-    """A weight: the sample in which it averages one, and how to compute it there."""
+    """A weight: the sample in which it averages one, how to compute it there, and its models."""
 
     place: Place
     compute: Callable[[Run, Place], Traced]
+    models: tuple[str, ...]
 
 
-def _eligible_only(place: Place, log_weight: Callable[[Run, Place], Traced]) -> Weight:
-    return Weight(place, partial(_among_eligible, log_weight=log_weight))
+def _eligible_only(log_weight: Callable[[Run, Place], Traced]) -> Callable[[Run, Place], Traced]:
+    return partial(_among_eligible, log_weight=log_weight)
 
+
+_Z_DENSITIES, _N_DENSITIES = ("lambda_z", "z_given_n"), ("lambda_n", "n_given_z")
+_COVARIATES, _Z_ODDS = ("group_az", "group_ay"), ("group_az", "group_z")
+_FROM_Z_BRIDGE = ("group_az", "z_bridge_0")
 
 WEIGHTS = {
-    "w_1T": Weight(ONE, partial(_standardizing, 1)),
-    "w_0T": Weight(ZERO, partial(_standardizing, 0)),
-    "w_01": Weight(ZERO, _covariate_shift),
-    "w_Z": _eligible_only(ONE, _log_z_shift),
-    "w_ZN[z-model]": _eligible_only(ONE, log_z_ratio),
-    "w_ZN[n-model]": _eligible_only(ONE, _log_n_model),
-    "w_ZN[z-bridge]": _eligible_only(ONE, _log_z_bridge),
-    "w_ZN[n-bridge]": _eligible_only(ONE, _log_n_bridge),
-    "w_z_bridge": _eligible_only(Z_BRIDGE, _log_from_z_bridge),
-    "w_n_bridge": Weight(N_BRIDGE, _from_n_bridge),
-    "w_0ZN[z-model]": Weight(ZERO, _from_advantaged_by_z),
-    "w_0ZN[n-model]": Weight(ZERO, _from_advantaged_by_n),
+    "w_1T": Weight(ONE, partial(_standardizing, 1), ("group_ay",)),
+    "w_0T": Weight(ZERO, partial(_standardizing, 0), ("group_ay",)),
+    "w_01": Weight(ZERO, _covariate_shift, _COVARIATES),
+    "w_Z": Weight(ONE, _eligible_only(_log_z_shift), _Z_ODDS),
+    "w_ZN[z-model]": Weight(ONE, _eligible_only(log_z_ratio), _Z_DENSITIES),
+    "w_ZN[n-model]": Weight(ONE, _eligible_only(_log_n_model), _N_DENSITIES + _Z_ODDS),
+    "w_ZN[z-bridge]": Weight(ONE, _eligible_only(_log_z_bridge), ("z_bridge_1", *_FROM_Z_BRIDGE)),
+    "w_ZN[n-bridge]": Weight(ONE, _eligible_only(_log_n_bridge), ("n_bridge_zn", "n_bridge_n")),
+    "w_z_bridge": Weight(Z_BRIDGE, _eligible_only(_log_from_z_bridge), _FROM_Z_BRIDGE),
+    "w_n_bridge": Weight(N_BRIDGE, _from_n_bridge, ("n_bridge_n", "group_ay")),
+    "w_0ZN[z-model]": Weight(ZERO, _from_advantaged_by_z, (*_Z_DENSITIES, "group_n", "group_ay")),
+    "w_0ZN[n-model]": Weight(ZERO, _from_advantaged_by_n, _N_DENSITIES + _COVARIATES),
 }
 
 

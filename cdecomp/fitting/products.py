@@ -6,39 +6,18 @@ column. X b is then a small matrix product, and X'WX sums over one side before i
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, pieces
+from .arrays import Array, cross_product, pieces
+from .tiles import Pairing, Pairs, Tile, Tiling
 
 # Above this many multiplications a row, BLAS beats einsum in spite of its cost for each call.
 _FEW_PRODUCTS = 150
-
-
-class Pairing(NamedTuple):
-    """Column j is donor column `donor[j]` times source column `source[j]`.
-
-    Donor column zero is the constant.
-    """
-
-    donor: Array
-    source: Array
-
-
-class _Tile(NamedTuple):
-    """Part of X'WX: each of some pairs of donor columns, with each of some pairs of sources."""
-
-    donors: tuple[Array, Array]
-    sources: tuple[Array, Array]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.donors[0]), len(self.sources[0])
 
 
 class Products:
@@ -72,7 +51,7 @@ class Products:
         table = self._table(coef)
         y, weights = y.reshape(self.copies, -1), weights.reshape(self.copies, -1)
         eta, mean, total = np.empty(y.shape), np.empty(y.shape), np.zeros(table.shape)
-        for piece in self._pieces(self.copies * (len(table) + 3)):
+        for piece in pieces(self.rows, self.copies * len(table) // 2):
             eta[:, piece] = linear = self._times(table, piece)
             mean[:, piece] = fitted = inverse_link(linear)
             residual = y[:, piece] - fitted
@@ -82,82 +61,64 @@ class Products:
 
     def gram(self, weights: Array) -> Array:
         """X'WX."""
-        tiles, places = self._tiling
-        totals = [np.zeros(tile.shape) for tile in tiles]
+        tiles, weights = self._tiling.tiles, weights.reshape(self.copies, -1)
+        parts = [self._fixed(t, weights) if t.fixed else np.zeros(t.shape) for t in tiles]
         for number, _, donors, sources in self._by_source(weights):
-            totals[number] += donors @ sources.T
-        return np.concatenate([*(total.ravel() for total in totals), [0.0]])[places]
+            parts[number] += donors @ sources.T
+        return self._tiling.assemble(parts)
 
     def leverages(self, inverse: Array, weights: Array) -> Array:
         """The sum of w x'Vx over each source row's copies."""
-        tiles, places = self._tiling
-        ends = np.cumsum([0, *(tile.shape[0] * tile.shape[1] for tile in tiles)])
-        folded = np.bincount(places.ravel(), inverse.ravel(), ends[-1] + 1)
-        result = np.zeros(self.rows)
-        for number, piece, donors, sources in self._by_source(weights):
-            part = folded[ends[number] : ends[number + 1]].reshape(tiles[number].shape)
-            result[piece] += np.einsum("kn,kn->n", part @ sources, donors)
+        parts, weights = self._tiling.fold(inverse), weights.reshape(self.copies, -1)
+        result = self._moving_leverages(parts, weights)
+        for tile, part in zip(self._tiling.tiles, parts, strict=True):
+            if tile.fixed:
+                form = tile.sources.matrix(part[0], len(self.sources))
+                result += weights.sum(axis=0) * _quadratic(form, self.sources)
         return result
+
+    @cached_property
+    def _tiling(self) -> Tiling:
+        donors = self.donors.reshape(len(self.donors), -1)
+        return Tiling(self.pairing, self.sources, donors, may_merge=self.donors.ndim == 3)
 
     def _table(self, coef: Array) -> Array:
         table = np.zeros((len(self.donors) + 1, len(self.sources)))
         table[self.pairing] = coef
         return table
 
-    def _pieces(self, width: int) -> list[slice]:
-        return pieces(self.rows, width)
-
-    def _donors_of(self, piece: slice) -> Array:
-        return self.donors[:, :, piece]
-
     def _times(self, table: Array, piece: slice = slice(None)) -> Array:
         slopes = table @ self.sources[:, piece]
-        result = np.einsum("qcn,qn->cn", self._donors_of(piece), slopes[1:])
+        result = np.einsum("qcn,qn->cn", self.donors[:, :, piece], slopes[1:])
         result += slopes[0]
         return result
 
     def _transposed_times(self, values: Array, piece: slice = slice(None)) -> Array:
         sums = np.empty((len(self.donors) + 1, values.shape[1]))
         values.sum(axis=0, out=sums[0])
-        np.einsum("qcn,cn->qn", self._donors_of(piece), values, out=sums[1:])
+        np.einsum("qcn,cn->qn", self.donors[:, :, piece], values, out=sums[1:])
         return sums @ self.sources[:, piece].T
+
+    def _fixed(self, tile: Tile, weights: Array) -> Array:
+        whole = cross_product(self.sources, weights.sum(axis=0))
+        return whole[tile.sources.first, tile.sources.second]
+
+    def _moving_leverages(self, parts: list[Array], weights: Array) -> Array:
+        result = np.zeros(self.rows)
+        for number, piece, donors, sources in self._by_source(weights):
+            result[piece] += np.einsum("kn,kn->n", parts[number] @ sources, donors)
+        return result
 
     def _by_source(self, weights: Array) -> Iterator[tuple[int, slice, Array, Array]]:
         """For each tile and piece of source rows, the products of its donors and of its sources."""
-        tiles, weights = self._tiling[0], weights.reshape(self.copies, -1)
+        moving = {k: tile for k, tile in enumerate(self._tiling.tiles) if not tile.fixed}
         count = len(self.donors) + 1
-        widest = max(count * max(count, self.copies), *(tile.shape[1] for tile in tiles))
-        for piece in self._pieces(widest):
-            moments = _moments(self._donors_of(piece), weights[:, piece])
+        widest = max([count * max(count, self.copies), *(t.shape[1] for t in moving.values())])
+        for piece in pieces(self.rows, widest):
+            moments = _moments(self.donors[:, :, piece], weights[:, piece])
             sources = self.sources[:, piece]
-            for number, tile in enumerate(tiles):
-                yield number, piece, moments(*tile.donors), _multiplied(sources, *tile.sources)
-
-    @cached_property
-    def _tiling(self) -> tuple[list[_Tile], Array]:
-        """Cover X'WX with tiles, and give each entry's place among their cells.
-
-        Columns that never meet, such as the levels of one factor, take the last place, a zero.
-        """
-        meeting = np.ones((len(self.donors) + 1,) * 2, dtype=bool)
-        meeting[1:, 1:] = _meeting(self.donors.reshape(len(self.donors), -1))
-        sources_meeting = _meeting(self.sources)
-        places = np.empty((self.width, self.width), dtype=np.intp)
-        tiles, start = [], 0
-        for first, second in itertools.combinations_with_replacement(_panels(self.pairing), 2):
-            donors, across = _pairs(self.pairing.donor, first[:, 0], second[:, 0], meeting)
-            sources, along = _pairs(self.pairing.source, first[0], second[0], sources_meeting)
-            tiles.append(_Tile(donors, sources))
-            across, along = across[:, None, :, None], along[None, :, None, :]
-            cells = np.where(
-                (across < 0) | (along < 0), -1, start + across * len(sources[0]) + along
-            )
-            cells = cells.reshape(first.size, second.size)
-            places[np.ix_(first.ravel(), second.ravel())] = cells
-            places[np.ix_(second.ravel(), first.ravel())] = cells.T
-            start += len(donors[0]) * len(sources[0])
-        places[places < 0] = start
-        return tiles, places
+            for number, tile in moving.items():
+                yield number, piece, moments(tile.donors), tile.sources.products(sources, sources)
 
 
 class PooledProducts(Products):
@@ -180,46 +141,56 @@ class PooledProducts(Products):
         return eta, mean, self.transposed_times((y - mean) * weights)
 
     def gram(self, weights: Array) -> Array:
-        tiles, places = self._tiling
         weights = weights.reshape(self.copies, -1)
-        totals = [self._tile(tile, weights).ravel() for tile in tiles]
-        return np.concatenate([*totals, [0.0]])[places]
-
-    def _tile(self, tile: _Tile, weights: Array) -> Array:
-        first, second = tile.donors
-        total = np.zeros(tile.shape)
-        if not total.size:
-            return total
-        if not second.any():
-            by_source = weights.sum(axis=0)
-            for piece in self._pieces(tile.shape[1]):
-                total += _multiplied(self.sources[:, piece], *tile.sources) @ by_source[piece]
-            return total
         to_donors = self._to_donors(weights)
-        for part in np.array_split(np.arange(tile.shape[1]), -(-tile.shape[1] // 16)):
-            products = _multiplied(self.sources, tile.sources[0][part], tile.sources[1][part])
-            by_donor = (to_donors @ products.T).T
-            if not first.any():
-                total[:, part] = (self.donors @ by_donor.T)[second - 1]
+        return self._tiling.assemble(
+            [
+                self._fixed(tile, weights) if tile.fixed else self._by_donor(tile, to_donors)
+                for tile in self._tiling.tiles
+            ]
+        )
+
+    def _by_donor(self, tile: Tile, to_donors: Any) -> Array:
+        first, second, total = tile.donors.first - 1, tile.donors.second - 1, np.empty(tile.shape)
+        for part, products in self._source_products(tile):
+            by_donor = to_donors @ products.T
+            if first.max() < 0:
+                total[:, part] = (self.donors @ by_donor)[second]
                 continue
-            for column, each in zip(part, by_donor, strict=True):
-                total[:, column] = ((self.donors * each) @ self.donors.T)[first - 1, second - 1]
+            for column, each in zip(part, by_donor.T, strict=True):
+                total[:, column] = ((self.donors * each) @ self.donors.T)[first, second]
         return total
+
+    def _moving_leverages(self, parts: list[Array], weights: Array) -> Array:
+        result, to_sources, count = (
+            np.zeros(self.rows),
+            self._to_donors(weights).T,
+            len(self.donors),
+        )
+        for tile, values in zip(self._tiling.tiles, parts, strict=True):
+            for part, products in () if tile.fixed else self._source_products(tile):
+                forms = (tile.donors.matrix(values[:, column], count + 1) for column in part)
+                if tile.donors.first.any():
+                    by_donor = np.array([_quadratic(form[1:, 1:], self.donors) for form in forms])
+                else:
+                    by_donor = np.array([form[0, 1:] for form in forms]) @ self.donors
+                result += np.einsum("nk,kn->n", to_sources @ by_donor.T, products)
+        return result
+
+    def _source_products(self, tile: Tile) -> Iterator[tuple[Array, Array]]:
+        pairs = tile.sources
+        for part in np.array_split(np.arange(len(pairs)), -(-len(pairs) // 12)):
+            yield part, self.sources[pairs.first[part]] * self.sources[pairs.second[part]]
 
     def _to_donors(self, values: Array) -> Any:
         """The sparse matrix that sums source rows into donors, given a value for each copy."""
-        starts = np.arange(0, self.size + 1, self.copies)
-        parts = (values.T.ravel(), self.picks.T.ravel(), starts)
+        parts = (values.T.ravel(), self.picks.T.ravel(), np.arange(0, self.size + 1, self.copies))
         return sparse.csc_array(parts, shape=(self.donors.shape[1], self.rows))
-
-    def _donors_of(self, piece: slice) -> Array:
-        return self.donors[:, self.picks[:, piece]]
 
     def _times(self, table: Array, piece: slice = slice(None)) -> Array:
         result = np.tile(table[0] @ self.sources, (self.copies, 1))
-        for j, slopes in zip(
-            self._partners, table[1:, self._partners].T @ self.donors, strict=True
-        ):
+        by_donor = table[1:, self._partners].T @ self.donors
+        for j, slopes in zip(self._partners, by_donor, strict=True):
             part = slopes.take(self.picks)
             part *= self.sources[j]
             result += part
@@ -229,62 +200,27 @@ class PooledProducts(Products):
         table = np.zeros((len(self.donors) + 1, len(self.sources)))
         table[0] = self.sources @ values.sum(axis=0)
         picks, pool = self.picks.ravel(), self.donors.shape[1]
-        sums = [
-            np.bincount(picks, (values * self.sources[j]).ravel(), pool) for j in self._partners
-        ]
-        table[1:, self._partners] = self.donors @ np.transpose(sums)
+        for j in self._partners:
+            table[1:, j] = self.donors @ np.bincount(
+                picks, (values * self.sources[j]).ravel(), pool
+            )
         return table
 
 
-def _multiplied(columns: Array, first: Array, second: Array) -> Array:
-    result = columns[first]
-    result *= columns[second]
-    return result
+def _quadratic(form: Array, columns: Array) -> Array:
+    return np.einsum("kn,kn->n", form @ columns, columns)
 
 
-def _moments(donors: Array, weights: Array) -> Callable[[Array, Array], Array]:
+def _moments(donors: Array, weights: Array) -> Callable[[Pairs], Array]:
     """Make a function that sums the weighted products of pairs of donor columns over copies."""
     count, (copies, rows) = len(donors) + 1, weights.shape
     if copies == 1 or count * count * copies <= _FEW_PRODUCTS:
         columns = np.concatenate([np.ones((1, copies, rows)), donors])
         scaled = columns * weights
         if copies == 1:
-            return lambda first, second: scaled[first, 0] * columns[second, 0]
-        return lambda first, second: np.einsum("kcn,kcn->kn", scaled[first], columns[second])
-    columns = np.ones((rows, copies, count))
-    columns[:, :, 1:] = donors.T
-    products = (columns * weights.T[:, :, None]).transpose(0, 2, 1) @ columns
-    flat = products.reshape(rows, -1)
-    return lambda first, second: flat.take(first * count + second, axis=1).T
-
-
-def _meeting(columns: Array) -> Array:
-    """Say of each two columns whether some row has both not zero."""
-    counts = np.zeros((len(columns), len(columns)), dtype=np.float32)
-    for piece in pieces(columns.shape[1], len(columns)):
-        present = (columns[:, piece] != 0).astype(np.float32)
-        counts += present @ present.T
-        if counts.all():
-            break
-    return counts > 0
-
-
-def _panels(pairing: Pairing) -> list[Array]:
-    """Arrange the columns in grids, in each of which every donor meets every source."""
-    grids: dict[tuple[Any, ...], list[Array]] = {}
-    for donor in np.unique(pairing.donor):
-        columns = np.flatnonzero(pairing.donor == donor)
-        columns = columns[np.argsort(pairing.source[columns])]
-        grids.setdefault((donor == 0, *pairing.source[columns]), []).append(columns)
-    return [np.array(grid) for grid in grids.values()]
-
-
-def _pairs(
-    side: Array, first: Array, second: Array, meeting: Array
-) -> tuple[tuple[Array, Array], Array]:
-    """List the distinct pairs on one side that meet, and give each pair's number, or -1."""
-    a, b = side[first][:, None], side[second][None, :]
-    keys = np.minimum(a, b) * len(meeting) + np.maximum(a, b)
-    met = meeting[a, b]
-    found = np.unique(keys[met])
-    return np.divmod(found, len(meeting)), np.where(met, np.searchsorted(found, keys), -1)
+            return lambda pairs: pairs.products(scaled[:, 0], columns[:, 0])
+        return lambda pairs: np.einsum("kcn,kcn->kn", scaled[pairs.first], columns[pairs.second])
+    columns = np.ones((rows, count, copies))
+    columns[:, 1:] = donors.transpose(2, 0, 1)
+    flat = ((columns * weights.T[:, None]) @ columns.transpose(0, 2, 1)).reshape(rows, -1)
+    return lambda pairs: flat.take(pairs.first * count + pairs.second, axis=1).T

@@ -23,6 +23,8 @@ _FLAT = 1e-11
 _WEIGHTLESS = 1e-9
 # The information is recomputed when a step cuts the decrement by less than this.
 _SLOW = 0.1
+# With more columns than this the information is dear, so slower progress is put up with.
+_WIDE, _SLOW_IF_WIDE = 30, 0.5
 
 
 class EmptyFit(ArithmeticError):
@@ -30,10 +32,13 @@ class EmptyFit(ArithmeticError):
 
 
 class Start(NamedTuple):
-    """An earlier solution of a similar problem."""
+    """An earlier solution, without its rows. `reached` is where its means were last computed."""
 
     coef: Array
     inverse: Array
+    flat: Array
+    reached: Array
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,11 @@ class Solution:
     mean: Array
     total: float
     converged: bool
+    reached: Array
+
+    @property
+    def start(self) -> Start:
+        return Start(self.coef, self.inverse, self.flat, self.reached, self.converged)
 
 
 class _Point(NamedTuple):
@@ -74,6 +84,14 @@ def solve(
     return problem.least_squares(start) if family.linear else problem.newton(start, guess)
 
 
+def replay(basis: Basis, family: Family, weights: Array, start: Start) -> Solution:
+    """Restore the solution of this very problem."""
+    mean, total = family.mean(basis.stack.times(start.reached)), float(weights.sum())
+    return Solution(
+        start.coef, start.inverse, start.flat, mean, total, start.converged, start.reached
+    )
+
+
 class _Problem:
     def __init__(
         self, basis: Basis, family: Family, weights: Array, y: Array, total: float
@@ -92,21 +110,22 @@ class _Problem:
         coef += inverse @ (moments - gram @ coef)
         if start is not None and flat.size:
             coef += flat @ (flat.T @ start.coef)
-        return Solution(coef, inverse, flat, self.stack.times(coef), self.total, True)
+        return Solution(coef, inverse, flat, self.stack.times(coef), self.total, True, coef)
 
     def newton(self, start: Start | None, guess: Array | None) -> Solution:
         """Take Newton steps, updating the information by BFGS for as long as that is quick."""
         if start is None:
             level = np.multiply.outer(self.family.link(self.average), self.basis.constant)
             point = self.at(level if guess is None else self.basis.coordinates(guess))
-            inverse, flat = self.exact_inverse(point)
+            inverse, flat = self.first_inverse(point)
         else:
             point = self.at(start.coef)
             inverse, flat = start.inverse, np.empty((start.coef.size, 0))
 
         enough, previous, converged = TOLERANCE * self.unit, np.inf, False
+        slow = _SLOW_IF_WIDE if self.stack.width > _WIDE else _SLOW
         for _ in range(MAX_STEPS):
-            if point.score @ inverse @ point.score > max(enough, _SLOW * previous):
+            if point.score @ inverse @ point.score > max(enough, slow * previous):
                 inverse, flat = self.exact_inverse(point)
             step = inverse @ point.score
             previous = point.score @ step
@@ -118,11 +137,18 @@ class _Problem:
         if start is None:
             inverse, flat = self.exact_inverse(point)
         coef = point.coef + converged * (inverse @ point.score).reshape(point.coef.shape)
-        return Solution(coef, inverse, flat, point.mean, self.total, converged)
+        return Solution(coef, inverse, flat, point.mean, self.total, converged, point.coef)
 
     def at(self, coef: Array) -> _Point:
         eta, mean, score = self.stack.score(coef, self.y, self.weights, self.family.mean)
         return _Point(coef, eta, mean, score.ravel())
+
+    def first_inverse(self, point: _Point) -> tuple[Array, Array]:
+        """The design is orthonormal, so the information starts near a multiple of the identity."""
+        if self.stack.width <= _WIDE or point.coef.ndim > 1:
+            return self.exact_inverse(point)
+        variance = max(float(self.family.variance(point.mean) @ self.weights), 1e-3 * self.unit)
+        return np.eye(self.stack.width) / variance, np.empty((self.stack.width, 0))
 
     def exact_inverse(self, point: _Point) -> tuple[Array, Array]:
         information = self.family.information(self.stack, point.mean, self.weights)
@@ -155,8 +181,8 @@ def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
     if not curvature > 0:
         return inverse
     image = inverse @ change
-    half = np.outer(step, (1 + change @ image / curvature) / 2 * step - image) / curvature
-    return inverse + half + half.T
+    other = ((1 + change @ image / curvature) / 2 * step - image) / curvature
+    return inverse + np.column_stack([step, other]) @ np.array([other, step])
 
 
 def _invert(information: Array, least: float) -> tuple[Array, Array]:

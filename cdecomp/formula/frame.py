@@ -25,13 +25,21 @@ class ModelFrame:
         self._atoms: dict[Node, Vector] = {}
 
     def __getitem__(self, atom: Node) -> Vector:
-        if atom not in self._atoms:
+        found = self._atoms.get(atom)
+        if found is None:
             value = self.evaluator(atom, self.columns).trusted()
             if not value.per_row:
                 raise atom.error("this is the same for every row. Remove it.")
             check_defined(atom, value, self.columns)
-            self._atoms[atom] = value if value.kind == "number" else self._factor(atom, value)
-        return self._atoms[atom]
+            found = value if value.kind == "number" else self._factor(atom, value)
+            self._atoms[atom] = found
+        return found
+
+    @property
+    def cells(self) -> int:
+        """How many numbers it holds."""
+        vectors = (*self.columns.values(), *self._atoms.values())
+        return sum({id(vector.values): vector.values.size for vector in vectors}.values())
 
     def _factor(self, atom: Node, value: Vector) -> Vector:
         value = value.as_labels()

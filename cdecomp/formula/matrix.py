@@ -40,15 +40,16 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
     earlier: list[set[Node]] = []
     has_constant, width = terms.intercept, len(coded)
     for term in terms.terms:
-        full = []
+        full, values = [], {atom: frame[atom] for atom in term}
         for atom in term:
-            rest = set(term) - {atom}
-            whole = frame[atom].labelled and bool(rest) and not any(rest <= e for e in earlier)
-            if frame[atom].labelled and not has_constant:
-                whole = has_constant = True
+            whole = values[atom].labelled
+            if whole and has_constant:
+                rest = set(term) - {atom}
+                whole = bool(rest) and not any(rest <= e for e in earlier)
+            has_constant |= values[atom].labelled
             full.append(whole)
         earlier.append(set(term))
-        parts = [_names(a, frame[a], whole) for a, whole in zip(term, full, strict=True)]
+        parts = [_names(*pair, whole) for pair, whole in zip(values.items(), full, strict=True)]
         width += math.prod(map(len, parts))
         if width > MAX_COLUMNS:
             raise LimitError(
@@ -57,7 +58,7 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
                 "interactions, or merge levels."
             )
         names = (":".join(reversed(c)) for c in itertools.product(*reversed(parts)))
-        choices = [_choices(a, frame[a], whole) for a, whole in zip(term, full, strict=True)]
+        choices = [_choices(*pair, whole) for pair, whole in zip(values.items(), full, strict=True)]
         columns = (c[::-1] for c in itertools.product(*reversed(choices)))
         coded.append(Coded(term, tuple(columns), tuple(names)))
     return coded

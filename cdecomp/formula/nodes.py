@@ -88,7 +88,7 @@ class Node:
         return self.source.error(self.start, self.end, message, kind)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Node) and (self.kind, self.text) == (other.kind, other.text)
+        return isinstance(other, Node) and self.text == other.text and self.kind == other.kind
 
     def __hash__(self) -> int:
         return hash(self.text)

@@ -24,8 +24,8 @@ class Vector:
 
     `kind` is number, logical, text or factor; text and factors hold codes into `levels`. A basis
     such as a spline has one column of values for each of `suffixes`. `doubt` is the error to
-    raise if text that looks like numbers is used as a factor without being declared one. In `signed`
-    draws, a negative value stands for a negative square root.
+    raise if text that looks like numbers is used as a factor without being declared one.
+    In `signed` draws, a negative value stands for a negative square root.
     """
 
     values: Array
@@ -48,7 +48,16 @@ class Vector:
 
     def having(self, values: Array) -> Vector:
         """Make a vector of the same kind with other values."""
-        return replace(self, values=values)
+        return Vector(
+            values,
+            self.kind,
+            self.levels,
+            self.per_row,
+            self.ordered,
+            self.suffixes,
+            self.doubt,
+            self.signed,
+        )
 
     def take(self, rows: Array) -> Vector:
         return self.having(self.values[rows])

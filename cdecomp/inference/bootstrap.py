@@ -32,8 +32,7 @@ def multipliers(design: Design, seed: int, replicate: int) -> Array:
     Within strata, n - 1 of the n PSUs are drawn and rescaled, as Rao and Wu do. Otherwise all n.
     """
     rng = np.random.default_rng([seed, 1, replicate])
-    order = np.argsort(design.stratum, kind="stable")
-    sizes = np.bincount(design.stratum)
+    order, sizes = design.by_stratum
     drawn = sizes - (design.strata is not None)
     starts = np.cumsum(sizes) - sizes
     fractions = rng.random(drawn.sum())
@@ -75,7 +74,9 @@ def bootstrap(jobs: Sequence[tuple[Plan, Targets]], options: Options) -> tuple[A
     failures: Counter[str] = Counter()
     allowed = int(MAX_FAILED_SHARE * options.n_boot)
     replicator = _Replicator(jobs, options.seed)
-    with run_all(replicator, options.n_boot, options.n_jobs, options.progress) as outcomes:
+    with run_all(
+        replicator, options.n_boot, options.n_jobs, options.progress, "Bootstrap", "replicates"
+    ) as outcomes:
         for number, outcome in enumerate(outcomes):
             if not isinstance(outcome, str):
                 results[number] = outcome

@@ -28,7 +28,7 @@ _TOLERATED_WIDENING = 1.05
 
 
 def has_thin_fit(fits: Iterable[Fit]) -> bool:
-    """Say whether a fit has few rows, or few effective rows, for its columns, in any one of its samples."""
+    """Say whether a fit has few rows, or few effective ones, for its columns in some sample."""
     for fit in fits:
         ends = np.cumsum([sample.size for sample in fit.samples.values()])
         for (place, sample), part in zip(
@@ -63,7 +63,7 @@ def cluster_shares(study: Study) -> Array:
 
 
 def has_few_clusters(study: Study, df: float) -> bool:
-    """Say whether clusters are few, or a group lies in far fewer than the design's `df` supposes."""
+    """Say whether clusters are few, or a group lies in far fewer than `df` supposes."""
     if study.design.cluster is None:
         return False
     shares = cluster_shares(study)

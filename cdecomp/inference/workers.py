@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-import sys
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
@@ -13,6 +12,8 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import numpy as np
+
+from ..progress import progress_bar
 
 _T = TypeVar("_T")
 
@@ -25,28 +26,24 @@ _SHARED_BYTES = 50_000
 
 @contextlib.contextmanager
 def run_all(
-    task: Callable[[int], _T], count: int, n_jobs: int, progress: bool | None
+    task: Callable[[int], _T], count: int, n_jobs: int, progress: bool | None, title: str, unit: str
 ) -> Iterator[Iterator[_T]]:
     """Yield task(0), task(1), ... in order. Leaving early, as by Ctrl-C, stops the workers."""
-    shown = progress
-    if progress is None:
-        shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     results = _results(task, count, n_jobs)
-    with warnings.catch_warnings():
-        # Notices about a missing notebook widget, and about tasks that we cancel on purpose.
-        warnings.filterwarnings("ignore", module="tqdm|joblib.parallel")
-        from tqdm.auto import tqdm
+    try:
+        with progress_bar(title, count, progress, unit) as tick:
 
-        bar = tqdm(
-            results,
-            desc="Bootstrap",
-            total=count,
-            disable=not shown,
-            delay=0 if progress else 2,
-            leave=bool(progress),
-        )
-        with contextlib.closing(results), bar:
-            yield iter(bar)
+            def ticking() -> Iterator[_T]:
+                for result in results:
+                    tick("")
+                    yield result
+
+            yield ticking()
+    finally:
+        with warnings.catch_warnings():
+            # A notice about tasks that we cancel on purpose.
+            warnings.filterwarnings("ignore", module="joblib.parallel")
+            results.close()
 
 
 @functools.cache

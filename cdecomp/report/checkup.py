@@ -47,22 +47,27 @@ class Diagnostics(Document):
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        rows: dict[str, list[dict[str, Any]]] = {name: [] for name in _COLUMNS}
+        parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
         self._histograms: dict[str, list[Histogram]] = {name: [] for name in _COLUMNS}
         self.problems: list[str] = model_sentences(analysis)
         for comparison in analysis.comparisons:
             outcomes = [outcome.name for outcome in analysis.outcomes]
-            with comparison.reopened(analysis.within(comparison), traced=True) as run:
+            cells, progress = analysis.within(comparison), analysis.options.progress
+            with comparison.reopened(cells, traced=True, progress=progress) as run:
                 findings = run_checks(run, analysis.usage(comparison), outcomes)
             for name, found in findings.items():
-                rows[name] += [{"group": comparison.group, **row} for row in found.rows]
+                tables = (pd.DataFrame(found.rows), *found.tables)
+                parts[name] += [t.assign(group=comparison.group) for t in tables if len(t)]
                 self.problems += analysis.about(comparison, found.problems)
                 self._histograms[name] += [
                     h._replace(title=analysis.about(comparison, [h.title])[0])
                     for h in found.histograms
                 ]
         frames = {
-            k: pd.DataFrame(rows[k], columns=["group", *v.split()]) for k, v in _COLUMNS.items()
+            name: pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True).reindex(
+                columns=["group", *columns.split()]
+            )
+            for name, columns in _COLUMNS.items()
         }
         self.weights: pd.DataFrame = frames["weights"]
         self.balance: pd.DataFrame = frames["balance"]

@@ -142,7 +142,8 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
         yield (
             "The data are thin for the default interactions, so these were shrunk toward zero in "
             f"{listing(f'{name} ({100 * share:.2g}%)' for name, share in shares.items())}. The "
-            "percentage is the weight of a prior without them. Control(shrink=False) turns this off."
+            "percentage is the weight of a prior that lacks them. Control(shrink=False) turns "
+            "this off."
         )
     changed = [
         f"{name}={getattr(plan.control, name)!r}"

@@ -31,7 +31,7 @@ class Control:
         Cap each estimated weight, and each product of them, at this value. Estimated weights
         average one. Sampling weights are never capped.
     max_memory : float
-        Refuse an analysis whose matrices would need more bytes than this.
+        Refuse an analysis that would need more bytes than this, beyond the data themselves.
     small_sample : bool, optional
         Correct the sandwich, and its degrees of freedom, for leverage and for few clusters. By
         default this is done where the data call for it. False gives R's survey variance.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,11 @@ class Design:
     @property
     def psus(self) -> int:
         return len(self.stratum) - self.outside
+
+    @cached_property
+    def by_stratum(self) -> tuple[Array, Array]:
+        """The PSUs in order of their strata, and how many each stratum has."""
+        return np.argsort(self.stratum, kind="stable"), np.bincount(self.stratum)
 
     def with_outside_sample(self, rows: int) -> Design:
         added = np.full(rows, self.stratum.max() + 1)

@@ -169,7 +169,8 @@ class Formulas:
     """Resolves a model's name to its terms.
 
     `plain` gives each variable's form in default interactions, and `modelled` its form in densities
-    and diagnostics. `indicator` marks eligibility; it joins the defaults of the models that may use it and that span both kinds of row.
+    and diagnostics. `indicator` marks eligibility; it joins the defaults of the models that may use
+    it and that span both kinds of row.
     """
 
     roles: Roles

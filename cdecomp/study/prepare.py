@@ -12,6 +12,7 @@ from ..formula.frame import ModelFrame
 from ..formula.nodes import Node, call_node
 from ..formula.values import Array
 from .arguments import choice
+from .budget import check_columns
 from .design import read_design, read_weights
 from .formulas import Formulas, read_formulas
 from .groups import Level, read_groups
@@ -42,6 +43,7 @@ class Request:
     subset: Any
     design: dict[str, Any]
     missing: Any
+    max_memory: float
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,9 @@ class _Preparation:
         )
         self._drop_rows(choice(request.missing, "missing", ("adjust", "drop", "raise")))
 
+        group = table[roles.group].values[self.rows.kept]
+        repeats = (len(self.disadvantaged) - 1) * int((group == self.advantaged.code).sum())
+        check_columns(self.atoms, len(group) + repeats, request.max_memory)
         self.outcomes = {
             name: read_outcome(name, table[name], self.rows.kept, self.families.get(name))
             for name in roles.outcomes

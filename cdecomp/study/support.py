@@ -33,6 +33,7 @@ class Support:
         self._study = study
         self._groups = (study.group == 0, study.group == 1)
         self._discrete = {role: dict(_discrete(study, role)) for role in (Z, N, AZ, AY)}
+        self.variables = sum(map(len, self._discrete.values()))
         self.alike = self._alike_rows()
         self.shared = self.alike & study.population.reach
         self._requirements = [

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..errors import DataError, LimitError, quoted
 from ..formula.frame import ModelFrame
@@ -46,7 +47,11 @@ def read_variable(
     if coarse:
         first, cells = combinations([factor.values for factor in factors])
         values = values[first][cells]
-    found = np.unique(values)
+    # A measurement shows itself in its first rows, and its other values are of no interest.
+    found = np.unique(values[:200])
+    if len(found) < 50 or factors or column.labelled or family in ("binomial", "multinomial"):
+        found = pd.unique(values)
+        found.sort()
     categorical = (
         coarse
         or column.labelled
@@ -89,6 +94,14 @@ def combinations(columns: Sequence[Array]) -> tuple[Array, Array]:
         keys = cells * len(found) + codes
         _, first, cells = np.unique(keys, return_index=True, return_inverse=True)
     return first, cells
+
+
+def few_combinations(columns: Sequence[Array]) -> tuple[Array, Array] | None:
+    """Like `combinations`, but None if there are too many to enumerate."""
+    if any(len(np.unique(column[:500])) > MAX_ENUMERATED for column in columns):
+        return None
+    first, cells = combinations(columns)
+    return (first, cells) if len(first) <= MAX_ENUMERATED else None
 
 
 def plain_atoms(name: str, role_atoms: Sequence[Node], frame: ModelFrame) -> tuple[Node, ...]:

@@ -10,7 +10,7 @@ from scipy.special import expit, softmax
 from cdecomp.fitting.basis import orthonormalize
 from cdecomp.fitting.blocks import Block
 from cdecomp.fitting.families import FAMILIES
-from cdecomp.fitting.solver import Start, solve
+from cdecomp.fitting.solver import solve
 
 ROWS = 600
 
@@ -68,7 +68,7 @@ def test_a_warm_start_reaches_the_same_solution(rng):
     y = rng.binomial(1, expit(x[:, 1])).astype(float)
     _, full, _ = fit(x, y, "binomial")
     counts = rng.poisson(1, ROWS).astype(float)
-    _, _, warm = fit(x, y, "binomial", counts, Start(full.coef, full.inverse))
+    _, _, warm = fit(x, y, "binomial", counts, full.start)
     np.testing.assert_allclose(warm, fit(x, y, "binomial", counts)[2], rtol=1e-7)
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from cdecomp import CdecompError, Control, InferenceWarning, Standard, decompose
 from cdecomp.estimators.catalog import ESTIMATORS
-from cdecomp.estimators.compile import compile_plan
+from cdecomp.estimators.compile import compile_plans
 from cdecomp.estimators.plan import Run, start_run
 from cdecomp.estimators.recipes import means_of
 from cdecomp.inference.sandwich import influence
@@ -74,7 +74,7 @@ def test_influence_is_the_derivative_with_the_draws_held_fixed(arguments):
     data = sample(600).assign(part=lambda d: d["dose"] * (d["az"] > -0.3))
     with quiet():
         first = run(data, weights="w", inference="none", **arguments)._analysis.comparisons[0].plan
-    plan = compile_plan(first.study, ESTIMATORS, first.control, 0)
+    (plan,) = compile_plans([first.study], ESTIMATORS, first.control, 0)
     all_means = partial(means_of, [(name, e) for name in plan.study.outcomes for e in ESTIMATORS])
     rows = influence(plan.study, all_means(start_run(plan)))
     direction, step = np.random.default_rng(1).normal(size=600), 1e-5

@@ -1,0 +1,46 @@
+"""Hold an analysis to Control.max_memory, from its first columns on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import CdecompError, LimitError
+from ..formula.evaluate import Evaluator
+from ..formula.nodes import Node
+from ..formula.values import Vector
+
+CELL = 8
+_BASES = {"ns", "bs", "cr", "rcs", "poly"}
+_TRIAL = Vector(np.linspace(1, 100, 500))
+
+
+def check_total(needed: float, limit: float, what: str, advice: str) -> None:
+    if needed > limit:
+        raise LimitError(
+            f"{what} would need about {needed / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} "
+            f"GB. {advice}, or raise Control(max_memory=...)."
+        )
+
+
+def check_columns(atoms: Sequence[Node], rows: int, limit: float) -> None:
+    """Size the terms' columns on `rows` rows before any basis is built."""
+    widths = {atom: _width(atom) for atom in atoms}
+    if len(widths) < sum(widths.values()):
+        widest = max(widths, key=widths.__getitem__)
+        # A basis is made from twice its columns, and a model's matrix then holds it twice more.
+        needed = CELL * rows * (3 * sum(widths.values()) + 2 * widths[widest])
+        what = f"The {sum(widths.values()):,} columns of the formulas' terms"
+        check_total(needed, limit, what, f"Use fewer or smaller terms than `{widest.text}`")
+
+
+def _width(atom: Node) -> int:
+    """Count a basis's columns by building it on a few made-up values."""
+    if atom.kind != "call" or atom.value not in _BASES:
+        return 1
+    try:
+        return len(Evaluator()(atom, dict.fromkeys(atom.variables, _TRIAL)).suffixes) or 1
+    except CdecompError:
+        # Its knots lie elsewhere. The numbers in the term bound its size.
+        return sum(node.kind == "number" for node in atom.walk()) + 3
