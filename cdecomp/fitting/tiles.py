@@ -121,7 +121,7 @@ class Tiling:
     def fold(self, matrix: Array) -> list[Array]:
         """Sum a matrix's entries into the cells of each tile: the transpose of `assemble`."""
         ends = np.cumsum([tile.size for tile in self.tiles])
-        parts = np.split(np.bincount(self._places.ravel(), matrix.ravel()), ends)
+        parts = np.split(np.bincount(self._places.ravel(), matrix.ravel(), ends[-1]), ends)
         return [part.reshape(tile.shape) for tile, part in zip(self.tiles, parts, strict=False)]
 
 
