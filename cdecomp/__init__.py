@@ -4,7 +4,7 @@ The names in ``__all__`` are the public interface. Every subpackage but ``datase
 """
 
 from . import datasets
-from .analysis.numbers import Estimate
+from .analysis.estimate import Estimate
 from .api import decompose
 from .errors import (
     AssumptionError,
@@ -19,11 +19,11 @@ from .errors import (
     MissingDataWarning,
     ModelWarning,
 )
-from .report.checkup import Diagnostics
+from .report.diagnostics import Diagnostics
 from .report.models import Model
 from .report.result import Result
-from .report.summary import Summary
-from .report.table import Table
+from .report.tables.table import Table
+from .report.text.summary import Summary
 from .study.control import Control
 from .study.standard import Standard
 

@@ -1,4 +1,4 @@
-"""Print the summary of an N-Bridge-SWR analysis of NHEFS."""
+"""Print the summary of the README's example, an N-Bridge-SWR analysis of NHEFS."""
 
 import argparse
 
@@ -17,7 +17,7 @@ def _main() -> None:
         intervention="qsmk",
         outcome_allowable="ns(age, 3) + sex",
         intervention_allowable="smokeintensity + smokeyrs",
-        non_allowable="school + wt71",
+        non_allowable="school + I(school^2) + wt71",
     )
     print(result.summary())
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .analysis.compile import compile_plans
 from .analysis.fitting import analyse
 from .analysis.problems import warnings_of
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
-from .estimators.compile import compile_plans
 from .inference.options import Options
 from .report.result import Result
 from .study.control import Control
@@ -164,7 +164,7 @@ def decompose(
     studies, account = prepare(data, request)
 
     plans = compile_plans(studies, estimators, control, options.seed, options.method == "bootstrap")
-    analysis = analyse(plans, account, options)
+    analysis = analyse(plans, estimators, account, options)
 
     for message, category in warnings_of(analysis):
         warn(message, category)

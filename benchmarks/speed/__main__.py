@@ -17,8 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from cdecomp import Result, decompose
-from cdecomp.estimators.places import Place
-from cdecomp.estimators.samples import mass, sample_at
+from cdecomp.estimators.artificial import N_BRIDGE, mass, sample_at
 
 from . import wide
 from .by_hand import n_bridge_swr
@@ -31,10 +30,9 @@ AGREEMENT = 1e-6
 
 def bridge_draws(result: Result) -> pd.DataFrame:
     """Read cdecomp's own N-bridge, so that the other programs must give the same numbers."""
-    place = Place("n-bridge")
     (cell,) = result._analysis.cells
     with cell.comparison.reopened([cell], traced=False) as run:
-        sample, share = sample_at(run, place), mass(run, place)
+        sample, share = sample_at(run, N_BRIDGE), mass(run, N_BRIDGE)
     draws = pd.DataFrame(
         {"row": np.tile(np.arange(len(sample.rows)), sample.copies), "share": share}
     )

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..engine.health import FitRecord
+from ..engine.plan import Run, Step
 from ..errors import counted, listing
-from ..estimators.health import FitRecord
-from ..estimators.plan import Run
-from ..estimators.samples import mass, sample_at
+from ..estimators.artificial import mass, sample_at
+from ..estimators.weights import weighted
 from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..inference.estimates import QUANTITIES, Estimates
@@ -48,13 +49,13 @@ class Alarm(NamedTuple):
     size: float = 0.0
 
 
-def weight_alarms(run: Run, step: tuple[Any, ...]) -> Iterator[Alarm]:
+def weight_alarms(run: Run, step: Step) -> Iterator[Alarm]:
     """Look at each product of weights that a step uses, summed over each row's copies."""
-    for key in run.steps:
-        if key[0] != "weighted" or not key[2] or key not in run.uses[step]:
+    for place, factors in run.calls(weighted, step):
+        if not factors:
             continue
-        place = key[1]
-        weights = plain(run.steps[key]).reshape(sample_at(run, place).copies, -1).sum(axis=0)
+        weights = plain(weighted(run, place, factors))
+        weights = weights.reshape(sample_at(run, place).copies, -1).sum(axis=0)
         sampling = plain(mass(run, place.source))
         effective, share = kish(weights), weights.max() / weights.sum()
         heavy = share > max(LARGEST_WEIGHT_SHARE, 8 * sampling.max() / sampling.sum())
@@ -92,9 +93,9 @@ def fit_alarms(records: Sequence[FitRecord]) -> Iterator[Alarm]:
 
 
 def influence_alarms(
-    study: Study, outcome: str, influences: Array, labels: Any, weighted: bool
+    study: Study, outcome: str, influences: Array, labels: Any, by_weight: bool
 ) -> Iterator[Alarm]:
-    """`labels` is the user's index. `weighted` says whether weights may be at fault."""
+    """`labels` is the user's index. `by_weight` says whether weights may be at fault."""
     rows = influences[:, : study.rows]
     for name, pair in (("reduction", (1, 2)), ("observed disparity", (1, 0))):
         squares = (rows[pair[0]] - rows[pair[1]]) ** 2
@@ -105,10 +106,10 @@ def influence_alarms(
         if share > LARGEST_VARIANCE_SHARE:
             label = labels[study.positions[worst] : study.positions[worst] + 1].tolist()[0]
             finding = f"one row (index {label!r}) carries {share:.0%} of the {name}'s variance"
-            yield Alarm(Cause.INFLUENCE, finding, _for_row(study, outcome, worst, weighted), share)
+            yield Alarm(Cause.INFLUENCE, finding, _for_row(study, outcome, worst, by_weight), share)
 
 
-def _for_row(study: Study, outcome: str, row: int, weighted: bool) -> str:
+def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:
     """Find what makes a row stand out, and say what to do about that."""
     own = study.responses[outcome][study.group == study.group[row]]
     if (
@@ -132,7 +133,7 @@ def _for_row(study: Study, outcome: str, row: int, weighted: bool) -> str:
         )
     if study.weights[row] > 10 * study.weights[: study.rows].mean():
         return f"Its `{study.design.weights}` is extreme. Check it, or cap the sampling weights."
-    return _BY_REGRESSION if weighted else "The data are too thin here: use fewer covariates."
+    return _BY_REGRESSION if by_weight else "The data are too thin here: use fewer covariates."
 
 
 def _distance(values: Array, row: int) -> float:

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from ..diagnostics.usage import Usage
+from ..engine.fits import Fit, fits_of
+from ..engine.health import record
+from ..engine.plan import Plan, Step, evaluate, start_run, step_of
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
-from ..estimators.fits import Fit, fits_of
-from ..estimators.health import record
-from ..estimators.plan import Plan, evaluate, start_run
-from ..estimators.recipes import means, means_of
+from ..estimators.recipes import means, means_of, observed_mean
 from ..fitting.gradients import plain
 from ..inference.bootstrap import bootstrap
 from ..inference.estimates import Estimates
@@ -25,15 +25,17 @@ from ..study.outcomes import Outcome
 from ..study.prepare import Account
 from . import alarms
 from .alarms import Alarm, Cause
-from .record import Analysis, Cell, Comparison
+from .cells import Analysis, Cell, Comparison
 
 
-def analyse(plans: Sequence[Plan], account: Account, options: Options) -> Analysis:
+def analyse(
+    plans: Sequence[Plan], estimators: Sequence[Estimator], account: Account, options: Options
+) -> Analysis:
     cells: list[Cell] = []
     with progress_bar("Fitting", None, options.progress, "models") as tick:
         for plan in plans:
             plan.progress = tick
-            cells += _Fitter(plan, account, options).cells()
+            cells += _Fitter(plan, account, options).cells(estimators)
             plan.progress = silent
             if options.method != "bootstrap":
                 plan.release()
@@ -55,17 +57,17 @@ class _Fitter:
         self.run = start_run(plan, traced=options.method != "none")
         self.linearize = None if options.method == "none" else Linearizer(self.run, options.level)
 
-    def cells(self) -> list[Cell]:
+    def cells(self, estimators: Sequence[Estimator]) -> list[Cell]:
         cells = []
         for outcome in self.run.study.outcomes.values():
-            cells += self._compared(self._each_estimator(outcome))
+            cells += self._compared(self._each_estimator(outcome, estimators))
             self.run.forget(partial(_is_about, outcome.name))
         return cells
 
-    def _each_estimator(self, outcome: Outcome) -> list[Cell]:
+    def _each_estimator(self, outcome: Outcome, estimators: Sequence[Estimator]) -> list[Cell]:
         """An estimator that cannot run leaves an empty cell, unless none can."""
         cells, errors = [], []
-        for estimator in self.run.plan.estimators:
+        for estimator in estimators:
             try:
                 cells.append(self._cell(outcome, estimator))
             except CdecompError as error:
@@ -82,7 +84,7 @@ class _Fitter:
         return [self._with(cell, *alarms.fit_alarms(cell.records)) for cell in cells]
 
     def _cell(self, outcome: Outcome, estimator: Estimator) -> Cell:
-        run, step = self.run, ("means", outcome.name, estimator)
+        run, step = self.run, step_of(means, outcome.name, estimator)
         values = evaluate(run, lambda run: means(run, outcome.name, estimator))
         estimates = Estimates(np.array([plain(v) for v in values], dtype=float), self.options.level)
         usage, found = Usage.of(run, step), list(alarms.weight_alarms(run, step))
@@ -110,10 +112,10 @@ class _Fitter:
         return replace(cell, alarms=(*cell.alarms, *filter(None, found)))
 
 
-def _is_about(outcome: str, key: tuple[object, ...], value: object) -> bool:
+def _is_about(outcome: str, key: Step, value: object) -> bool:
     if isinstance(value, Fit):
         return value.key.outcome == outcome and value.key.name != "censoring"
-    return key[0] in ("means", "observed_mean") and key[1] == outcome
+    return key[:2] in (step_of(means, outcome), step_of(observed_mean, outcome))
 
 
 def _resampled(cells: list[Cell], options: Options) -> tuple[list[Cell], str]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..engine.fits import fits_of
+from ..engine.plan import Plan, evaluate, start_run
 from ..errors import InferenceWarning, warn
-from ..estimators.fits import fits_of
 from ..estimators.intervention import intervention_means
-from ..estimators.plan import Plan, evaluate, start_run
 from ..inference.bootstrap import bootstrap
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer
 from ..inference.options import Options
-from .record import Analysis
+from .cells import Analysis
 
 
 def intervention_estimates(analysis: Analysis) -> list[list[Estimates]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
+from ..engine.health import model_problems
 from ..errors import (
     CdecompWarning,
     EstimateWarning,
@@ -13,10 +14,9 @@ from ..errors import (
     ModelWarning,
     listing,
 )
-from ..estimators.health import model_problems
 from ..study.formulas import argument_for
 from .alarms import Alarm, Cause
-from .record import Analysis, Cell
+from .cells import Analysis, Cell
 
 
 def alarm_sentences(analysis: Analysis) -> list[str]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from ..engine.plan import Run
 from ..errors import listing
-from ..estimators.plan import Run
 from ..study.formulas import DENSITIES, MODELS, ODDS, Written, argument_for
 from ..study.roles import A
 from ..study.study import Study

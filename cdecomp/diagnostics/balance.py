@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..estimators.places import STANDARD
-from ..estimators.plan import Run
-from ..estimators.samples import mass, sample_at
+from ..engine.plan import Run
+from ..engine.samples import STANDARD
+from ..estimators.artificial import mass, sample_at
 from ..fitting.gradients import average, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error

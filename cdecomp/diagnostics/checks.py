@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..engine.plan import Run
 from ..errors import AssumptionError, LimitError, listing
-from ..estimators.footprint import check_sample
-from ..estimators.places import Place
-from ..estimators.plan import Run
-from ..estimators.samples import mass
-from ..estimators.weights import log_z_ratio
+from ..estimators.artificial import N_CHECK, Z_CHECK, Z_MODEL, mass
+from ..estimators.needs import bytes_of, check_bytes, drawing
+from ..estimators.weights import W_ZN
 from ..study.roles import N
 from .advice import advice, sentence, spline_advice
 from .balance import LARGE, Imbalance, check_balance
@@ -27,9 +26,9 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
         obstacle = _z_model_obstacle(run)
         samples = []
         if not obstacle and (usage.interventional or usage.needs("lambda_z")):
-            samples.append("z-check")
+            samples.append(Z_CHECK)
         if usage.needs("lambda_n") and run.study.roles.variables(N):
-            samples.append("n-check")
+            samples.append(N_CHECK)
         targets = [*weight_targets(run, usage), *(density_target(run, s) for s in samples)]
         targets += [] if obstacle else intervention_targets(run, usage)
 
@@ -47,10 +46,11 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
 def _z_model_obstacle(run: Run) -> str:
     """Say why the Z-model sample cannot be built, if it cannot. The estimators may not need it."""
     try:
-        for name in ("z-model", "z-check"):
-            check_sample(run.plan, name)
-            mass(run, Place(name))
-        log_z_ratio(run, run.plan.eligible(Place("z-model")))
+        for place in (Z_MODEL, Z_CHECK):
+            sizes = bytes_of(run.plan, drawing(run.plan, place))
+            check_bytes(run.plan, sum(sizes.values()), sizes)
+            mass(run, place)
+        W_ZN["z-model"].formula(run, run.plan.eligible(Z_MODEL))
     except (AssumptionError, LimitError) as error:
         return str(error)
     return ""
@@ -100,7 +100,7 @@ def _balance_problems(
         imbalances, key=lambda each: (len(each.target.models), -abs(each.difference))
     ):
         target, size = each.target, abs(each.difference)
-        if target.values is None or (wrong_target and target.target.sample == "z-model"):
+        if target.values is None or (wrong_target and target.target == Z_MODEL):
             continue
         earlier = max(blamed.get(model, 0) for model in target.models)
         if not earlier or size > max(LARGE, 2 * earlier):

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..engine.fits import Fit, FitKey, model_of
+from ..engine.plan import Run
+from ..engine.samples import GROUPS, Place
 from ..errors import FormulaError
-from ..estimators.fits import Fit, FitKey, model_of
-from ..estimators.places import ARTIFICIAL, GROUPS, Place
-from ..estimators.plan import Run
-from ..estimators.samples import mass, sample_at
+from ..estimators.artificial import mass, sample_at
 from ..fitting.gradients import average, plain
 from ..formula.matrix import code
 from ..formula.nodes import Node, call_node
@@ -26,19 +26,18 @@ from .findings import Findings, critical_value
 _ROWS_PER_COLUMN = 10
 
 
-def check_densities(run: Run, samples: Sequence[str], outcomes: Sequence[str]) -> Findings:
+def check_densities(run: Run, samples: Sequence[Place], outcomes: Sequence[str]) -> Findings:
     study, found = run.study, Findings()
-    for name in samples:
-        kind = ARTIFICIAL[name]
-        group, drawn = GROUPS[kind.source], Place(name)
+    for drawn in samples:
+        group = drawn.source
         for outcome in map(study.outcomes.__getitem__, outcomes):
-            seen = run.plan.observed(kind.source, outcome.name)
+            seen = run.plan.observed(GROUPS.index(group), outcome.name)
             sample = sample_at(run, seen)
-            terms = _working_terms(study, kind.role, sample.size)
+            terms = _working_terms(study, str(drawn.replaced), sample.size)
             fit = Fit(
                 run,
-                FitKey(f"{kind.density} check", "mu", outcome.name),
-                model_of(run.plan, terms, f"the working model for {kind.density}"),
+                FitKey(f"{drawn.density} check", "mu", outcome.name),
+                model_of(run.plan, terms, f"the working model for {drawn.density}"),
                 outcome.family,
                 {seen: sample},
                 mass(run, seen),
@@ -53,7 +52,7 @@ def check_densities(run: Run, samples: Sequence[str], outcomes: Sequence[str]) -
             limit = critical_value(study, len(samples) * len(outcomes)) * error
             found.rows.append(
                 {
-                    "density": kind.density,
+                    "density": drawn.density,
                     "outcome": outcome.name,
                     "observed": float(plain(actual)),
                     "modelled": float(plain(modelled)),

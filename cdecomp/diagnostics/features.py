@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.matrices import replaced_in, value_in_pool, value_on
-from ..estimators.places import Sample
+from ..engine.matrices import replaced_in, value_in_pool, value_on
+from ..engine.samples import Sample
 from ..fitting.blocks import Block, Design
 from ..fitting.products import PooledProducts
 from ..fitting.tiles import Pairing
@@ -54,7 +54,8 @@ def columns_of(study: Study, role: str) -> list[Column]:
             columns += [Column(atom, role, level) for level in levels]
         elif value.values.ndim == 1:
             columns.append(Column(atom, role))
-            columns += [Column(atom, role, squared=True)] * is_continuous(study, atom)
+            if is_continuous(study, atom):
+                columns.append(Column(atom, role, squared=True))
     return columns
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.matrices import value_on
-from ..estimators.places import ONE, STANDARD, ZERO, Place
-from ..estimators.plan import Run
-from ..estimators.samples import mass, sample_at
-from ..estimators.weights import WEIGHTS, log_z_ratio, weighted
+from ..engine.matrices import value_on
+from ..engine.plan import Run
+from ..engine.samples import ONE, STANDARD, ZERO, Place
+from ..estimators.artificial import Z_MODEL, mass, sample_at
+from ..estimators.weights import W_0T, W_01, W_1T, lambda_z, weighted, z_given_n
 from ..fitting.gradients import plain
 from ..formula.nodes import Node
 from ..formula.values import Array
@@ -40,12 +40,12 @@ def check_overlap(run: Run, positivity: bool) -> Findings:
     needs = [_Need("Ay-overlap", AY, STANDARD, group, "group_ay") for group in (ONE, ZERO)]
     needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az"))
     if positivity:
-        places = run.plan.eligible(Place("z-model")), run.plan.eligible(ONE)
+        places = run.plan.eligible(Z_MODEL), run.plan.eligible(ONE)
         needs.append(_Need("positivity", Z, *places, "z_given_n"))
 
     found = Findings()
     for need in needs:
-        masses = plain(weighted(run, need.target, ("w_1T",) if need.role == AZ else ()))
+        masses = plain(weighted(run, need.target, (W_1T,) if need.role == AZ else ()))
         ratios = _ratio(run, need, need.target)
         thin = masses[ratios > THIN].sum() / masses.sum()
         outside, variable = _outside(run, need, masses)
@@ -105,9 +105,9 @@ def _advice(run: Run, need: _Need, variable: Node | None) -> str:
 
 def _ratio(run: Run, need: _Need, place: Place) -> Array:
     if need.role == Z:
-        return np.exp(np.minimum(plain(log_z_ratio(run, place)), 300))
-    name = "w_01" if need.role == AZ else "w_1T" if need.sample == ONE else "w_0T"
-    return plain(WEIGHTS[name].compute(run, place))
+        return np.exp(np.minimum(plain((lambda_z / z_given_n).log(run, place)), 300))
+    weight = W_01 if need.role == AZ else W_1T if need.sample == ONE else W_0T
+    return plain(weight.formula(run, place))
 
 
 def _outside(run: Run, need: _Need, masses: Array) -> tuple[float, Node | None]:

@@ -7,16 +7,23 @@ from typing import NamedTuple
 
 import autograd.numpy as anp
 
-from ..estimators.places import ARTIFICIAL, ONE, STANDARD, ZERO, Place
-from ..estimators.plan import Run
-from ..estimators.samples import mass, sample_at
-from ..estimators.weights import CONTRASTS, WEIGHTS, censoring_weight, log_odds, weight
+from ..engine.plan import Run, step_of
+from ..engine.samples import ONE, STANDARD, ZERO, Place
+from ..estimators.artificial import Z_MODEL, mass, sample_at
+from ..estimators.odds import CONTRASTS, log_odds, odds_model
+from ..estimators.weights import (
+    STANDARDIZING,
+    W_N_BRIDGE,
+    W_Z,
+    W_Z_BRIDGE,
+    censoring_weight,
+    values_of,
+)
 from ..fitting.gradients import Traced
 from ..study.formulas import MODELS
 from ..study.roles import AY, A, N, Z
 from .usage import Usage, censoring_name, formulas_behind
 
-Z_MODEL = Place("z-model")
 EVERYTHING = (Z, N, *A)
 
 
@@ -37,26 +44,26 @@ class Target(NamedTuple):
 
 # The odds that a bridge's own weight uses, turned the way that it uses them.
 _FROM_BRIDGE = {
-    "w_z_bridge": (("z_bridge_0", -1, ZERO), ("group_az", -1, ZERO)),
-    "w_n_bridge": (("n_bridge_n", -1, ONE), ("group_ay", 1, ONE)),
+    W_Z_BRIDGE: (("z_bridge_0", -1, ZERO), ("group_az", -1, ZERO)),
+    W_N_BRIDGE: (("n_bridge_n", -1, ONE), ("group_ay", 1, ONE)),
 }
 
 
 def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
     """Each weight's odds components against their own samples, and the simple weights whole."""
     done: set[tuple[str, bool]] = set()
-    for name in usage.weights:
-        place, values = WEIGHTS[name].place, weight(run, name)
-        if name in ("w_1T", "w_0T"):
-            if models := formulas_behind(run, ("weight", name)):
+    for weight in usage.weights:
+        name, place, values = weight.name, weight.place, values_of(run, weight)
+        if weight in STANDARDIZING:
+            if models := formulas_behind(run, step_of(values_of, weight)):
                 yield Target(name, "", place, STANDARD, (AY,), values, tuple(models))
-        elif name in _FROM_BRIDGE:
-            place = run.plan.eligible(place) if name == "w_z_bridge" else place
-            for model, sign, group in _FROM_BRIDGE[name]:
+        elif weight in _FROM_BRIDGE:
+            place = run.plan.eligible(place) if weight == W_Z_BRIDGE else place
+            for model, sign, group in _FROM_BRIDGE[weight]:
                 target = group._replace(eligible=place.eligible)
                 yield _component(run, name, model, sign, place, target)
         else:
-            used = {key[1:] for key in run.uses["weight", name] if key[0] == "odds_model"}
+            used = set(run.calls(odds_model, step_of(values_of, weight)))
             for model, eligible in sorted(used - done):
                 first, second = (p._replace(eligible=eligible) for p in CONTRASTS[model])
                 yield _component(run, name, model, 1, second, first)
@@ -76,27 +83,26 @@ def _component(run: Run, name: str, model: str, sign: int, place: Place, target:
 
 def intervention_targets(run: Run, usage: Usage) -> Iterator[Target]:
     """The weights that should reproduce the Z-model sample."""
-    for name in usage.interventional:
-        place, values = WEIGHTS[name].place, weight(run, name)
-        models = formulas_behind(run, ("weight", name))
+    for weight in usage.interventional:
+        name, place, values = weight.name, weight.place, values_of(run, weight)
+        models = formulas_behind(run, step_of(values_of, weight))
         if place == ZERO:
             # These hold Ay at the advantaged group's distribution, so move that too.
             values = values * anp.exp(log_odds(run, "group_ay", ZERO))
-        roles = (Z, *A) if name == "w_Z" else EVERYTHING
+        roles = (Z, *A) if weight == W_Z else EVERYTHING
         focused = [m for m in models if Z in MODELS[m].roles or m in ("z_given_n", "group_n")]
         yield Target(name, "", place, Z_MODEL, roles, values, tuple(focused))
 
 
-def density_target(run: Run, sample: str) -> Target:
+def density_target(run: Run, place: Place) -> Target:
     """A group with Z or N drawn from its own density should resemble itself."""
-    kind = ARTIFICIAL[sample]
-    place = run.plan.eligible(Place(sample)) if kind.role == Z else Place(sample)
-    name = str(kind.density)
-    return Target(name, "", place, place.source, (kind.role, *A), None, (name,))
+    place = run.plan.eligible(place) if place.replaced == Z else place
+    name = str(place.density)
+    return Target(name, "", place, place.source, (str(place.replaced), *A), None, (name,))
 
 
 def comparable_mass(run: Run, place: Place) -> Traced:
     """A sample's weights, without the advantaged rows that nobody disadvantaged resembles."""
-    if place.source.sample != "advantaged":
+    if place.group != 0:
         return mass(run, place)
     return mass(run, place) * sample_at(run, place).spread(run.plan.support.alike)

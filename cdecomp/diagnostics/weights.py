@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..engine.plan import Run, step_of
 from ..errors import listing
-from ..estimators.plan import Run
-from ..estimators.samples import mass, sample_at
-from ..estimators.weights import WEIGHTS, censoring_weight, weight
+from ..estimators.artificial import mass, sample_at
+from ..estimators.weights import censoring_weight, values_of
 from ..fitting.gradients import average, plain
 from ..inference.sandwich import standard_error
 from ..inference.small_sample import kish
@@ -21,8 +21,9 @@ LEAST_EFFECTIVE_SHARE = 0.1
 
 def check_weights(run: Run, usage: Usage) -> Findings:
     found = Findings()
-    listed = [(n, WEIGHTS[n].place, weight(run, n), ("weight", n)) for n in usage.weights] + [
-        (censoring_name(p), p, censoring_weight(run, p), ("censoring_weight", p))
+    listed = [(w.name, w.place, values_of(run, w), step_of(values_of, w)) for w in usage.weights]
+    listed += [
+        (censoring_name(p), p, censoring_weight(run, p), step_of(censoring_weight, p))
         for p in usage.censored
     ]
     for name, place, traced, step in listed:

@@ -1,1 +1,1 @@
-"""Internal: artificial samples, weights, and the estimators as short recipes."""
+"""Internal: the paper's artificial samples, densities, weights and estimators."""

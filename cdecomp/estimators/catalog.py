@@ -4,9 +4,23 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from ..engine.samples import ONE, ZERO, Place
 from ..errors import CdecompError, quoted
 from ..study.arguments import as_list, choice
 from ..study.control import FLEXIBLE_STRATEGIES
+from .artificial import N_BRIDGE, N_MODEL, Z_BRIDGE, Z_MODEL
+from .weights import (
+    W_0T,
+    W_0ZN_BY_N,
+    W_0ZN_BY_Z,
+    W_01,
+    W_1T,
+    W_N_BRIDGE,
+    W_Z,
+    W_Z_BRIDGE,
+    W_ZN,
+    Weight,
+)
 
 STRATEGIES = ("linear", *FLEXIBLE_STRATEGIES)
 VARIANTS = ("obd", "alt", "pw", "rw", "rw-alt", "sr", "swr")
@@ -20,7 +34,16 @@ class Estimator(NamedTuple):
     def label(self) -> str:
         if self.strategy == "linear":
             return "Linear (E-OBD)" if self.variant == "obd" else "Linear (alternate)"
-        return f"{self.strategy.title()}-{self.variant.upper().replace('ALT', 'alt')}"
+        return f"{self.strategy.title()}-{self.family}{'-alt' if self.variant == 'rw-alt' else ''}"
+
+    @property
+    def family(self) -> str:
+        """PW, RW, SR, SWR or linear."""
+        return (
+            "linear"
+            if self.strategy == "linear"
+            else {"rw-alt": "RW"}.get(self.variant, self.variant.upper())
+        )
 
     @property
     def observation(self) -> str:
@@ -28,39 +51,46 @@ class Estimator(NamedTuple):
         return {"sr": "regression", "swr": "weighted-regression"}.get(self.variant, "weighting")
 
 
-class Step(NamedTuple):
+class Weighted(NamedTuple):
+    """A sample, under a product of weights."""
+
+    place: Place
+    weights: tuple[Weight, ...]
+
+
+class Regression(NamedTuple):
     """Regress the previous predictions on a sample. Only SWR applies the weights."""
 
     model: str
-    sample: str
-    weights: tuple[str, ...]
+    place: Place
+    weights: tuple[Weight, ...]
 
 
-_ETA = Step("eta", "disadvantaged", ("w_1T",))
+_ETA = Regression("eta", ONE, (W_1T,))
 
 # SR and SWR: the regressions that follow mu.
 CHAINS = {
-    "z-model": (Step("eta", "z-model", ("w_1T",)),),
-    "n-model": (Step("kappa", "n-model", ("w_01", "w_0T")), _ETA),
+    "z-model": (Regression("eta", Z_MODEL, (W_1T,)),),
+    "n-model": (Regression("kappa", N_MODEL, (W_01, W_0T)), _ETA),
     "z-bridge": (
-        Step("zeta", "z-bridge", ("w_z_bridge", "w_1T")),
-        Step("kappa", "advantaged", ("w_01", "w_0T")),
+        Regression("zeta", Z_BRIDGE, (W_Z_BRIDGE, W_1T)),
+        Regression("kappa", ZERO, (W_01, W_0T)),
         _ETA,
     ),
-    "n-bridge": (Step("nu", "n-bridge", ("w_n_bridge", "w_0T")), _ETA),
+    "n-bridge": (Regression("nu", N_BRIDGE, (W_N_BRIDGE, W_0T)), _ETA),
 }
 
-# RW: the sample over which mu's predictions are averaged, and the weights.
+# RW: where mu's predictions are averaged.
 REWEIGHTINGS = {
-    Estimator("z-model", "rw"): ("disadvantaged", ("w_ZN", "w_1T")),
-    Estimator("z-model", "rw-alt"): ("advantaged", ("w_0ZN[z-model]", "w_0T")),
-    Estimator("n-model", "rw"): ("advantaged", ("w_0ZN[n-model]", "w_0T")),
-    Estimator("z-bridge", "rw"): ("z-bridge", ("w_z_bridge", "w_1T")),
-    Estimator("n-bridge", "rw"): ("n-bridge", ("w_n_bridge", "w_0T")),
+    Estimator("z-model", "rw"): Weighted(ONE, (W_ZN["z-model"], W_1T)),
+    Estimator("z-model", "rw-alt"): Weighted(ZERO, (W_0ZN_BY_Z, W_0T)),
+    Estimator("n-model", "rw"): Weighted(ZERO, (W_0ZN_BY_N, W_0T)),
+    Estimator("z-bridge", "rw"): Weighted(Z_BRIDGE, (W_Z_BRIDGE, W_1T)),
+    Estimator("n-bridge", "rw"): Weighted(N_BRIDGE, (W_N_BRIDGE, W_0T)),
 }
 
-# Linear: the sample and weights that give the mean of Z under the intervention.
-SHIFTS = {"obd": ("advantaged", ("w_01", "w_0T")), "alt": ("disadvantaged", ("w_Z", "w_1T"))}
+# Linear: what gives the mean of Z under the intervention.
+SHIFTS = {"obd": Weighted(ZERO, (W_01, W_0T)), "alt": Weighted(ONE, (W_Z, W_1T))}
 
 ESTIMATORS = (
     *(Estimator("linear", variant) for variant in SHIFTS),

@@ -8,16 +8,16 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
+from ..engine.fits import Fit, FitKey, Model, model_of
+from ..engine.matrices import raw_design
+from ..engine.plan import Plan, Run, shared
+from ..engine.samples import Place, Sample
 from ..errors import AssumptionError
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, average, cumulant, gather, plain
 from ..formula.values import Array
 from ..study.formulas import argument_for
 from ..study.variables import Variable
-from .fits import Fit, FitKey, Model, model_of
-from .matrices import raw_design
-from .places import Place, Sample
-from .plan import Plan, Run, shared
 
 # The log density of a level that the fitted group lacks. Its exp is zero for any purpose.
 _IMPOSSIBLE = -600.0
@@ -122,8 +122,8 @@ class Link:
 @shared
 def density(run: Run, name: str, place: Place, sample: Sample) -> list[Link]:
     """Fit a named density to real rows."""
-    both_groups = name in ("z_given_n", "n_given_z") and place.sample == "advantaged"
-    rows = ", ".join([place.sample] * both_groups + ["eligible"] * place.eligible)
+    both_groups = name in ("z_given_n", "n_given_z") and place.group == 0
+    group = place.sample if both_groups else ""
     links = []
     for variable, model in chain_models(run.plan, name, place.eligible):
         if np.isnan(variable.values).any() and variable.support is None:
@@ -131,7 +131,7 @@ def density(run: Run, name: str, place: Place, sample: Sample) -> list[Link]:
                 f"{name} cannot model `{variable.name}`, which has missing values. Make a complete "
                 "column of it, or use a bridge strategy."
             )
-        key = FitKey(name, name, rows=rows, variable=variable.name)
+        key = FitKey(name, name, group=group, eligible=place.eligible, variable=variable.name)
         links.append(Link(run, key, variable, model, place, sample))
     return links
 

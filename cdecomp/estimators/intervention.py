@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from ..engine.plan import Run
+from ..engine.samples import GROUPS
 from ..fitting.gradients import Traced, average
 from ..formula.values import Array
 from ..study.roles import Z
 from ..study.study import Study
+from .artificial import sample_at
 from .catalog import SHIFTS
-from .places import GROUPS
-from .plan import Run
-from .samples import sample_at
-from .weights import weighted
+from .weights import W_1T, weighted
 
 
 def intervention_columns(study: Study) -> dict[tuple[str, str], Array]:
@@ -31,7 +31,7 @@ def intervention_means(run: Run) -> list[Traced]:
 
     Both groups are weighted to the standard population's Ay and the disadvantaged group's Az.
     """
-    weights = [weighted(run, GROUPS[0], SHIFTS["obd"][1]), weighted(run, GROUPS[1], ("w_1T",))]
+    weights = [weighted(run, *SHIFTS["obd"]), weighted(run, GROUPS[1], (W_1T,))]
     return [
         average(sample_at(run, GROUPS[g]).spread(column), weights[g])
         for column in intervention_columns(run.study).values()

@@ -4,37 +4,41 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..engine.plan import Plan
 from ..formula.terms import Term, Terms, term_text, term_variables
 from ..study.roles import Z
 from ..study.study import Study
-from .plan import Plan
 
 
 class LinearTerms(NamedTuple):
     terms: Terms
-    left_out: tuple[str, ...]
+    left_out: tuple[Term, ...]
 
 
 def linear_terms(plan: Plan) -> LinearTerms:
-    """Take mu's terms that the linear strategy can use. Alone, it refuses any others."""
+    """Take mu's terms that the linear strategy can use."""
 
     def make() -> LinearTerms:
         study = plan.study
         mu = study.formulas.terms("mu")
         refused = [term for term in mu.terms if not _admissible(study, term, mu)]
-        if refused and all(e.strategy == "linear" for e in plan.estimators):
-            raise refused[0][-1].error(
-                f"the linear strategy needs a mu that is linear and additive in the intervention, "
-                f"but mu has `{term_text(refused[0])}`. Remove that term, or use another strategy."
-            )
         kept = Terms.of((term for term in mu.terms if term not in refused), mu.intercept)
         lost = [
             v for v in study.roles.variables(Z) if v in mu.variables and v not in kept.variables
         ]
         kept = kept.plus((atom,) for name in lost for atom in study.formulas.plain[name])
-        return LinearTerms(kept, tuple(map(term_text, refused)))
+        return LinearTerms(kept, tuple(refused))
 
     return plan.part("linear terms", make)
+
+
+def require_linear(plan: Plan) -> None:
+    """Where the linear strategy runs alone, a term that it would leave out is a mistake."""
+    for term in linear_terms(plan).left_out:
+        raise term[-1].error(
+            f"the linear strategy needs a mu that is linear and additive in the intervention, "
+            f"but mu has `{term_text(term)}`. Remove that term, or use another strategy."
+        )
 
 
 def _admissible(study: Study, term: Term, mu: Terms) -> bool:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engine.fits import fits_of
+from ..engine.plan import Plan, Run, Targets
 from ..errors import BootstrapError
-from ..estimators.fits import fits_of
-from ..estimators.plan import Plan, Run, Targets
 from ..fitting.solver import EmptyFit
 from ..formula.values import Array
 from ..study.design import Design

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.fits import Fit
-from ..estimators.plan import Run
+from ..engine.fits import Fit
+from ..engine.plan import Run
 from ..fitting.gradients import Traced, plain
 from ..formula.values import Array
 from .estimates import Estimates

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..estimators.fits import Fit
-from ..estimators.places import STANDARD
+from ..engine.fits import Fit
+from ..engine.samples import STANDARD
 from ..fitting.leverage import inflated
 from ..formula.values import Array
 from ..study.study import Study

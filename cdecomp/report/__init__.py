@@ -1,1 +1,1 @@
-"""Internal: the Result, its summary, table and plots. Import the public names from cdecomp."""
+"""Internal: the Result and what it shows. Nothing here computes an estimate."""

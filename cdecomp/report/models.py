@@ -5,18 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import autograd.numpy as anp
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from ..analysis.record import Analysis, Cell
+from ..analysis.cells import Analysis, Cell
+from ..analysis.coefficients import coefficient_table, named_records
+from ..engine.health import FitRecord
 from ..errors import counted, listing
-from ..estimators.fits import fits_of
-from ..estimators.health import FitRecord
-from ..inference.sandwich import covariance, degrees_of_freedom, influence
-from .document import escape
-from .names import bracketed
+from .text.document import escape
 
 
 class Model:
@@ -68,23 +63,8 @@ class Model:
             def __repr__(self) -> str:
                 return str(self.as_text())
 
-        record, study = self._record, self._cell.comparison.study
-        with (
-            self._cell.comparison.reopened([self._cell], traced=True) as run,
-            run.correction.turned(self._cell.corrected or run.correction.on, spared=False),
-        ):
-            traced = anp.ravel(fits_of(run)[record.key].raw_coef)
-            rows = influence(study, [traced[j] for j in range(record.coef.size)])
-        coef = record.coef.ravel()
-        errors = np.where(np.isnan(coef), np.nan, np.sqrt(np.diag(covariance(study, rows))))
-        with np.errstate(all="ignore"):
-            t = coef / errors
-        p = 2 * special.stdtr(degrees_of_freedom(study), -np.abs(t))
-        names = [f"{level}: {c}" for level in record.levels for c in record.columns]
-        numbers = {"Estimate": coef, "Std. Error": errors, "t value": t, "Pr(>|t|)": p}
-
-        summary = TextSummary()
-        summary.add_df(pd.DataFrame(numbers, names or list(record.columns)), float_format="%.4g")
+        record, summary = self._record, TextSummary()
+        summary.add_df(coefficient_table(self._cell, record), float_format="%.4g")
         summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
         summary.add_text(self.formula)
         summary.add_text("Sandwich standard errors, which account for earlier fits and the design.")
@@ -123,34 +103,3 @@ class Models(Mapping[str, Model]):
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {model.formula}" for name, model in self._models.items())
-
-
-def named_records(analysis: Analysis) -> dict[str, tuple[Cell, FitRecord]]:
-    """Each fit, with the first cell that uses it."""
-    found: dict[tuple[str, ...], tuple[Cell, FitRecord]] = {}
-    for comparison in analysis.comparisons:
-        for cell in analysis.within(comparison):
-            for each in cell.records:
-                found.setdefault(
-                    (each.key.name, str(comparison.group), *each.key[2:]), (cell, each)
-                )
-    return bracketed(found)
-
-
-def model_table(analysis: Analysis) -> pd.DataFrame:
-    columns = ["group", "model", "family", "sample", "rows", "columns", "converged", "separation"]
-    rows = [
-        (
-            c.comparison.group,
-            name,
-            r.family,
-            r.sample,
-            r.rows,
-            r.rank,
-            r.converged,
-            bool(r.separated),
-        )
-        + (", ".join(r.aliased), r.formula)
-        for name, (c, r) in named_records(analysis).items()
-    ]
-    return pd.DataFrame(rows, columns=[*columns, "aliased", "formula"])

@@ -8,21 +8,30 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.numbers import Estimate
+from ..analysis import tidy
+from ..analysis.cells import Analysis
+from ..analysis.estimate import Estimate
 from ..analysis.problems import alarm_sentences
-from ..analysis.record import Analysis
+from ..analysis.row_weights import row_weights
 from ..errors import CdecompError, InferenceWarning, counted, listing, quoted, warn
 from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
 from ..study.arguments import as_list, choice
 from ..study.groups import same_level
-from . import frames, plots
-from .checkup import Diagnostics
-from .document import Document, Paragraph
-from .exported import exported_weights
-from .grid import TITLES, lay_out, namer
+from .diagnostics import Diagnostics
 from .models import Model, Models
-from .summary import SIGNS, Summary, count_rows, estimate_blocks, problem_blocks, summarize, title
-from .table import Table
+from .plots.forest import forest
+from .tables.layout import TITLES, lay_out, namer
+from .tables.table import Table
+from .text.document import Document, Paragraph
+from .text.summary import (
+    SIGNS,
+    Summary,
+    count_rows,
+    estimate_blocks,
+    problem_blocks,
+    summarize,
+    title,
+)
 
 
 class Result:
@@ -89,7 +98,7 @@ class Result:
     @property
     def replicates(self) -> pd.DataFrame | None:
         """The bootstrap estimates, with NaN for a failed replicate. None without a bootstrap."""
-        return frames.replicates(self._analysis)
+        return tidy.replicates(self._analysis)
 
     def tidy(self, scale: str = "difference") -> pd.DataFrame:
         """List every quantity with its standard error and interval.
@@ -107,9 +116,9 @@ class Result:
             and conf_high.
         """
         if choice(scale, "scale", ("difference", "ratio")) == "ratio":
-            return frames.ratios(self._analysis)
+            return tidy.ratios(self._analysis)
         self._warn_if_unstable()
-        return frames.differences(self._analysis)
+        return tidy.differences(self._analysis)
 
     def select(
         self, *, outcome: Any = None, group: Any = None, strategy: Any = None, variant: Any = None
@@ -218,7 +227,7 @@ class Result:
         shown = [choice(q, "quantity", TITLES) for q in as_list(quantity or default)]
         if "percent_reduction" in shown:
             self._warn_if_unstable()
-        return plots.forest(analysis, shown, namer(analysis, labels), ax)
+        return forest(analysis, shown, namer(analysis, labels), ax)
 
     def intervention_disparity(self) -> pd.DataFrame:
         """Estimate the disparity in the intervention itself, adjusted for all allowables.
@@ -233,7 +242,7 @@ class Result:
             difference (disadvantaged minus advantaged) as estimate, std_error, conf_low and
             conf_high.
         """
-        return frames.intervention_disparity(self._analysis)
+        return tidy.intervention_disparity(self._analysis)
 
     def weights(self) -> pd.DataFrame:
         """Give each row's weights, for a quantile or survival model.
@@ -249,7 +258,7 @@ class Result:
             Indexed like the data, with NaN for a row that was not analysed. Where a column
             differs by group, outcome or strategy, each version is named in brackets.
         """
-        return exported_weights(self._analysis)
+        return row_weights(self._analysis)
 
     def influence(self, of: str = "data") -> pd.DataFrame:
         """Give each row's influence: its weight times each estimate's derivative in that weight.
@@ -265,12 +274,12 @@ class Result:
             Indexed like those rows, with zero for one that was not analysed. The columns are the
             quantities, under outcome, group, strategy and variant if there are several.
         """
-        return frames.influences(self._analysis, choice(of, "of", ("data", "standard")) != "data")
+        return tidy.influences(self._analysis, choice(of, "of", ("data", "standard")) != "data")
 
     def _quantity(self, name: str) -> Estimate:
         cells = self._analysis.cells
         if len(cells) > 1:
-            keys = zip(frames.KEYS, zip(*(cell.key for cell in cells), strict=True), strict=False)
+            keys = zip(tidy.KEYS, zip(*(cell.key for cell in cells), strict=True), strict=False)
             picks = [f"{key}={values[-1]!r}" for key, values in keys if len(set(values)) > 1]
             raise CdecompError(
                 f"This result has {len(cells)} values of {name}. Pick one, as in "

@@ -50,7 +50,7 @@ def read_families(family: Any, roles: Roles) -> dict[str, str]:
 
 
 def _family_name(value: Any, argument: str, density: bool) -> str:
-    choices = [*_CANONICAL_LINKS, *["multinomial"] * density]
+    choices = [*_CANONICAL_LINKS, "multinomial"] if density else list(_CANONICAL_LINKS)
     if not getattr(value, "__module__", "").startswith("statsmodels."):
         return choice(value, argument, choices)
     name = choice((value if isinstance(value, type) else type(value)).__name__, argument, choices)

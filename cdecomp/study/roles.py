@@ -72,7 +72,11 @@ class Roles:
 
 
 def _describe(roles: Sequence[str]) -> str:
-    parts = ["the intervention"] * (Z in roles) + ["non-allowable covariates"] * (N in roles)
+    parts = [
+        text
+        for role, text in ((Z, "the intervention"), (N, "non-allowable covariates"))
+        if role in roles
+    ]
     parts.append("allowable covariates" if AZ in roles else "outcome-allowable covariates")
     return " and ".join(parts)
 

@@ -85,7 +85,7 @@ def test_draws_agree_with_enumeration(monkeypatch):
         {"intervention": "arm + z", "non_allowable": "region + n", **FLEXIBLE},
     )
     exact = run(data, **roles)
-    monkeypatch.setattr("cdecomp.estimators.samples.MAX_ENUMERATED", 1)
+    monkeypatch.setattr("cdecomp.estimators.artificial.MAX_ENUMERATED", 1)
     drawn = run(data, control=Control(draws=24), **roles)
     errors = numbers(exact, "std_error", ["reduction"])
     gaps = numbers(drawn, quantities=["reduction"]) - numbers(exact, quantities=["reduction"])

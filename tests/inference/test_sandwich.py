@@ -8,9 +8,9 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from cdecomp import CdecompError, Control, InferenceWarning, Standard, decompose
+from cdecomp.analysis.compile import compile_plans
+from cdecomp.engine.plan import Run, start_run
 from cdecomp.estimators.catalog import ESTIMATORS
-from cdecomp.estimators.compile import compile_plans
-from cdecomp.estimators.plan import Run, start_run
 from cdecomp.estimators.recipes import means_of
 from cdecomp.inference.sandwich import influence
 from tests.helpers import (

@@ -1,0 +1,196 @@
+"""What a Result keeps of a finished analysis."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..diagnostics.usage import Usage
+from ..engine.fits import FitKey
+from ..engine.health import FitRecord
+from ..engine.plan import Plan, Run, evaluate, start_run
+from ..errors import counted, listing
+from ..estimators.catalog import Estimator
+from ..estimators.recipes import means_of
+from ..inference.bootstrap import scheme
+from ..inference.estimates import MEANS, QUANTITIES, Estimates
+from ..inference.options import Options
+from ..inference.proportions import bounded
+from ..inference.small_sample import kish
+from ..progress import progress_bar, silent
+from ..study.outcomes import Outcome
+from ..study.prepare import Account
+from ..study.study import Study
+from .alarms import Alarm, Cause
+from .estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One disadvantaged group against the advantaged one, and the record of its fits."""
+
+    plan: Plan
+    records: dict[FitKey, FitRecord]
+
+    @property
+    def study(self) -> Study:
+        return self.plan.study
+
+    @property
+    def group(self) -> Any:
+        return self.study.levels[1].value
+
+    @contextlib.contextmanager
+    def reopened(
+        self, cells: Sequence[Cell], traced: bool, progress: bool | None = False
+    ) -> Iterator[Run]:
+        """Restore these cells' fits. A Result keeps no matrices, so that it stays small."""
+        run = start_run(self.plan, traced)
+        try:
+            with progress_bar("Fitting", None, progress, "models") as self.plan.progress:
+                evaluate(run, partial(means_of, [cell.pair for cell in cells if not cell.failed]))
+                yield run
+        finally:
+            self.plan.progress = silent
+            self.plan.release()
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The three means for one outcome, group and estimator."""
+
+    outcome: Outcome
+    comparison: Comparison
+    estimator: Estimator
+    estimates: Estimates
+    usage: Usage
+    alarms: tuple[Alarm, ...] = ()
+
+    def __getitem__(self, quantity: str) -> Estimate:
+        estimates, study = self.estimates, self.comparison.study
+        proportion = self.outcome.proportion and quantity in MEANS
+        if proportion and study.design.cluster is None:
+            # The logit scale already allows for rare events, so fewer df would do so twice.
+            estimates = replace(estimates, steadiness=None)
+        value, error, low, high = estimates.interval(QUANTITIES[quantity])
+        if proportion and not np.isnan(low):
+            g = int(quantity != MEANS[0])
+            seen = (study.group == g) & ~np.isnan(study.responses[self.outcome.name])
+            rows, tail = kish(study.weights[: study.rows][seen]), (1 - self.estimates.level) / 2
+            symmetric = self.estimates.replicates is None
+            low, high = bounded(value, low, high, rows, tail, symmetric)
+        return Estimate(value, error, low, high)
+
+    @property
+    def failed(self) -> bool:
+        return any(alarm.cause == Cause.FAILURE for alarm in self.alarms)
+
+    @property
+    def doubtful(self) -> bool:
+        return bool(self.alarms) and not self.failed
+
+    @property
+    def corrected(self) -> bool:
+        return self.estimates.steadiness is not None
+
+    @property
+    def pair(self) -> tuple[str, Estimator]:
+        return self.outcome.name, self.estimator
+
+    @property
+    def records(self) -> list[FitRecord]:
+        return [self.comparison.records[key] for key in self.usage.fits]
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return (self.outcome.name, self.comparison.group, *self.estimator)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Some cells, with what is common to all of them."""
+
+    cells: tuple[Cell, ...]
+    account: Account
+    options: Options
+    failures: str
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return list(dict.fromkeys(cell.comparison for cell in self.cells))
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return list(dict.fromkeys(cell.outcome for cell in self.cells))
+
+    @property
+    def estimators(self) -> list[Estimator]:
+        return list(dict.fromkeys(cell.estimator for cell in self.cells))
+
+    @property
+    def study(self) -> Study:
+        """Any one study, for what all of them share."""
+        return self.cells[0].comparison.study
+
+    def within(self, comparison: Comparison, outcome: Outcome | None = None) -> list[Cell]:
+        return [
+            c for c in self.cells if c.comparison is comparison and outcome in (None, c.outcome)
+        ]
+
+    def usage(self, comparison: Comparison) -> Usage:
+        return Usage.union(cell.usage for cell in self.within(comparison))
+
+    def records(self, comparison: Comparison) -> list[FitRecord]:
+        return [comparison.records[key] for key in self.usage(comparison).fits]
+
+    def unstable_percentages(self) -> str:
+        names = dict.fromkeys(c.outcome.name for c in self.cells if c["observed"].includes_zero)
+        if not names:
+            return ""
+        return (
+            f"The interval of the observed disparity in {listing(names)} includes zero, so "
+            "percent_reduction is unstable and its interval unreliable. Report the reduction."
+        )
+
+    def interval_phrase(self) -> str:
+        """Describe the intervals, as a phrase that starts in lower case."""
+        options, design = self.options, self.study.design
+        if options.method == "none":
+            return "no intervals were computed"
+        level = f"{100 * options.level:g}%"
+        cells = [cell for cell in self.cells if not cell.failed] or self.cells
+        if options.method == "bootstrap":
+            replicates = cells[0].estimates.replicates
+            assert replicates is not None
+            done = int(np.isfinite(replicates[:, 0]).sum())
+            how = f"percentile intervals from {counted(done, 'replicate')} of the {scheme(design)}"
+        else:
+            how = f"sandwich intervals that account for every fitted model{_degrees_phrase(cells)}"
+        parts = {
+            "weighted": design.weights,
+            "clustered": design.cluster,
+            "stratified": design.strata,
+        }
+        return f"{level} {how}" + "".join(
+            f", {k} by {v}" for k, v in parts.items() if v is not None
+        )
+
+
+def _degrees_phrase(cells: Sequence[Cell]) -> str:
+    contrasts = [QUANTITIES[name] for name in ("observed", "reduction", "residual")]
+    degrees = [
+        cell.estimates.degrees(each) for cell in cells if not cell.failed for each in contrasts
+    ]
+    if not degrees:
+        return ""
+    ends = dict.fromkeys(f"{df:,.0f}" for df in (min(degrees), max(degrees)))
+    phrase, corrected = f" (t with {' to '.join(ends)} df)", [cell.corrected for cell in cells]
+    if not any(corrected):
+        return phrase
+    clusters = "" if cells[0].comparison.study.design.cluster is None else " and few clusters"
+    return f"{phrase}, corrected for leverage{clusters}{'' if all(corrected) else ' where needed'}"

@@ -1,0 +1,115 @@
+"""A result's numbers as DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CdecompError
+from ..estimators.intervention import intervention_columns
+from ..estimators.recipes import means_of
+from ..formula.values import Array
+from ..inference.estimates import LOG_RATIOS, QUANTITIES, combination
+from ..inference.sandwich import influence
+from .cells import Analysis, Cell
+from .intervention import intervention_estimates
+
+KEYS = ["outcome", "group", "strategy", "variant", "quantity"]
+NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
+
+
+def differences(analysis: Analysis) -> pd.DataFrame:
+    rows = [
+        (*cell.key, name, *astuple(cell[name])) for cell in analysis.cells for name in QUANTITIES
+    ]
+    return pd.DataFrame(rows, columns=KEYS + NUMBERS)
+
+
+def ratios(analysis: Analysis) -> pd.DataFrame:
+    rows = []
+    for cell in analysis.cells:
+        if not cell.failed:
+            _check_positive(cell)
+        for name, contrast in LOG_RATIOS.items():
+            log, error, low, high = cell.estimates.interval(contrast)
+            rows.append(
+                (*cell.key, name, np.exp(log), np.exp(log) * error, np.exp(low), np.exp(high))
+            )
+    return pd.DataFrame(rows, columns=KEYS + NUMBERS)
+
+
+def _check_positive(cell: Cell) -> None:
+    study, name = cell.comparison.study, cell.outcome.name
+    for g in (0, 1):
+        if not np.nan_to_num(study.responses[name][study.group == g]).any():
+            raise CdecompError(
+                f"scale='ratio' needs positive means, but `{name}` has no events in "
+                f"{study.group_phrase(g)}, so a ratio is zero or infinite. Use scale='difference'."
+            )
+    # A regression stops just short of a mean of zero.
+    least = 1e-8 * np.abs(cell.estimates.values).max()
+    found = {"mean": cell.estimates.values, "bootstrap mean": cell.estimates.replicates}
+    for what, values in found.items():
+        if values is not None and np.nanmin(values) <= least:
+            raise CdecompError(
+                f"scale='ratio' needs positive means, but `{name}` has a {what} of "
+                f"{min(np.nanmin(values), 0):.3g}. Use scale='difference'."
+            )
+
+
+def _quantity_columns(cells: Sequence[Cell]) -> pd.Index:
+    if len(cells) == 1:
+        return pd.Index(list(QUANTITIES), name="quantity")
+    return pd.MultiIndex.from_tuples([(*c.key, q) for c in cells for q in QUANTITIES], names=KEYS)
+
+
+def replicates(analysis: Analysis) -> pd.DataFrame | None:
+    draws = [c.estimates.replicates for c in analysis.cells if c.estimates.replicates is not None]
+    if not draws:
+        return None
+    with np.errstate(all="ignore"):
+        columns = [contrast.value(each.T) for each in draws for contrast in QUANTITIES.values()]
+    frame = pd.DataFrame(np.column_stack(columns), columns=_quantity_columns(analysis.cells))
+    return frame.rename_axis("replicate")
+
+
+def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
+    index, external = analysis.account.index, analysis.study.population.external
+    if of_standard:
+        if external is None:
+            raise CdecompError("of='standard' needs an external standard. Use of='data'.")
+        index = external.index
+    blocks: dict[Cell, Array] = {}
+    for comparison in analysis.comparisons:
+        study, cells = comparison.study, [c for c in analysis.within(comparison) if not c.failed]
+        with comparison.reopened(cells, traced=True) as run:
+            traced = means_of([cell.pair for cell in cells], run)
+            rows = influence(study, traced).reshape(len(cells), 3, len(study.weights))
+        for cell, own in zip(cells, rows, strict=True):
+            with np.errstate(all="ignore"):
+                values = (
+                    np.array([q.slope(cell.estimates.values) for q in QUANTITIES.values()]) @ own
+                )
+            blocks[cell] = np.zeros((len(QUANTITIES), len(index)))
+            if of_standard:
+                blocks[cell][:] = values[:, study.rows :]
+            else:
+                blocks[cell][:, study.positions] = values[:, : study.rows]
+    empty = np.full((len(QUANTITIES), len(index)), np.nan)
+    stacked = np.concatenate([blocks.get(cell, empty) for cell in analysis.cells])
+    return pd.DataFrame(stacked.T, index, _quantity_columns(analysis.cells))
+
+
+def intervention_disparity(analysis: Analysis) -> pd.DataFrame:
+    comparisons, estimates = analysis.comparisons, intervention_estimates(analysis)
+    rows: list[tuple[Any, ...]] = [
+        (comparison.group, *column, *each.values, *each.interval(combination(-1, 1)))
+        for comparison, found in zip(comparisons, estimates, strict=True)
+        for column, each in zip(intervention_columns(comparison.study), found, strict=True)
+    ]
+    labels = ["group", "intervention", "level", "mean_advantaged", "mean_disadvantaged"]
+    return pd.DataFrame(rows, columns=labels + NUMBERS)

@@ -1,0 +1,1 @@
+"""Internal: plans, runs, samples, matrices and fits, with their memory and health."""

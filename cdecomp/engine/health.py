@@ -1,0 +1,251 @@
+"""What went wrong, if anything, in each fit."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import counted, listing
+from ..formula.matrix import per_column
+from ..formula.terms import Terms, term_variables
+from ..formula.values import Array
+from ..study.formulas import DENSITIES, argument_for
+from ..study.roles import Z
+from .fits import Fit, FitKey
+from .samples import GROUPS, STANDARD, Place
+
+ROWS_PER_COLUMN = 5
+_EXTREME = 1e-8
+_SKEWED = 1.25
+_MANY_ZEROS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class FitRecord:
+    """A fit without its matrices. `coef` has NaN for an aliased column.
+
+    `rows` counts real rows, and `scarce` those of the smaller side of an odds model.
+    `surprising` lists the aliased columns that the user wrote; `separated` the columns whose
+    coefficients are infinite. `unsupported` counts predictions that the fitted rows leave open.
+    `misshapen` says why a normal density does not suit its variable. `shrunk` is a prior's share
+    of the response, and `free` counts the columns that were not shrunk.
+    """
+
+    key: FitKey
+    response: str
+    terms: Terms
+    family: str
+    places: tuple[Place, ...]
+    rows: int
+    scarce: int
+    columns: tuple[str, ...]
+    levels: tuple[str, ...]
+    coef: Array
+    converged: bool
+    aliased: tuple[str, ...]
+    surprising: tuple[str, ...]
+    separated: tuple[str, ...]
+    unsupported: int
+    ignores_intervention: bool
+    misshapen: str
+    shrunk: float
+    free: int
+
+    @property
+    def formula(self) -> str:
+        return f"{self.response} ~ {self.terms}"
+
+    @property
+    def sample(self) -> str:
+        return " vs ".join(map(str, self.places))
+
+    @property
+    def rank(self) -> int:
+        return len(self.columns) - len(self.aliased)
+
+
+def record(fit: Fit) -> FitRecord:
+    study, matrix, key = fit.plan.study, fit.matrix, fit.key
+    names = np.array(matrix.names, dtype=object)
+    coef = fit.solution.coef @ matrix.transform.T
+    coef[..., matrix.aliased] = np.nan
+    aliased = np.sort(matrix.aliased)
+    counts = [len(sample.rows) for sample in fit.samples.values()]
+    sides = [n for place, n in zip(fit.samples, counts, strict=True) if place != STANDARD]
+    levels: tuple[str, ...] = ()
+    if fit.family == "multinomial":
+        (sample,) = fit.samples.values()
+        found = np.unique(sample.spread(study.variables[key.variable].values))
+        levels = tuple(map(study.frame.columns[key.variable].label, found[1:]))
+    unshrunk = fit.prior.fit if fit.prior else fit
+    has_z = set(fit.model.terms.variables) & set(study.roles.variables(Z))
+    return FitRecord(
+        key=key,
+        response=_response(fit),
+        terms=fit.model.terms,
+        family=fit.family,
+        places=tuple(fit.samples),
+        rows=sum(counts),
+        scarce=min(sides),
+        columns=tuple(names),
+        levels=levels,
+        coef=coef,
+        converged=fit.solution.converged,
+        aliased=tuple(names[aliased]),
+        surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]),
+        separated=tuple(np.array(unshrunk.matrix.names)[separated(unshrunk)].tolist()),
+        unsupported=_unsupported(fit),
+        ignores_intervention=key.name == "mu" and not has_z,
+        misshapen=_misshapen(fit),
+        shrunk=fit.prior.share if fit.prior else 0.0,
+        free=unshrunk.matrix.basis.stack.width,
+    )
+
+
+def _fits_predictions(key: FitKey) -> bool:
+    return key.name in ("zeta", "nu", "kappa", "eta")
+
+
+def _response(fit: Fit) -> str:
+    key = fit.key
+    if key.formula in DENSITIES:
+        return key.variable
+    if key.name == "censoring":
+        return f"!is.na({key.outcome})"
+    if key.outcome:
+        return key.outcome
+    between_groups = all(place.whole in GROUPS for place in fit.samples)
+    return fit.plan.study.roles.group if between_groups else "sample"
+
+
+def _expected_aliases(fit: Fit) -> Array:
+    """Mark the columns that the package added, or that the eligibility rule makes constant."""
+    study, among_eligible = fit.plan.study, any(place.eligible for place in fit.samples)
+    added = set(map(frozenset, study.formulas.automatic(fit.key.formula, among_eligible)))
+    ruled = set(study.rule.variables) if among_eligible and study.rule else set()
+    coded = fit.model.coded
+    marks = [frozenset(c.term) in added or bool(ruled & set(term_variables(c.term))) for c in coded]
+    return per_column(coded, marks)
+
+
+def _misshapen(fit: Fit) -> str:
+    if fit.family != "gaussian" or fit.key.formula not in DENSITIES:
+        return ""
+    variable, (sample,) = fit.plan.study.variables[fit.key.variable], fit.samples.values()
+    values, weights = sample.spread(variable.values), fit.weights / fit.weights.sum()
+    zeros = weights @ (values == 0)
+    if zeros > _MANY_ZEROS and values.min() == 0:
+        return f"{zeros:.0%} zeros"
+    residuals = (variable.scale.forward(values) if variable.scale else values) - fit.solution.mean
+    skewness = weights @ residuals**3 / (weights @ residuals**2) ** 1.5
+    clear = abs(skewness) > max(_SKEWED, 4 * np.sqrt(6 / len(values)))
+    return f"skewness {skewness:.1f}" if clear else ""
+
+
+def separated(fit: Fit) -> Array:
+    """Mark the columns whose coefficients are infinite."""
+    solution, matrix = fit.solution, fit.matrix
+    none = np.zeros(len(matrix.norms), dtype=bool)
+    if fit.family == "gaussian" or _fits_predictions(fit.key):
+        return none
+    if not solution.flat.size and np.trace(solution.inverse) * _EXTREME < 1:
+        return none
+    mean = np.atleast_2d(solution.mean)
+    nearest = mean.min(axis=0)
+    # Being certain to have an outcome does no harm.
+    if fit.family != "poisson" and fit.key.name != "censoring":
+        nearest = np.minimum(nearest, 1 - mean.sum(axis=0))
+    if not (nearest[fit.weights > _EXTREME * fit.weights.mean()] < _EXTREME).any():
+        return none
+    flat = solution.flat if solution.flat.size else np.linalg.eigh(solution.inverse)[1][:, -1:]
+    by_level = flat.T.reshape(-1, matrix.transform.shape[1])
+    sizes = np.linalg.norm(by_level @ matrix.transform.T, axis=0) * matrix.norms
+    marked = sizes > 0.1 * sizes.max()
+    # The intercept moves whenever a reference level does, so naming it would not help.
+    marked[0] &= not (fit.model.terms.intercept and marked[1:].any())
+    return marked
+
+
+def _unsupported(fit: Fit) -> int:
+    """Count the real rows for which a regression predicts through an aliased column."""
+    matrix, study = fit.matrix, fit.plan.study
+    if not matrix.aliased.size or not fit.key.outcome:
+        return 0
+    rows = [np.empty(0, dtype=np.intp)]
+    scale = np.abs(matrix.null).T @ matrix.norms
+    for place, sample in fit.predicted.items():
+        design, moved = fit.raw(place, sample), np.zeros(sample.size, dtype=bool)
+        for direction, size in zip(matrix.null.T, scale, strict=True):
+            moved |= np.abs(design.times(direction)) > 1e-7 * size
+        rows.append(sample.rows[moved.reshape(sample.copies, -1).any(axis=0)])
+    found = np.unique(np.concatenate(rows))
+    inside = found[found < study.rows]
+    return int(fit.plan.support.shared[inside].sum()) + len(found) - len(inside)
+
+
+def model_problems(records: Iterable[FitRecord]) -> dict[str, str]:
+    """Write one short sentence for each kind of trouble, worst first."""
+    by_model: dict[str, list[FitRecord]] = defaultdict(list)
+    for each in records:
+        by_model[each.key.formula].append(each)
+
+    def each_model(pick: str) -> str:
+        """Name the models, putting together those with the same columns."""
+        models: dict[str, list[str]] = defaultdict(list)
+        for model, fits in by_model.items():
+            if names := dict.fromkeys(name for r in fits for name in getattr(r, pick)):
+                models[listing(names, 3)].append(model)
+        return _few([f"{listing(found, 4)} ({names})" for names, found in models.items()])
+
+    problems = {}
+    if any(r.ignores_intervention for r in by_model.get("mu", ())):
+        problems["no z"] = "mu has no term in the intervention. Add it, or write `~ . + ...`."
+    if guessing := {
+        m: n for m, fits in by_model.items() if (n := max(r.unsupported for r in fits))
+    }:
+        model = max(guessing, key=guessing.__getitem__)
+        problems["unsupported"] = (
+            f"{model} predicts for {counted(guessing[model], 'row')} whose combination of values "
+            "never occurs in the rows that it is fitted to, so those predictions are arbitrary. "
+            f"Merge levels, or simplify {listing(map(argument_for, guessing), 3)}."
+        )
+    if infinite := each_model("separated"):
+        problems["separation"] = (
+            f"Separation in {infinite}: some fitted probabilities are 0 or 1. Unless that is true "
+            "by design, merge rare levels or simplify the formula."
+        )
+    if crowded := _crowded(by_model):
+        problems["crowded"] = (
+            f"Too few rows for the columns of {crowded}. With fewer than {ROWS_PER_COLUMN} rows a "
+            "column, estimates are unstable. Use fewer terms."
+        )
+    if aliased := each_model("surprising"):
+        problems["aliased"] = (
+            f"Aliased columns were dropped from {aliased}. Each is constant, or a combination of "
+            "other columns, in the rows that the model is fitted to."
+        )
+    return problems
+
+
+def _crowded(by_model: dict[str, list[FitRecord]]) -> str:
+    def rows_per_column(record: FitRecord) -> float:
+        return record.scarce / max(record.free, 1)
+
+    worst = sorted(
+        (min(fits, key=rows_per_column) for fits in by_model.values()), key=rows_per_column
+    )
+    return _few(
+        [
+            f"{argument_for(r.key.formula)} ({counted(r.free, 'column')}, "
+            f"{counted(r.scarce, 'row')})"
+            for r in worst
+            if rows_per_column(r) < ROWS_PER_COLUMN
+        ]
+    )
+
+
+def _few(items: list[str]) -> str:
+    return "; ".join(items[:2]) + ("; and others in diagnostics().models" if items[2:] else "")

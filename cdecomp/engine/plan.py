@@ -1,0 +1,158 @@
+"""The compiled analysis, and one evaluation of it at some row weights."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from ..errors import AssumptionError
+from ..fitting.gradients import Traced, plain, trace
+from ..fitting.leverage import Switch
+from ..fitting.solver import EmptyFit, Start
+from ..progress import Tick, silent
+from ..study.control import Control
+from ..study.study import Study
+from ..study.support import Support
+from .samples import GROUPS, Place, Sample, real_sample
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+# A shared function's name, then its arguments.
+Step = tuple[Any, ...]
+
+_NO_OVERLAP = (
+    "its weights are all zero or not finite, so the groups do not overlap on its covariates. "
+    "Simplify the odds and density models, or narrow the analysis with subset=."
+)
+
+
+class Plan:
+    """Holds all that does not depend on the row weights. Each part is built on first use.
+
+    The first run must be at the study's own weights: it fixes the draws and the warm starts.
+    """
+
+    def __init__(self, study: Study, control: Control, seed: int) -> None:
+        self.study, self.control, self.seed = study, control, seed
+        self.support = Support(study)
+        self.support.check()
+        self.starts: dict[Hashable, Start] = {}
+        self.progress: Tick = silent
+        self.spare_memory = control.max_memory
+        self._parts: dict[Hashable, Any] = {}
+        self._matrices: dict[Hashable, Any] = {}
+
+    def part(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        if key not in self._parts:
+            self._parts[key] = make()
+        return self._parts[key]
+
+    def decided(self, key: Hashable) -> bool:
+        """Say whether a part has been made, and is true."""
+        return bool(self._parts.get(key))
+
+    def matrix(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Like `part`, for what is large and can be built again."""
+        if key not in self._matrices:
+            self._matrices[key] = make()
+        return self._matrices[key]
+
+    def release(self) -> None:
+        """Free the matrices and the artificial samples."""
+        self._matrices.clear()
+
+    def real(self, place: Place) -> Sample:
+        def make() -> Sample:
+            study = self.study
+            if place == place.whole:
+                return real_sample(study, place)
+            keep = ~np.isnan(study.responses[place.observed]) if place.observed else study.eligible
+            return self.real(place.whole).narrowed(keep)
+
+        return self.part(place, make)
+
+    def eligible(self, place: Place) -> Place:
+        return place if self.study.rule is None else place._replace(eligible=True)
+
+    def observed(self, g: int, outcome: str) -> Place:
+        """The rows of a group that have an outcome. Outcomes with the same gaps share a place."""
+
+        def find() -> Place:
+            study, rows = self.study, self.study.group == g
+            gaps = {name: np.isnan(values[rows]) for name, values in study.responses.items()}
+            first = next(name for name in gaps if np.array_equal(gaps[name], gaps[outcome]))
+            return GROUPS[g]._replace(observed=first if gaps[outcome].any() else None)
+
+        return self.part(("observed", g, outcome), find)
+
+
+class Run:
+    """Evaluates a plan at one vector of row weights, doing each shared step once.
+
+    `uses` maps a step to itself and every step beneath it. A `warm` run starts each fit from the
+    full-sample solution.
+    """
+
+    def __init__(self, plan: Plan, weights: Traced, warm: bool = False) -> None:
+        self.plan, self.study, self.weights, self.warm = plan, plan.study, weights, warm
+        self.at_own_weights = plain(weights) is plan.study.weights
+        self.correction = Switch(on=plan.control.small_sample is True)
+        self.steps: dict[Step, Any] = {}
+        self.uses: dict[Step, set[Step]] = {}
+        self._open: list[set[Step]] = [set()]
+
+    def step(self, key: Step, make: Callable[[], _T]) -> _T:
+        if key not in self.steps:
+            self._open.append({key})
+            try:
+                self.steps[key] = make()
+            finally:
+                self.uses[key] = self._open.pop()
+        self._open[-1] |= self.uses[key]
+        return self.steps[key]
+
+    def calls(self, function: Callable[..., Any], step: Step) -> list[tuple[Any, ...]]:
+        """The arguments with which a step, or any beneath it, used a shared function."""
+        used = self.uses[step]
+        return [key[1:] for key in self.steps if key[0] == function.__name__ and key in used]
+
+    def forget(self, unwanted: Callable[[Step, Any], bool]) -> None:
+        """Free the steps that a test of their key and value picks out."""
+        self.steps = {key: value for key, value in self.steps.items() if not unwanted(key, value)}
+
+
+Targets = Callable[[Run], Sequence[Traced]]
+
+
+def start_run(plan: Plan, traced: bool = True) -> Run:
+    """Begin a run at the study's own weights. A traced run's results can be differentiated."""
+    weights = plan.study.weights
+    return trace(lambda w: Run(plan, w), weights) if traced else Run(plan, weights)
+
+
+def evaluate(run: Run, targets: Targets) -> Sequence[Traced]:
+    try:
+        with np.errstate(all="ignore"):
+            values = targets(run)
+    except EmptyFit as model:
+        raise AssumptionError(f"{model} cannot be fitted: {_NO_OVERLAP}") from None
+    if not np.isfinite([plain(value) for value in values]).all():
+        raise AssumptionError(f"An estimate cannot be computed: {_NO_OVERLAP}")
+    return values
+
+
+def step_of(function: Callable[..., Any], *args: Any) -> Step:
+    return (function.__name__, *args)
+
+
+def shared(function: Callable[Concatenate[Run, _P], _T]) -> Callable[Concatenate[Run, _P], _T]:
+    """Make a function a step of the run, keyed by its name and positional arguments."""
+
+    @functools.wraps(function)
+    def step(run: Run, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        return run.step(step_of(function, *args), lambda: function(run, *args, **kwargs))
+
+    return step

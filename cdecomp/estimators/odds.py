@@ -1,0 +1,71 @@
+"""The odds models, each of which tells one sample from another, and the censoring model."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import autograd.numpy as anp
+import numpy as np
+
+from ..engine.fits import Fit, FitKey, named_model
+from ..engine.plan import Run, shared
+from ..engine.samples import ONE, STANDARD, ZERO, Place
+from ..engine.shrinkage import bounded_log_odds, fit_odds
+from ..fitting.gradients import Traced, plain
+from .artificial import N_BRIDGE, Z_BRIDGE, mass, narrow, sample_at, widen
+
+# The odds are those of the first sample against the second.
+CONTRASTS = {
+    "group_ay": (ONE, ZERO),
+    "group_az": (ONE, ZERO),
+    "group_z": (ONE, ZERO),
+    "group_n": (ONE, ZERO),
+    "z_bridge_1": (Z_BRIDGE, ONE),
+    "z_bridge_0": (Z_BRIDGE, ZERO),
+    "n_bridge_zn": (N_BRIDGE, ONE),
+    "n_bridge_n": (N_BRIDGE, ONE),
+    "standard_advantaged": (STANDARD, ZERO),
+    "standard_disadvantaged": (STANDARD, ONE),
+}
+
+# Under separation log odds can pass the range of exp, though their ratios are harmless.
+_LOG_RANGE = 300.0
+
+
+@shared
+def odds_model(run: Run, name: str, eligible: bool) -> Fit:
+    places = [place._replace(eligible=eligible) for place in CONTRASTS[name]]
+    first, second = (mass(run, place) for place in places)
+    formula = name
+    if places[0] == STANDARD:
+        # Equal totals, so that a standard given as counts or as shares is the same standard.
+        formula, first = "standard", first * (anp.sum(second) / anp.sum(first))
+    samples = {place: sample_at(run, place) for place in places}
+    y = np.repeat([1.0, 0.0], [len(first), len(second)])
+    key = FitKey(name, formula, eligible=eligible)
+    model, weights = named_model(run.plan, formula, eligible), anp.concatenate([first, second])
+    fit = partial(Fit, run, family="binomial", samples=samples, weights=weights)
+    guess = odds_model(run, "n_bridge_n", eligible) if name == "n_bridge_zn" else None
+    return fit_odds(run.plan, key, model, samples, fit, y, guess)
+
+
+@shared
+def log_odds(run: Run, name: str, place: Place) -> Traced:
+    """Predict on a sample. On eligible rows, the model is the one fitted among them."""
+    logs = bounded_log_odds(odds_model(run, name, place.eligible), place, sample_at(run, place))
+    values = plain(logs)
+    if max(values.max(), -values.min()) < _LOG_RANGE:
+        return logs
+    return anp.clip(logs, -_LOG_RANGE, _LOG_RANGE)
+
+
+def chance_of_outcome(run: Run, place: Place) -> Traced:
+    """Each row's fitted chance of having its outcome, on a group's rows that have it."""
+    whole, sample = sample_at(run, place.whole), sample_at(run, place)
+    seen, weights = widen(run, place, np.ones(sample.size), 0.0), mass(run, place.whole)
+    key = FitKey("censoring", "censoring", outcome=str(place.observed), group=place.sample)
+    model = named_model(run.plan, "censoring")
+    fit = run.step(
+        ("fit", key), lambda: Fit(run, key, model, "binomial", {place.whole: whole}, weights, seen)
+    )
+    return narrow(run, place, fit.mean(place.whole, whole))

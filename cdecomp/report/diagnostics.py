@@ -1,0 +1,145 @@
+"""The diagnostics, as tables, sentences and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..analysis.cells import Analysis
+from ..analysis.diagnosis import diagnose
+from ..analysis.estimate import write
+from ..diagnostics import balance, overlap
+from ..errors import CdecompError, counted, listing
+from ..study.arguments import choice, whole_number
+from .plots.histograms import histograms
+from .plots.love import love
+from .text.document import Block, Document, Heading, Paragraph, Rows
+
+
+class Diagnostics(Document):
+    """What `Result.diagnostics` returns. It shows no estimate of the decomposition.
+
+    Attributes
+    ----------
+    problems : list of str
+        What is wrong beyond sampling noise, with the model at fault and what to try.
+    weights : pandas.DataFrame
+        Each weight's mean, which should be one, with its sd, range and effective sample size.
+    balance : pandas.DataFrame
+        Standardized differences from each weight's target, before and after weighting.
+    densities : pandas.DataFrame
+        The mean outcome, observed and under draws from each critical density.
+    overlap : pandas.DataFrame
+        How much of each target is thinly covered, or beyond the range of the data.
+    models : pandas.DataFrame
+        Each fit's size, convergence, separation and aliased columns.
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        problems, frames, self._histograms = diagnose(analysis)
+        self.problems: list[str] = problems
+        self.weights: pd.DataFrame = frames["weights"]
+        self.balance: pd.DataFrame = frames["balance"]
+        self.densities: pd.DataFrame = frames["densities"]
+        self.overlap: pd.DataFrame = frames["overlap"]
+        self.models: pd.DataFrame = frames["models"]
+        self._several = len(analysis.comparisons) > 1
+        super().__init__("Diagnostics", self._sections())
+
+    def plot(
+        self, kind: str = "balance", *, weight: str | None = None, top: int = 10, ax: Any = None
+    ) -> Any:
+        """Draw one kind of diagnostic, with a panel for each weight or assumption.
+
+        Parameters
+        ----------
+        kind : {"balance", "love", "weights", "overlap"}
+            "balance" and "love" both give Love plots.
+        weight : str, optional
+            Draw only the Love plots of the weights whose names start with this.
+        top : int
+            The terms in each Love plot: those furthest from their target.
+        ax : matplotlib axes, optional
+            One for each panel.
+
+        Returns
+        -------
+        matplotlib axes, or an array of them if there are several panels
+        """
+        kind = choice(kind, "kind", ("balance", "love", "weights", "overlap"))
+        if kind == "overlap":
+            return histograms(self._histograms[kind], "Weight needed (log scale)", ax)
+        if (self.weights if kind == "weights" else self.balance).empty:
+            raise CdecompError(
+                f"There is no {kind} plot: these estimators use no weight that depends on a "
+                "covariate. Plot 'overlap', or use variant='swr'."
+            )
+        if kind == "weights":
+            return histograms(self._histograms[kind], "Weight (log scale)", ax)
+        rows = self.balance[self.balance["weight"].str.startswith(weight or "")]
+        if rows.empty:
+            names = listing(self.balance["weight"].unique(), 20)
+            raise CdecompError(f"weight={weight!r} matches no weight. Choose from {names}.")
+        return love(rows, whole_number(top, "top", 1), ax)
+
+    def _sections(self) -> list[Block]:
+        blocks: list[Block] = [Heading("Problems")]
+        blocks += [Paragraph(text, True) for text in self.problems] or [Paragraph("None found.")]
+        if len(self.weights):
+            specs = {
+                "rows": ",",
+                "mean": ".3f",
+                "sd": ".3f",
+                "min": ".3f",
+                "max": ".3f",
+                "ess": ",.0f",
+            }
+            blocks += [Heading("Weights"), self._rows(self.weights, ["weight", "sample"], specs)]
+        if len(self.balance):
+            specs = {"before": ".3f", "after": ".3f"}
+            blocks += [
+                Heading("Balance (the largest absolute standardized difference)"),
+                self._rows(self._worst_balance(), ["weight", "samples"], specs),
+                Paragraph(balance.DEFINITION),
+            ]
+        if len(self.densities):
+            specs = {"observed": ".5g", "modelled": ".5g", "discrepancy": ".2g", "std_error": ".2g"}
+            blocks += [
+                Heading("Densities"),
+                self._rows(self.densities, ["density", "outcome"], specs),
+            ]
+        specs = {"max_ratio": ".3g", "share_thin": ".3f", "share_outside": ".3f"}
+        models = self.models
+        return [
+            *blocks,
+            Heading("Overlap"),
+            self._rows(self.overlap, ["assumption", "target", "sample"], specs),
+            Paragraph(overlap.DEFINITION),
+            Heading("Models"),
+            Paragraph(
+                f"{counted(len(models), 'fit')}: {models['converged'].sum()} converged, "
+                f"{models['separation'].sum()} with separation, "
+                f"{(models['aliased'] != '').sum()} with aliased columns."
+            ),
+        ]
+
+    def _worst_balance(self) -> pd.DataFrame:
+        table = self.balance
+        table = table.assign(
+            weight=table["component"].where(table["component"] != "", table["weight"]),
+            samples=(table["sample"] + " to " + table["target"]),
+            before=table["before"].abs(),
+            after=table["after"].abs(),
+        )
+        groups = table.groupby(["group", "weight", "samples"], sort=False, as_index=False)
+        return groups[["before", "after"]].max()
+
+    def _rows(self, frame: pd.DataFrame, labels: Sequence[str], specs: dict[str, str]) -> Rows:
+        labels = ["group", *labels] if self._several else labels
+        rows = [
+            [*(str(row[label]) for label in labels), *(write(row[k], v) for k, v in specs.items())]
+            for row in frame.to_dict("records")
+        ]
+        return Rows([*labels, *specs], rows, len(labels))

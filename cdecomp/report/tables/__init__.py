@@ -1,0 +1,1 @@
+"""Internal: tables for a manuscript."""

@@ -1,0 +1,108 @@
+"""The table that goes into a manuscript."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import CdecompError
+from . import writers
+from .layout import Grid
+from .word import write_docx
+
+
+class Table:
+    """What `Result.table` returns. It prints as text, and displays in Jupyter and Quarto."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+
+    def __repr__(self) -> str:
+        return writers.as_text(self._grid)
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def _repr_latex_(self) -> str:
+        return self.to_latex()
+
+    def to_gt(self) -> Any:
+        """Make a great_tables table, to style further.
+
+        Returns
+        -------
+        great_tables.GT
+        """
+        return writers.as_gt(self._grid)
+
+    def to_html(self) -> str:
+        """Write the table as a fragment of HTML, with its styles.
+
+        Returns
+        -------
+        str
+        """
+        return str(self.to_gt().as_raw_html())
+
+    def to_latex(self) -> str:
+        """Write the table as LaTeX, for the booktabs package. With graphicx it shrinks to fit.
+
+        Returns
+        -------
+        str
+            It does not float. Put it in a ``table`` environment to give it a caption.
+        """
+        return writers.as_latex(self._grid)
+
+    def to_markdown(self) -> str:
+        """Write a pipe table, with the footnotes as paragraphs below it.
+
+        Returns
+        -------
+        str
+        """
+        return writers.as_markdown(self._grid)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give the formatted cells, without the footnotes. For numbers, use `Result.tidy`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows by method and estimator, and columns by outcome and quantity.
+        """
+        return writers.as_frame(self._grid)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Save the table in the format that the file's ending names.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .html, .tex, .md, .csv, .txt or .docx. Word needs the ``docx`` extra.
+        """
+        file = Path(path).expanduser()
+        ending = file.suffix.lower()
+        texts = {
+            ".html": lambda: str(self.to_gt().as_raw_html(make_page=True)),
+            ".tex": self.to_latex,
+            ".md": self.to_markdown,
+            ".csv": lambda: writers.as_csv(self._grid),
+            ".txt": lambda: f"{self}\n",
+        }
+        if ending != ".docx" and ending not in texts:
+            raise CdecompError(
+                f"Cannot save {file.name!r}. End the name in {', '.join(texts)} or .docx."
+            )
+        if not file.parent.is_dir():
+            raise CdecompError(f"Cannot save {file.name!r}: create the folder {file.parent} first.")
+        if ending == ".docx":
+            write_docx(self._grid, file)
+            return
+        text = texts[ending]()
+        # Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark.
+        marked = ending == ".csv" and not text.isascii()
+        file.write_text(text, encoding="utf-8-sig" if marked else "utf-8")

@@ -1,0 +1,1 @@
+"""Internal: summaries and other documents, as text, HTML and Markdown."""

@@ -1,0 +1,131 @@
+"""A few kinds of block that display both as aligned text and in a notebook."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+WIDTH = 88
+_CELL = "padding:0.1em 1.2em 0.1em 0;vertical-align:top;background:none;border:none;text-align:"
+
+
+def escape(text: str) -> str:
+    """Make text safe in HTML, also from MathJax and from great_tables' unit notation."""
+    safe = html.escape(text).replace("{", "&#123;").replace("}", "&#125;")
+    return safe.replace("$", "<span>$</span>")
+
+
+def text_width(text: str) -> int:
+    """The columns that text takes in a terminal."""
+    visible = (c for c in text if not unicodedata.combining(c))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)
+
+
+def pad(text: str, width: int, left: bool) -> str:
+    gap = " " * (width - text_width(text))
+    return text + gap if left else gap + text
+
+
+def wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> str:
+    return textwrap.fill(
+        text,
+        width,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+class Heading(NamedTuple):
+    title: str
+
+    def text(self) -> str:
+        return f"\n{self.title}:"
+
+    def html(self) -> str:
+        return f"<p style='margin:1em 0 0.2em'><strong>{escape(self.title)}</strong></p>"
+
+
+class Paragraph(NamedTuple):
+    body: str
+    bullet: bool = False
+
+    def text(self) -> str:
+        return wrap(self.body, "  - ", "    ") if self.bullet else wrap(self.body, "  ", "  ")
+
+    def html(self) -> str:
+        style = "margin:0.3em 0;max-width:50em"
+        if self.bullet:
+            style += ";display:list-item;margin-left:1.5em"
+        return f"<p style='{style}'>{escape(self.body)}</p>"
+
+
+class Fields(NamedTuple):
+    """Names with their values, which may run over several lines."""
+
+    pairs: Sequence[tuple[str, str]]
+
+    def text(self) -> str:
+        width = max(text_width(name) for name, _ in self.pairs)
+        lines = (wrap(v, f"  {pad(k, width, True)}  ", " " * (width + 4)) for k, v in self.pairs)
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        return _html_table([], self.pairs, 2)
+
+
+class Rows(NamedTuple):
+    """A table whose first `labels` columns are text, and the rest numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+    def text(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(text_width, column)) for column in zip(*lines, strict=True)]
+        padded = (
+            [pad(c, widths[j], j < self.labels) for j, c in enumerate(line)] for line in lines
+        )
+        return "\n".join(("  " + "  ".join(line)).rstrip() for line in padded)
+
+    def html(self) -> str:
+        return _html_table(self.header, self.rows, self.labels)
+
+
+def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        sides = ["left"] * labels + ["right"] * len(cells)
+        inner = (
+            f"<{tag} style='{_CELL}{side}'>{escape(cell)}</{tag}>"
+            for cell, side in zip(cells, sides, strict=False)
+        )
+        return f"<tr style='background:none'>{''.join(inner)}</tr>"
+
+    head = f"<thead>{line(header, 'th')}</thead>" if header else ""
+    return (
+        "<table data-quarto-disable-processing='true' style='border-collapse:collapse;margin:0;"
+        f"font-size:inherit;table-layout:auto;font-variant-numeric:tabular-nums'>{head}"
+        f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
+    )
+
+
+Block = Heading | Paragraph | Fields | Rows
+
+
+class Document:
+    """Displays a title and blocks."""
+
+    def __init__(self, title: str, blocks: Sequence[Block]) -> None:
+        self._title, self._blocks = title, tuple(blocks)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._title, *(block.text() for block in self._blocks)])
+
+    def _repr_html_(self) -> str:
+        title = f"<p style='font-size:1.15em;margin:0'><strong>{escape(self._title)}</strong></p>"
+        return f"<div>{title}{''.join(block.html() for block in self._blocks)}</div>"

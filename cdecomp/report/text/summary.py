@@ -1,0 +1,203 @@
+"""The summary: the question, the rows, the formulas, the estimates and a reading."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...analysis.cells import Analysis, Cell
+from ...analysis.estimate import decimals, write
+from ...analysis.problems import alarm_sentences, model_sentences
+from ...errors import counted, listing
+from ...estimators.artificial import layout
+from ...estimators.linear import linear_terms
+from ...formula.terms import term_text
+from ...inference.estimates import QUANTITIES
+from ...study.control import Control
+from ...study.roles import AY, AZ, N, Z
+from .document import Block, Document, Fields, Heading, Paragraph, Rows
+from .reading import reading
+
+ALARM_MARK = "\N{DAGGER}"
+SIGNS = (
+    "observed = disadvantaged - advantaged; reduction = disadvantaged - counterfactual; "
+    "residual = counterfactual - advantaged."
+)
+
+
+class Summary(Document):
+    """What `Result.summary` returns. Print it, or let a notebook display it."""
+
+
+def summarize(analysis: Analysis) -> Summary:
+    problems = [*alarm_sentences(analysis), analysis.failures, *model_sentences(analysis)]
+    blocks: list[Block] = [
+        Heading("Question"),
+        Fields(_question(analysis)),
+        Heading("Rows"),
+        *(Paragraph(line) for line in _rows(analysis)),
+        Heading("Models"),
+        Fields(_formulas(analysis)),
+        *(Paragraph(line) for line in _model_notes(analysis)),
+        *estimate_blocks(analysis),
+        Paragraph(SIGNS),
+        *problem_blocks([*problems, analysis.unstable_percentages()]),
+    ]
+    blocks += [Heading("Reading"), *(Paragraph(text, True) for text in reading(analysis))]
+    return Summary(title(analysis), blocks)
+
+
+def problem_blocks(problems: Sequence[str]) -> list[Block]:
+    if not any(problems):
+        return []
+    return [Heading("Problems"), *(Paragraph(text, True) for text in problems if text)]
+
+
+def title(analysis: Analysis) -> str:
+    estimators = analysis.estimators
+    how = estimators[0].label if len(estimators) == 1 else f"{len(estimators)} estimators"
+    return f"Causal decomposition by {how}"
+
+
+def count_rows(analysis: Analysis) -> int:
+    return len(np.unique(np.concatenate([c.study.positions for c in analysis.comparisons])))
+
+
+def _question(analysis: Analysis) -> list[tuple[str, str]]:
+    study = analysis.study
+    outcomes = (
+        f"{o.name} ({o.family}{f', event: {o.event}' if o.event else ''})"
+        for o in analysis.outcomes
+    )
+    groups = listing((comparison.group for comparison in analysis.comparisons), 50)
+    pairs = [
+        ("Outcome", ", ".join(outcomes)),
+        ("Groups", f"{study.roles.group}: {groups} (disadvantaged) vs {study.levels[0].value}"),
+    ]
+    names = ("Intervention", "Outcome-allowable", "Intervention-allowable", "Non-allowable")
+    for name, role in zip(names, (Z, AY, AZ, N), strict=True):
+        terms = study.roles.terms[role]
+        pairs.append((name, str(terms) if terms.terms else "none"))
+    pairs.append(("Standard population", study.population.description))
+    if study.rule is not None:
+        pairs.append(("Eligible", study.rule.text))
+    if analysis.account.subset is not None:
+        pairs.append(("Subset", analysis.account.subset))
+    return pairs
+
+
+def _rows(analysis: Analysis) -> Iterator[str]:
+    account, design = analysis.account, analysis.study.design
+    sides = [(c.study, 1) for c in analysis.comparisons] + [(analysis.study, 0)]
+    sizes = ", ".join(f"{(s.group == g).sum():,} with {s.group_label(g)}" for s, g in sides)
+    used = count_rows(analysis)
+    yield f"{used:,} of {counted(len(account.index), 'row')} analysed: {sizes}."
+    for exclusion in account.exclusions:
+        yield f"Left out: {exclusion}."
+    if unselected := len(account.index) - used - sum(e.rows for e in account.exclusions):
+        yield f"Not selected: {counted(unselected, 'row')} in the other groups."
+    for outcome in analysis.outcomes:
+        gaps = sum(int(np.isnan(s.responses[outcome.name][s.group == g]).sum()) for s, g in sides)
+        if gaps:
+            yield f"{outcome.name} is missing in {counted(gaps, 'analysed row')}, and adjusted for."
+    if design.cluster is not None or design.strata is not None:
+        strata = design.stratum[: design.psus].max() + 1
+        yield f"Design: {design.psus:,} PSUs{f' in {strata:,} strata' if strata > 1 else ''}."
+
+
+def _formulas(analysis: Analysis) -> list[tuple[str, str]]:
+    """One line for each formula, however many fits use it."""
+    lines: dict[str, str] = {}
+    for comparison in analysis.comparisons:
+        for each in analysis.records(comparison):
+            key, right = each.key, each.terms.compact()
+            text = f"{key.variable} ~ {right} ({each.family})" if key.variable else f"~ {right}"
+            tags = {"linear": key.estimator == "linear", "eligible": key.eligible}
+            shown = ", ".join(tag for tag, applies in tags.items() if applies)
+            name = f"{key.formula}[{shown}]" if shown else key.formula
+            lines[f"{name}\n{text}"] = name
+    pairs = [(name, line.partition("\n")[2]) for line, name in lines.items()]
+    return pairs or [("none", "no model was needed")]
+
+
+def _model_notes(analysis: Analysis) -> Iterator[str]:
+    plan, defaults = analysis.comparisons[0].plan, Control()
+    if note := linear_note(analysis):
+        yield note
+    samples = {
+        place.sample: layout(comparison.plan, place)
+        for comparison in analysis.comparisons
+        for each in analysis.records(comparison)
+        for place in each.places
+        if place.artificial
+    }
+    for name, shape in samples.items():
+        if shape.points is None:
+            yield f"The {name} sample has {counted(shape.copies, 'draw')} a row (seed {plan.seed})."
+    shares: dict[str, float] = {}
+    for each in (each for c in analysis.comparisons for each in analysis.records(c) if each.shrunk):
+        shares[each.key.formula] = max(each.shrunk, shares.get(each.key.formula, 0))
+    if shares:
+        yield (
+            "The data are thin for the default interactions, so these were shrunk toward zero in "
+            f"{listing(f'{name} ({100 * share:.2g}%)' for name, share in shares.items())}. The "
+            "percentage is the weight of a prior that lacks them. Control(shrink=False) turns "
+            "this off."
+        )
+    changed = [
+        f"{name}={getattr(plan.control, name)!r}"
+        for name in ("bridge", "weight_form", "observation", "max_weight")
+        if getattr(plan.control, name) != getattr(defaults, name)
+    ]
+    if changed:
+        yield f"Control: {', '.join(changed)}."
+
+
+def linear_note(analysis: Analysis) -> str:
+    if not any(estimator.strategy == "linear" for estimator in analysis.estimators):
+        return ""
+    left_out = listing(map(term_text, linear_terms(analysis.comparisons[0].plan).left_out))
+    return f"The linear estimator's outcome model leaves out {left_out}." if left_out else ""
+
+
+def marked(text: str, cell: Cell) -> str:
+    return f"{text} {ALARM_MARK}" if cell.alarms else text
+
+
+def estimate_blocks(analysis: Analysis) -> list[Block]:
+    blocks: list[Block] = []
+    for outcome in analysis.outcomes:
+        for comparison in analysis.comparisons:
+            cells = analysis.within(comparison, outcome)
+            which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
+            blocks += [Heading(f"Estimates for {outcome.name}{which}"), _estimates(cells)]
+    phrase = analysis.interval_phrase()
+    return [*blocks, Paragraph(f"{phrase[0].upper()}{phrase[1:]}.")]
+
+
+def _estimates(cells: Sequence[Cell]) -> Rows:
+    observed = next((cell for cell in cells if not cell.failed), cells[0])["observed"]
+    spec = f".{decimals([observed.estimate, observed.std_error], 2, figures=4)}f"
+    if len(cells) > 1:
+        shown = ("observed", "reduction", "residual")
+        rows = [
+            [
+                marked(c.estimator.label, c),
+                *("" if c.failed else format(c[name], spec) for name in shown),
+            ]
+            for c in cells
+        ]
+        return Rows(["", *shown], rows)
+
+    tail = 50 * (1 - cells[0].estimates.level)
+    header = ["", "Estimate", "Std. Error", f"{tail:g} %", f"{100 - tail:g} %"]
+    rows = []
+    for name in QUANTITIES:
+        value = cells[0][name]
+        numbers = (value.estimate, value.std_error, value.conf_low, value.conf_high)
+        rows.append(
+            [name, *(write(n, ".1f" if name == "percent_reduction" else spec) for n in numbers)]
+        )
+    width = 2 if np.isnan(observed.std_error) else len(header)
+    return Rows(header[:width], [row[:width] for row in rows])
