@@ -18,7 +18,7 @@ from tests.helpers import numbers
     "case", [cases.binary(1000), cases.visits(700)], ids=lambda case: case.name
 )
 def test_the_timed_analyses_agree(case):
-    result = decompose(case.data, **case.arguments(), control=Control(draws=2))
+    result = decompose(case.data, **case.arguments(), control=Control(draws=2, shrink=False))
     by_hand = n_bridge_swr(
         case.data, bridge_draws(result), case.outcomes[0], case.formulas("patsy")
     )

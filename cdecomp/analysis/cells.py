@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -157,7 +157,7 @@ class Analysis:
             "percent_reduction is unstable and its interval unreliable. Report the reduction."
         )
 
-    def interval_phrase(self) -> str:
+    def interval_phrase(self, name: Callable[[Any], str] = str) -> str:
         """Describe the intervals, as a phrase that starts in lower case."""
         options, design = self.options, self.study.design
         if options.method == "none":
@@ -177,7 +177,7 @@ class Analysis:
             "stratified": design.strata,
         }
         return f"{level} {how}" + "".join(
-            f", {k} by {v}" for k, v in parts.items() if v is not None
+            f", {k} by {name(v)}" for k, v in parts.items() if v is not None
         )
 
 

@@ -45,6 +45,8 @@ def diagnose(analysis: Analysis) -> Diagnosis:
             found.histograms[name] += [h._replace(title=prefix + h.title) for h in own.histograms]
     for name, columns in _COLUMNS.items():
         whole = pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True)
+        if name == "balance":
+            found.tables["balance for plots"] = whole
         found.tables[name] = whole.reindex(columns=["group", *columns.split()])
     found.tables["models"] = model_table(analysis)
     return found

@@ -32,7 +32,9 @@ def analyse(
     plans: Sequence[Plan], estimators: Sequence[Estimator], account: Account, options: Options
 ) -> Analysis:
     cells: list[Cell] = []
-    with progress_bar("Fitting", None, options.progress, "models") as tick:
+    with progress_bar(
+        "Fitting", None, options.progress, "models", options.method == "bootstrap"
+    ) as tick:
         for plan in plans:
             plan.progress = tick
             cells += _Fitter(plan, account, options).cells(estimators)

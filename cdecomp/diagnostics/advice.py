@@ -36,10 +36,14 @@ def advice(study: Study, usage: Usage, imbalance: Imbalance) -> str:
     models = [model for model in target.models if _may_use(model, imbalance)]
     if any(model in ODDS for model in models):
         # Weights are ratios of odds whose errors partly cancel, so all must gain a term together.
-        models += [m for m in ODDS if usage.needs(m) and m not in models and _may_use(m, imbalance)]
+        models += [
+            m
+            for m in reversed(ODDS)
+            if usage.needs(m) and m not in models and _may_use(m, imbalance)
+        ]
     added = {m: terms for m in models if (terms := _terms(study, m, imbalance))}
     if added:
-        homes = " and ".join(map(argument_for, added)) if len(added) < 3 else "the odds models"
+        homes = " and ".join(map(argument_for, added))
         return f"Try adding `{next(iter(added.values()))[0]}` to {homes}: {arguments(study, added)}"
     if all(model in DENSITIES and usage.needs(model) for model in target.models):
         return "Try a bridge, which needs no density: strategy='n-bridge'"

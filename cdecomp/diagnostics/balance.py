@@ -15,7 +15,7 @@ from ..fitting.gradients import average, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error
 from ..study.study import Study
-from .features import Centred, Column, Feature, columns_of, features_of, label
+from .features import Centred, Column, Feature, columns_of, features_of, in_words, label
 from .findings import Findings, critical_value
 from .targets import Target, comparable_mass
 
@@ -82,9 +82,15 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
             "component": target.component,
             "sample": str(target.place),
             "target": str(target.target),
+            "sample_name": target.place.sample,
+            "target_name": target.target.sample,
         }
         names = [label(study, (column,)) for column in columns]
+        words = [in_words(study, column) for column in columns]
         table = {
+            "words": [
+                words[a] if b < 0 else f"{words[a]} × {words[b]}" for a, b in picks.T.tolist()
+            ],
             "term": [names[a] if b < 0 else f"{names[a]}:{names[b]}" for a, b in picks.T.tolist()],
             "before": np.nan if target.values is None else before,
             "after": after,

@@ -97,7 +97,12 @@ def _balance_problems(
     problems = []
     wrong_target = "lambda_z" in _doubted(densities, imbalances)
     for each in sorted(
-        imbalances, key=lambda each: (len(each.target.models), -abs(each.difference))
+        imbalances,
+        key=lambda each: (
+            len(each.target.models),
+            not each.target.component,
+            -abs(each.difference),
+        ),
     ):
         target, size = each.target, abs(each.difference)
         if target.values is None or (wrong_target and target.target == Z_MODEL):

@@ -85,6 +85,17 @@ def label(study: Study, feature: Feature) -> str:
     return ":".join(map(one, feature))
 
 
+def in_words(study: Study, column: Column) -> str:
+    """A column's name for a reader who knows no R."""
+    atom = column.atom
+    name = atom.value if atom.kind == "name" else atom.text
+    if atom.value in ("factor", "as.factor", "C", "I") and len(atom.args) == 1:
+        name = atom.args[0].text.strip("`")
+    if column.level is not None:
+        return f"{name} = {study.frame[atom].levels[column.level]}"
+    return f"{name}²" if column.squared else name
+
+
 class Centred:
     """The columns on a sample, less their `centres`. A square follows its centred base.
 

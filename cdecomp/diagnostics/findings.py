@@ -24,6 +24,7 @@ class Histogram(NamedTuple):
     title: str
     edges: Array
     shares: dict[str, Array]
+    extremes: tuple[float, float]
 
 
 @dataclass
@@ -51,4 +52,5 @@ def histogram(title: str, samples: dict[str, tuple[Array, Array]]) -> Histogram:
         label: np.histogram(logs[label], edges, weights=masses)[0] / masses.sum()
         for label, (_, masses) in samples.items()
     }
-    return Histogram(title, edges, shares)
+    every = np.concatenate([values[masses > 0] for values, masses in samples.values()])
+    return Histogram(title, edges, shares, (float(every.min()), float(every.max())))

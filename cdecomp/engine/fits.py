@@ -66,6 +66,11 @@ def named_model(plan: Plan, name: str, eligible_only: bool = False) -> Model:
     return plan.part(("named model", name, eligible_only), resolve)
 
 
+def matrix_of(plan: Plan, name: str, model: Model, samples: dict[Place, Sample]) -> Matrix:
+    build = partial(fitting_matrix, plan, name, model.coded, samples)
+    return plan.matrix(("fit", model, *samples), build)
+
+
 class Prior(NamedTuple):
     """The fit that another was shrunk toward, and its share of that one's response."""
 
@@ -95,7 +100,7 @@ class Fit:
         self.plan, self.key, self.model, self.family = run.plan, key, model, family
         self.samples, self.weights = samples, plain(weights)
         run.plan.progress(key.name)
-        self.matrix: Matrix = run.plan.matrix(("fit", model, *samples), self._build)
+        self.matrix: Matrix = matrix_of(run.plan, key.formula, model, samples)
         basis = self.matrix.basis
         try:
             self.solution = self._solve(run, plain(y), guess)
@@ -120,9 +125,6 @@ class Fit:
         solution = solve(basis, family, self.weights, y, guess=eta)
         starts.setdefault(self.key, solution.start)
         return solution
-
-    def _build(self) -> Matrix:
-        return fitting_matrix(self.plan, self.key.formula, self.model.coded, self.samples)
 
     @property
     def raw_coef(self) -> Traced:

@@ -101,7 +101,7 @@ def record(fit: Fit) -> FitRecord:
         ignores_intervention=key.name == "mu" and not has_z,
         misshapen=_misshapen(fit),
         shrunk=fit.prior.share if fit.prior else 0.0,
-        free=unshrunk.matrix.basis.stack.width,
+        free=unshrunk.matrix.rank,
     )
 
 

@@ -137,6 +137,10 @@ class Matrix:
     norms: Array
 
     @property
+    def rank(self) -> int:
+        return self.basis.stack.width
+
+    @property
     def names(self) -> list[str]:
         return [name for term in self.coded for name in term.names]
 

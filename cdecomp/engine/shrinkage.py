@@ -19,7 +19,7 @@ from ..formula.nodes import Node
 from ..formula.terms import Term
 from ..formula.values import Array
 from ..study.study import Study
-from .fits import Fit, FitKey, Model, Prior, model_of, named_model
+from .fits import Fit, FitKey, Model, Prior, matrix_of, model_of, named_model
 from .health import separated
 from .plan import Plan
 from .samples import Place, Sample
@@ -29,20 +29,15 @@ AMPLE_CELL = 5
 
 
 class _Shrinkage(NamedTuple):
-    """`base` lacks the default interactions, which have `columns` columns.
+    """`base` lacks the default interactions. With them, a model has `rank` columns.
 
     `rows` are those of the smaller real group. `thin` says that they call for shrinking.
     """
 
     base: Model
-    columns: int
+    rank: int
     rows: int
     thin: bool
-
-    @property
-    def share(self) -> float:
-        """The prior's share of the response."""
-        return self.columns / (self.rows + self.columns)
 
 
 def fit_odds(
@@ -68,9 +63,11 @@ def fit_odds(
         del plan.starts[key]
     prior = fit(key=key._replace(name=f"{key.name} prior"), model=rule.base, y=labels)
     chances = anp.concatenate([prior.mean(place, sample) for place, sample in samples.items()])
-    y = (1 - rule.share) * labels + rule.share * chances
+    added = max(rule.rank - prior.matrix.rank, 1)
+    share = added / (rule.rows + added)
+    y = (1 - share) * labels + share * chances
     shrunk = fit(key=key, model=model, y=y, guess=guess or prior)
-    shrunk.prior = Prior(prior, rule.share)
+    shrunk.prior = Prior(prior, share)
     return shrunk
 
 
@@ -105,10 +102,11 @@ def _shrinkage(plan: Plan, name: str, samples: dict[Place, Sample]) -> _Shrinkag
         kept = set(map(frozenset, chosen.terms))
         added = [term for term in full.terms.terms if frozenset(term) not in kept]
         real = [sample for place, sample in samples.items() if not place.artificial]
-        thin = rows < AMPLE_ROWS_PER_COLUMN * full.width or any(
+        rank = matrix_of(plan, name, full, samples).rank
+        thin = rows < AMPLE_ROWS_PER_COLUMN * rank or any(
             _has_sparse_cell(plan.study, added, sample.rows) for sample in real
         )
-        return _Shrinkage(base, max(full.width - base.width, 1), rows, thin)
+        return _Shrinkage(base, rank, rows, thin)
 
     return plan.part(("shrinkage", name, eligible), decide)
 

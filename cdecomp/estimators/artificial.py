@@ -13,12 +13,15 @@ import numpy as np
 from ..engine.draws import Dependence, default_draws, lattice_ranks, slice_edges, uniforms
 from ..engine.plan import Plan, Run, shared
 from ..engine.samples import ONE, ZERO, Place, Sample
+from ..errors import LimitError
 from ..fitting.gradients import Traced, gather, plain, repeat, scatter, totals
 from ..formula.values import Array, Vector
 from ..study.roles import N, Z
 from ..study.study import Study
 from ..study.variables import MAX_ENUMERATED, combinations, few_combinations
 from .densities import Link, density, log_density
+
+MAX_DRAWS = 10_000
 
 Z_MODEL = Place("z-model", 1, Z, "lambda_z")
 N_MODEL = Place("n-model", 0, N, "lambda_n")
@@ -68,6 +71,11 @@ def layout(plan: Plan, place: Place) -> Layout:
                 grid = np.array(list(itertools.product(*levels)))
                 return Layout(donors, len(grid), dict(zip(values, grid.T, strict=True)))
         copies = plan.control.draws or default_draws(study.rows, place)
+        if copies > MAX_DRAWS:
+            raise LimitError(
+                f"draws is {copies:,}, and the limit is {MAX_DRAWS:,}. Lower Control(draws=...): "
+                "a hundred leave almost nothing to the seed."
+            )
         return Layout(donors, copies, None)
 
     return plan.part(("layout", place.whole), make)

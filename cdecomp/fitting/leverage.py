@@ -61,8 +61,11 @@ class Leverage:
         """Correct the effects of the rows' residuals, given for each unit of their weight."""
         if not self.switch.on:
             return effects
-        if self.sampling is None or not self.switch.spared:
+        if not self.switch.spared:
             return effects * self.inflation
+        if self.sampling is None:
+            # Weights and densities get HC2. With HC3, intervals on real covariates were too wide.
+            return effects * np.sqrt(self.inflation)
         variance = self.family.variance(self.solution.mean)
         level = (variance * self.weights) @ effects / max(variance @ self.sampling, 1e-300)
         usable = self.weights > 1e-12 * self.weights.mean()

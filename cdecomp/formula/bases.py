@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,26 @@ def _standardize(x: Vector, *, memory: Memory) -> Vector:
     return _scale(x, TRUE, TRUE if memory else constant(present(x).std()), memory=memory)
 
 
-@register("poly")
-def _poly(x: Vector, degree: Vector = _ONE, *, raw: Vector = FALSE, memory: Memory) -> Vector:
-    if degree.per_row:
-        raise Refusal("poly() takes one variable. Write poly(a, 2) * poly(b, 2).")
+@register("poly", "polym")
+def _polynomials(*xs: Vector, degree: Vector = _ONE, raw: Vector = FALSE, memory: Memory) -> Vector:
+    """With several variables, each product of their powers up to a total degree."""
+    if len(xs) == 1 or (len(xs) == 2 and not xs[-1].per_row):
+        return _poly(xs[0], xs[-1] if xs[1:] else degree, raw, memory)
+    order = whole(degree, "degree", 1, 25)
+    if not all(x.per_row for x in xs) or math.comb(order + len(xs), order) > MAX_BASIS:
+        raise Refusal(f"poly() takes columns, then `degree = `, for at most {MAX_BASIS} products.")
+    bases = [_poly(x, degree, raw, memory.setdefault(str(j), {})).values for j, x in enumerate(xs)]
+    powers: list[tuple[int, ...]] = [()]
+    for _ in xs:
+        powers = [(*p, k) for k in range(order + 1) for p in powers if sum(p) + k <= order]
+    columns = [
+        np.prod([basis[:, k - 1] for basis, k in zip(bases, p, strict=True) if k], axis=0)
+        for p in powers[1:]
+    ]
+    return _basis(xs[0], np.column_stack(columns), [".".join(map(str, p)) for p in powers[1:]])
+
+
+def _poly(x: Vector, degree: Vector, raw: Vector, memory: Memory) -> Vector:
     order = whole(degree, "degree", 1, 25)
     if raw.scalar("raw"):
         return _basis(x, x.numbers()[:, None] ** np.arange(1, order + 1))
@@ -89,11 +106,10 @@ def _knots(
         if not inside.size:
             raise Refusal(f"no value lies between the boundary knots {quoted(ends.tolist())}.")
         inner = np.quantile(inside, np.linspace(0, 1, count + 2)[1:-1])
-    if inner.size > MAX_BASIS or ((inner <= ends[0]) | (inner >= ends[1])).any():
+    if inner.size > MAX_BASIS or ((inner < ends[0]) | (inner > ends[1])).any():
         raise Refusal(
-            f"the knots ({quoted(inner.tolist())}) must be at most {MAX_BASIS} values strictly "
-            f"between {ends[0]:g} and {ends[1]:g}. With many tied values, lower `df` or give "
-            "`knots` yourself."
+            f"the knots ({quoted(inner.tolist())}) must be at most {MAX_BASIS} values between "
+            f"{ends[0]:g} and {ends[1]:g}."
         )
     return inner, ends
 
@@ -101,8 +117,12 @@ def _knots(
 def _bsplines(inner: Array, ends: Array, degree: int, intercept: Vector) -> Any:
     from scipy.interpolate import BSpline
 
+    # A knot tied with a boundary adds a column of zeros at that end, as in R.
+    low, high = int((inner <= ends[0]).sum()), int((inner >= ends[1]).sum())
+    count = len(inner) + degree + 1
+    inner = inner[low : len(inner) - high]
     knots = np.concatenate([[ends[0]] * (degree + 1), inner, [ends[1]] * (degree + 1)])
-    picks = np.eye(len(knots) - degree - 1)[:, 0 if intercept.scalar("intercept") else 1 :]
+    picks = np.eye(count)[low : count - high, 0 if intercept.scalar("intercept") else 1 :]
     return BSpline(knots, picks, degree)
 
 
@@ -191,6 +211,16 @@ def _cr(
     return _basis(x, _linear_beyond(memory["spline"], x.numbers()) - memory["middle"])
 
 
+@register("lsp")
+def _lsp(x: Vector, parms: Vector) -> Vector:
+    """Harrell's linear spline."""
+    knots = np.sort(parms.constants("parms"))
+    if knots.size > MAX_BASIS:
+        raise Refusal(f"lsp() takes at most {MAX_BASIS} knots.")
+    columns = np.column_stack([x.numbers(), np.maximum(x.numbers()[:, None] - knots, 0)])
+    return _basis(x, columns, ["'" * j for j in range(knots.size + 1)])
+
+
 @register("rcs")
 def _rcs(x: Vector, parms: Vector = _FIVE, *, memory: Memory) -> Vector:
     """Harrell's restricted cubic spline. `parms` is the knots, or how many there are."""
@@ -227,9 +257,15 @@ def _harrell_knots(values: Array, count: int) -> Array:
     if count == 1:
         return np.append(fixed, np.median(rest))
     knots = np.quantile(rest, np.linspace(0.5 if count == 2 else outer, 1 - outer, count))
-    if np.unique(knots).size < min(count, 3) or rest.size < 6:
-        return np.array([])
+    if np.unique(knots).size < min(count, 3):
+        # With many ties, try twice as many quantiles.
+        knots = np.quantile(rest, np.linspace(outer, 1 - outer, 2 * count))
+        if low and np.unique(knots).size < 3:
+            last = below if high else np.quantile(rest, 1 - outer)
+            knots = np.array([above, (above + below) / 2 if high else np.median(rest), last])
+    if np.unique(knots).size < min(count, 3) or rest.size < 6 or len(knots) < count:
+        return np.append(fixed, knots) if rest.size >= 100 else np.array([])
     if rest.size < 100:
         knots[0] = knots[0] if low else rest[4]
-        knots[-1] = knots[-1] if high else rest[-5]
+        knots[count - 1] = knots[count - 1] if high else rest[-5]
     return np.append(fixed, knots)

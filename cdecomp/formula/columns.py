@@ -31,6 +31,14 @@ _NUMBERS = (numbers.Real, decimal.Decimal)
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 
 
+class LabelError(DataError):
+    """Blank or clashing labels. `changes` maps each to its mended form."""
+
+    def __init__(self, message: str, changes: dict[str, str | None] | None = None) -> None:
+        super().__init__(message)
+        self.changes = changes
+
+
 def clean(name: str, series: pd.Series) -> Vector:
     """Read one column. The vector shares no memory with it."""
     types = pd.api.types
@@ -124,27 +132,27 @@ def _labelled(
 def _check_labels(name: str, used: dict[str, int], doubt: str) -> None:
     """Refuse what cannot be a level. Among numerals, `doubt` is the better explanation."""
     blank = [label for label in used if not label.strip()]
-    marks = blank or [label for label in used if label.strip() in _MISSING_MARKS]
-    if marks and doubt and not blank:
+    marks = blank + [label for label in used if label.strip() in _MISSING_MARKS]
+    spellings = defaultdict(list)
+    for label in (label for label in used if label not in marks):
+        spellings[_essence(label)].append(label)
+    clashes = [labels for labels in spellings.values() if len(labels) > 1]
+    if doubt and (clashes or marks) and not blank:
         raise DataError(doubt)
+    faults: list[str] = []
+    changes: dict[str, str | None] = dict.fromkeys(marks)
     if marks:
         what = "blank strings" if blank else "text that stands for a missing value"
         rows = counted(sum(used[label] for label in marks), "row")
-        raise DataError(
-            f"Column `{name}` holds {what} ({quoted(marks)}) in {rows}. If they are missing, "
-            f"mark them so: data[{name!r}].mask(data[{name!r}].isin({marks[:8]!r})). "
-            "If they are a category, give it a label."
-        )
-    spellings = defaultdict(list)
-    for label in used:
-        spellings[_essence(label)].append(label)
-    twins = [label for labels in spellings.values() if len(labels) > 1 for label in labels]
-    if twins:
-        raise DataError(
-            doubt
-            or f"Column `{name}` has labels that differ only by case or spaces, or a stray mark: "
-            f"{quoted(twins)}. Spell each one way, as with data[{name!r}].str.strip().str.lower()."
-        )
+        faults.append(f"holds {what} ({quoted(marks)}) in {rows}")
+    if clashes:
+        twins = quoted(label for labels in clashes for label in labels)
+        faults.append(f"has labels that differ only by case or spaces, or a stray mark: {twins}")
+        for labels in clashes:
+            commonest = max(labels, key=used.__getitem__)
+            changes |= {label: commonest for label in labels if label != commonest}
+    if faults:
+        raise LabelError(f"Column `{name}` {', and '.join(faults)}.", changes)
 
 
 def _essence(label: str) -> str:

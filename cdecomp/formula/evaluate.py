@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..errors import DataError, counted, listing, suggestion
-from . import bases, factors, functions, operators, registry  # noqa: F401 (they register)
+from ..errors import DataError, counted, listing, quoted, suggestion
+from . import bases, contrasts, factors, functions, operators, registry, rounding  # noqa: F401 (they register)
 from .nodes import Node
 from .values import Array, Refusal, Vector, constant, text_constant
 
@@ -20,6 +21,21 @@ _CONSTANTS = {
     "NA": constant(np.nan, "logical"),
     "Inf": constant(np.inf),
     "pi": constant(np.pi),
+    "NULL": registry.NULL,
+    **dict.fromkeys(contrasts.CONTRASTS, registry.NULL),
+}
+# What pandas, polars and Arrow call a column whose heading is empty.
+_NAMELESS = re.compile(r"|Unnamed: \d+|_duplicated_\d+|__UNNAMED__\d+|column_\d+|f?\d+")
+_HANDLE_NA = {
+    "is.na",
+    "np.isnan",
+    "ifelse",
+    "if_else",
+    "np.where",
+    "pmin",
+    "pmax",
+    "addNA",
+    "coalesce",
 }
 
 
@@ -37,8 +53,18 @@ def check_names(node: Node, columns: Collection[str]) -> None:
 
 def unknown_column(name: str, columns: Collection[str]) -> str:
     """Say that a column is absent, and what was probably meant."""
-    if len(columns) == 1 and any(mark in next(iter(columns)) for mark in ";\t|,"):
-        hint = " The data has one column only: check `sep=` where you read the file."
+    joined = [c for c in columns if name in map(str.strip, re.split(r'"?[;\t|,]"?|^"|"$', c))]
+    nameless = [c for c in columns if _NAMELESS.fullmatch(c)]
+    if joined or (len(columns) == 1 and re.search(r"[;\t|,]", next(iter(columns)))):
+        hint = (
+            f" It has {counted(len(columns), 'column')} only, and a heading reads "
+            f"{(joined or list(columns))[0][:60]!r}: check `sep=` where you read the file."
+        )
+    elif len(columns) == 1 or 2 * len(nameless) >= len(columns) > 0:
+        hint = (
+            f" Its headings are {quoted(columns, 3)}, as when a title or blank row stands above "
+            "the real ones: check `skiprows=` and `header=` where you read the file."
+        )
     else:
         hint = suggestion(name, columns) or f" Its columns are {listing(columns, 12)}."
     return f"the data has no column `{name}`.{hint}"
@@ -101,13 +127,17 @@ def may_differ_in_missingness(node: Node) -> bool:
     """Say whether an expression can be NA, on purpose, in other rows than its columns are."""
     return _declares_missing(node) or any(
         (part.kind == "chain" and {"&", "|", "%in%"} & set(part.labels))
-        or (part.kind == "call" and part.value in ("is.na", "ifelse", "np.where", "pmin", "pmax"))
+        or (part.kind == "call" and part.value in _HANDLE_NA)
         for part in node.walk()
     )
 
 
 def _declares_missing(node: Node) -> bool:
-    return any(part.kind == "constant" and part.value == "NA" for part in node.walk())
+    return any(
+        (part.kind == "constant" and part.value == "NA")
+        or (part.kind == "call" and any(label.startswith("ex") for label in part.labels))
+        for part in node.walk()
+    )
 
 
 def check_defined(node: Node, result: Vector, columns: Columns, where: str = "") -> None:

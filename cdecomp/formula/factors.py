@@ -10,21 +10,26 @@ from ..errors import quoted, suggestion
 from .functions import present
 from .limits import MAX_LEVELS
 from .registry import FALSE, TRUE, Memory, register, whole
-from .values import Array, Refusal, Vector, constant
+from .values import Array, Refusal, Vector, constant, text_constant
 
-_THREE = constant(3)
+_THREE, _NA, _DOT = constant(3), constant(np.nan), text_constant(["."])
 
 
 @register("factor", "as.factor")
-def _factor(
+def factor(
     x: Vector,
     levels: Vector | None = None,
     labels: Vector | None = None,
-    *,
+    exclude: Vector = _NA,
     ordered: Vector | None = None,
+    *,
     memory: Memory,
 ) -> Vector:
     coded = x.as_labels()
+    if exclude is not _NA:
+        unwanted = set(exclude.texts())
+        coded = coded if exclude.missing.any() else _add_na(coded)
+        coded = coded.recoded([level for level in coded.levels if level not in unwanted])
     found = [coded.label(code) for code in coded.distinct()]
     if levels is not None:
         kept = levels.texts()
@@ -43,7 +48,7 @@ def _factor(
 def _ordered(
     x: Vector, levels: Vector | None = None, labels: Vector | None = None, *, memory: Memory
 ) -> Vector:
-    return _factor(x, levels, labels, ordered=TRUE, memory=memory)
+    return factor(x, levels, labels, ordered=TRUE, memory=memory)
 
 
 def _relabel(x: Vector, labels: Vector) -> Vector:
@@ -54,7 +59,7 @@ def _relabel(x: Vector, labels: Vector) -> Vector:
 
 
 @register("relevel")
-def _relevel(x: Vector, ref: Vector) -> Vector:
+def relevel(x: Vector, ref: Vector) -> Vector:
     if not x.trusted().labelled:
         raise Refusal("relevel() needs a factor. Write relevel(factor(x), ref = ...).")
     if ref.labelled:
@@ -69,22 +74,48 @@ def _relevel(x: Vector, ref: Vector) -> Vector:
     return replace(moved, kind="factor", ordered=False)
 
 
-@register("Treatment")
-def _treatment(reference: Vector) -> Vector:
-    return reference
+@register("addNA")
+def _add_na(x: Vector, ifany: Vector = FALSE) -> Vector:
+    coded = x.as_labels()
+    if "NA" in coded.levels:
+        raise Refusal("there is already a level 'NA'. Mark those rows as missing, or rename it.")
+    codes = np.where(coded.missing, len(coded.levels), coded.values)
+    return replace(coded, values=codes, kind="factor", levels=(*coded.levels, "NA"), doubt="")
 
 
-@register("C")
-def _categorical(
-    data: Vector, contrast: Vector | None = None, levels: Vector | None = None, *, memory: Memory
-) -> Vector:
-    x = _factor(data, levels, memory=memory)
-    if contrast is None:
-        return x
-    # patsy takes a reference that is not a level as a position counted from zero.
-    if contrast.labelled or contrast.texts()[0] in x.levels:
-        return _relevel(x, contrast.as_labels())
-    return _relevel(x, constant(contrast.scalar("reference") + 1))
+@register("droplevels")
+def _droplevels(x: Vector, *, memory: Memory) -> Vector:
+    if not x.trusted().labelled:
+        raise Refusal("droplevels() needs a factor. Write factor(x).")
+    return factor(x, memory=memory)
+
+
+@register("interaction")
+def _interaction(*xs: Vector, drop: Vector = FALSE, sep: Vector = _DOT) -> Vector:
+    """Only the combinations that occur become levels, the first factor varying fastest."""
+    if not all(x.per_row for x in xs):
+        raise Refusal("interaction() crosses columns.")
+    parts, joiner = [x.as_labels() for x in xs], "".join(sep.texts())
+    codes = np.column_stack([part.values for part in reversed(parts)])
+    known = ~np.isnan(codes).any(axis=1)
+    found, cells = np.unique(codes[known], axis=0, return_inverse=True)
+    labels = [
+        joiner.join(p.label(c) for p, c in zip(parts, row[::-1], strict=True)) for row in found
+    ]
+    if len(set(labels)) < len(labels):
+        raise Refusal(f"two combinations would share a label. Give another `sep` than {joiner!r}.")
+    values = np.full(len(codes), np.nan)
+    values[known] = cells.ravel()
+    return Vector(values, "factor", tuple(labels))
+
+
+@register("findInterval")
+def _find_interval(x: Vector, vec: Vector) -> Vector:
+    edges = vec.constants("vec")
+    if (np.diff(edges) < 0).any():
+        raise Refusal(f"`vec` must be in increasing order, not {quoted(edges.tolist())}.")
+    counts = np.searchsorted(edges, x.numbers(), side="right")
+    return Vector(np.where(x.missing, np.nan, counts), per_row=x.per_row)
 
 
 @register("cut")

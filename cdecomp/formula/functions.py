@@ -7,16 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..errors import quoted
 from .columns import NUMERAL
 from .limits import MAX_COLUMNS
-from .operators import sequence, truth
+from .operators import binary, sequence, truth, unary
 from .registry import FALSE, TRUE, Function, register, whole
 from .values import Array, Refusal, Vector, collated, constant, rowwise, text_constant
 
 _QUARTILES = constant(np.linspace(0, 1, 5))
-_ZERO = constant(0)
 
 
 def _elementwise(operation: Callable[[Array], Array]) -> Function:
@@ -50,15 +50,28 @@ def present(x: Vector) -> Array:
 
 for _name in ("log2", "log10", "log1p", "exp", "expm1", "abs", "floor", "sign"):
     register(_name, f"np.{_name}")(_elementwise(getattr(np, _name)))
-for _name in ("sin", "cos", "trunc"):
+for _name in ("sin", "cos", "tan", "tanh", "trunc"):
     register(_name, f"np.{_name}")(_elementwise(getattr(np, _name)))
 register("ceiling", "np.ceil")(_elementwise(np.ceil))
+register("np.absolute")(_elementwise(np.abs))
+register("atan", "np.arctan")(_elementwise(np.arctan))
+register("asinh", "np.arcsinh")(_elementwise(np.arcsinh))
+register("qlogis")(_elementwise(special.logit))
+register("plogis")(_elementwise(special.expit))
+register("qnorm")(_elementwise(special.ndtri))
+register("pnorm")(_elementwise(special.ndtr))
+register("np.logical_not")(lambda x: unary("!", x))
+register("np.logical_and")(lambda x1, x2: binary("&", x1, x2))
+register("np.logical_or")(lambda x1, x2: binary("|", x1, x2))
 register("np.square")(_elementwise(np.square))
 register("pmin", "np.minimum")(_extreme(np.minimum, np.fmin))
 register("pmax", "np.maximum")(_extreme(np.maximum, np.fmax))
 for _name in ("mean", "median", "min", "max"):
     register(_name, f"np.{_name}")(_summary(getattr(np, _name)))
 register("sd")(_summary(lambda values: np.std(values, ddof=1)))
+register("np.std")(_summary(np.std))
+register("var")(_summary(lambda values: np.var(values, ddof=1)))
+register("IQR")(_summary(lambda values: np.ptp(np.quantile(values, [0.25, 0.75]))))
 register("range")(_summary(lambda values: [values.min(), values.max()]))
 
 
@@ -80,10 +93,31 @@ def _log(x: Vector, base: Vector | None = None) -> Vector:
     return Vector(np.log(x.numbers()) / scale, per_row=x.per_row)
 
 
-@register("round", "np.round")
-def _round(x: Vector, digits: Vector = _ZERO) -> Vector:
-    # R and NumPy break decimal ties, such as 0.15 to one digit, differently.
-    return Vector(np.round(x.numbers(), whole(digits, "digits", -15, 0)), per_row=x.per_row)
+@register("np.power")
+def _power(x1: Vector, x2: Vector) -> Vector:
+    return binary("^", x1, x2)
+
+
+@register("np.clip")
+def _clip(a: Vector, a_min: Vector | None = None, a_max: Vector | None = None) -> Vector:
+    low = -np.inf if a_min is None else a_min.scalar("a_min")
+    high = np.inf if a_max is None else a_max.scalar("a_max")
+    return Vector(np.clip(a.numbers(), low, high), per_row=a.per_row)
+
+
+@register("between")
+def _between(x: Vector, left: Vector, right: Vector) -> Vector:
+    return binary("&", binary(">=", x, left), binary("<=", x, right))
+
+
+@register("xor", "np.logical_xor")
+def _xor(x: Vector, y: Vector) -> Vector:
+    return binary("!=", unary("!", x), unary("!", y))
+
+
+@register("coalesce")
+def _coalesce(*xs: Vector) -> Vector:
+    return functools.reduce(lambda x, y: _ifelse(_is_na(x), y, x), xs)
 
 
 @register("quantile")
@@ -120,12 +154,12 @@ def _combine(*xs: Vector) -> Vector:
     return constant(np.concatenate([x.numbers() for x in xs]), "logical" if logical else "number")
 
 
-@register("is.na")
+@register("is.na", "np.isnan")
 def _is_na(x: Vector) -> Vector:
     return Vector(x.trusted().missing.astype(float), "logical", per_row=x.per_row)
 
 
-@register("ifelse", "np.where")
+@register("ifelse", "if_else", "np.where")
 def _ifelse(test: Vector, yes: Vector, no: Vector) -> Vector:
     per_row, condition = rowwise(test, yes, no), truth(test)
     if per_row and not test.per_row:

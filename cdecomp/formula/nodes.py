@@ -73,6 +73,10 @@ class Node:
         """The columns that it reads, in order of appearance."""
         return tuple(dict.fromkeys(node.value for node in self.walk() if node.kind == "name"))
 
+    @cached_property
+    def height(self) -> int:
+        return 1 + max((arg.height for arg in self.args), default=0)
+
     def walk(self) -> Iterator[Node]:
         """Yield this node and all below it."""
         yield self

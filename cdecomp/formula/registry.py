@@ -17,6 +17,7 @@ _F = TypeVar("_F", bound=Function)
 
 FUNCTIONS: dict[str, Function] = {}
 TRUE, FALSE = constant(1, "logical"), constant(0, "logical")
+NULL = constant([])
 
 _SPLINE = "Use a regression spline, such as ns(x, df = 4)."
 _UNSUPPORTED = {
@@ -26,12 +27,9 @@ _UNSUPPORTED = {
     "cluster": "Pass cluster= to decompose().",
     "Error": "Pass cluster= to decompose().",
     "Surv": "Fit a survival model with the weights from Result.weights().",
-    "interaction": "Write a:b.",
     "cbind": "Give each column a term of its own.",
-    **dict.fromkeys(
-        ["Sum", "Poly", "Helmert", "Diff", "contr.sum", "contr.poly"],
-        "Use factor(x): contrasts do not change a decomposition.",
-    ),
+    **dict.fromkeys(["case_when", "switch", "recode"], "Nest ifelse(), or use cut() or factor()."),
+    **dict.fromkeys(["rank", "ntile"], "Use cut(x, quantile(x), include.lowest = TRUE)."),
 }
 
 
@@ -87,6 +85,8 @@ def call(name: str, labels: Sequence[str], args: Sequence[Vector], memory: Memor
         raise Refusal(f"{name}() was given too many unnamed arguments.")
     named.update(zip(free, loose, strict=False))
     for key, parameter in parameters.items():
+        if named.get(key) is NULL and parameter.default is None:
+            del named[key]
         if key not in named and parameter.default is parameter.empty:
             raise Refusal(f"{name}() needs the argument `{key}`.")
     return function(**named)

@@ -8,6 +8,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from ..errors import CdecompError, FormulaError, LimitError
+from .contrasts import CONTRASTS
 from .limits import MAX_DEPTH, MAX_LENGTH
 from .nodes import Node, Source
 
@@ -29,10 +30,22 @@ _PRECEDENCE = {
     "==": 5, "!=": 5, "<": 5, "<=": 5, ">": 5, ">=": 5,
     "+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, "%%": 8, "%/%": 8, ":": 9, "^": 11,
 }  # fmt: skip
-_RESERVED = {"TRUE", "FALSE", "NA", "Inf"}
+_RESERVED = {"TRUE", "FALSE", "NA", "Inf", "NULL"}
 # Constants only where no column has the name.
-_SHORTHANDS = {"T": "TRUE", "F": "FALSE", "True": "TRUE", "False": "FALSE", "pi": "pi"}
-_PACKAGES = {"splines", "rms", "Hmisc", "stats", "base"}
+_SHORTHANDS = {
+    "T": "TRUE",
+    "F": "FALSE",
+    "True": "TRUE",
+    "False": "FALSE",
+    "pi": "pi",
+    "None": "NULL",
+    "np.pi": "pi",
+    "np.inf": "Inf",
+    "np.nan": "NA",
+    "NaN": "NA",
+    "NA_real_": "NA",
+}
+_PACKAGES = {"splines", "rms", "Hmisc", "stats", "base", "dplyr"}
 _ADVICE = {
     "=": "Write `==` to compare.",
     "<-": "R reads `<-` as assignment. To compare with a negative number, write `< -`.",
@@ -46,6 +59,10 @@ _ADVICE = {
     "$": "Write the column's name alone.",
     "%": "Write `%%` for a remainder.",
 }
+_TOO_DEEP = (
+    f"it is nested more deeply than the limit of {MAX_DEPTH} levels. "
+    "Compute the inner part as a column first."
+)
 _QUOTE_ADVICE = "Close each quote, and use straight quotes."
 _NAME_ADVICE = "Join terms with `+`, and put backticks around a name with spaces or symbols."
 
@@ -142,16 +159,16 @@ class _Parser:
         args: tuple[Node, ...] = (),
         labels: tuple[str, ...] = (),
     ) -> Node:
-        return Node(kind, value, self.source, start, self.tokens[self.at - 1].end, args, labels)
+        node = Node(kind, value, self.source, start, self.tokens[self.at - 1].end, args, labels)
+        # Each change of operator adds a level to the tree, with no parenthesis to show it.
+        if node.height > 2 * MAX_DEPTH:
+            raise node.error(_TOO_DEEP, LimitError)
+        return node
 
     def descend(self) -> None:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            message = (
-                f"it is nested more deeply than the limit of {MAX_DEPTH} levels. "
-                "Compute the inner part as a column first."
-            )
-            raise self.source.error(self.next.start, self.next.end, message, LimitError)
+            raise self.source.error(self.next.start, self.next.end, _TOO_DEEP, LimitError)
 
     def expression(self, floor: int = 0) -> Node:
         depth = self.depth
@@ -216,7 +233,11 @@ class _Parser:
             named = self.next.kind == "name" and self.tokens[self.at + 1].text == "="
             labels.append(self.take().text if named else "")
             self.at += named
-            args.append(self.expression())
+            contrast = function == "C" and len(args) == 1 and self.next.text in CONTRASTS
+            if contrast and self.tokens[self.at + 1].text in (",", ")"):
+                args.append(self.node("constant", self.next.text, self.take().start))
+            else:
+                args.append(self.expression())
         node = self.node("call", function, start, tuple(args), tuple(labels))
         if function != "Q":
             return node

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -11,9 +11,9 @@ from formulaic.parser import DefaultOperatorResolver
 from formulaic.parser.types import Factor, OrderedSet
 from formulaic.parser.types import Term as Product
 
-from ..errors import LimitError
+from ..errors import LimitError, ModelWarning, warn
 from .evaluate import check_names
-from .limits import MAX_PRODUCTS, MAX_TERMS
+from .limits import MAX_ORDER, MAX_PRODUCTS, MAX_TERMS
 from .nodes import Node
 
 Term = tuple[Node, ...]
@@ -81,6 +81,30 @@ def expand(node: Node, default: Terms | None = None) -> Terms:
     atoms = list(expansion.atoms)
     terms = (tuple(atoms[int(factor.expr[1:])] for factor in p.factors) for p in products)
     return Terms.of(terms, expansion.intercept)
+
+
+def idle_powers(node: Node) -> Iterator[Node]:
+    """Find the powers between terms, such as x^2, that cross one term with itself to no effect."""
+    if node.kind == "chain" and node.labels[0] == "^":
+        base = node.args[0]
+        if all(part.value != "." for part in base.walk()) and len(expand(base).terms) == 1:
+            yield node
+    elif node.kind in ("parens", "unary") or (
+        node.kind == "chain" and set(node.labels) <= set("+-*/:")
+    ):
+        for arg in node.args:
+            yield from idle_powers(arg)
+
+
+def warn_of_idle_powers(node: Node) -> None:
+    for power in idle_powers(node):
+        if float(power.args[1].value) > 1:
+            warn(
+                f"In {power.source.argument}: `{power.text}` is just `{power.args[0].text}`, as in "
+                f"R, because between terms ^ means interactions. "
+                f"For the power, write I({power.text}).",
+                ModelWarning,
+            )
 
 
 def _has_test(node: Node) -> bool:
@@ -177,7 +201,10 @@ class _Expansion:
         if operator == "%in%":
             outer = Product([factor for product in right for factor in product.factors])
             operator, right = ":", OrderedSet([outer])
-        return self.checked(node, _algebra()[operator](left, right))
+        products = self.checked(node, _algebra()[operator](left, right))
+        if max(len(product.factors) for product in products) > MAX_ORDER:
+            raise self.too_large(node, f"{MAX_ORDER} variables in one interaction")
+        return products
 
     def spend(self, node: Node, products: int) -> None:
         self.work += products

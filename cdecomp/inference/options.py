@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CdecompError
+from ..errors import CdecompError, LimitError
 from ..study.arguments import choice, number_between, whole_number
+
+MAX_REPLICATES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,15 @@ class Options:
             )
         if progress is not None and not isinstance(progress, bool | np.bool_):
             raise CdecompError(f"progress must be True, False or None, not {progress!r}.")
+        if whole_number(n_boot, "n_boot", 2) > MAX_REPLICATES:
+            raise LimitError(
+                f"n_boot is {n_boot:,}, and the limit is {MAX_REPLICATES:,}. A few thousand "
+                "replicates are enough for any interval."
+            )
         return cls(
             choice(inference, "inference", ("sandwich", "bootstrap", "none")),
             number_between(level, "level", 0, 1, "0.95"),
-            whole_number(n_boot, "n_boot", 2),
+            int(n_boot),
             whole_number(seed, "seed", 0),
             int(n_jobs),
             None if progress is None else bool(progress),

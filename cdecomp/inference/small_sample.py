@@ -39,7 +39,7 @@ def has_thin_fit(fits: Iterable[Fit]) -> bool:
                 len(sample.rows) / AMPLE_ROWS_PER_COLUMN,
                 effective / AMPLE_EFFECTIVE_ROWS_PER_COLUMN,
             )
-            if place != STANDARD and room < fit.matrix.basis.stack.width:
+            if place != STANDARD and room < fit.matrix.rank:
                 return True
     return False
 

@@ -6,13 +6,13 @@ import contextlib
 import functools
 import math
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ..errors import CdecompError
 from ..progress import progress_bar
 
 _T = TypeVar("_T")
@@ -30,20 +30,18 @@ def run_all(
 ) -> Iterator[Iterator[_T]]:
     """Yield task(0), task(1), ... in order. Leaving early, as by Ctrl-C, stops the workers."""
     results = _results(task, count, n_jobs)
-    try:
-        with progress_bar(title, count, progress, unit) as tick:
+    with contextlib.closing(results), progress_bar(title, count, progress, unit) as tick:
 
-            def ticking() -> Iterator[_T]:
-                for result in results:
-                    tick("")
-                    yield result
+        def ticking() -> Iterator[_T]:
+            for result in results:
+                tick("")
+                yield result
 
-            yield ticking()
-    finally:
-        with warnings.catch_warnings():
-            # A notice about tasks that we cancel on purpose.
-            warnings.filterwarnings("ignore", module="joblib.parallel")
-            results.close()
+        yield ticking()
+
+
+class _Abandoned(Exception):
+    """Stops joblib's workers. Closing its generator would do so with a warning."""
 
 
 @functools.cache
@@ -78,8 +76,15 @@ class _Parcel:
 def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T, None, None]:
     import joblib
 
+    backend = joblib.parallel.get_active_backend()[0]
     # Ask the backend itself: a Dask cluster brings its own workers, whatever n_jobs is.
-    workers = joblib.parallel.get_active_backend()[0].effective_n_jobs(n_jobs)
+    n_jobs = min(n_jobs, count)
+    workers = backend.effective_n_jobs(n_jobs) if count > 1 else 1
+    if workers > 1 and not backend.supports_return_generator:
+        raise CdecompError(
+            f"joblib's {type(backend).__name__} cannot return results as they come. Use the "
+            "default backend, or joblib.parallel_config(backend='threading') or 'dask'."
+        )
     if workers == 1:
         for number in range(count):
             yield from _batch(task, range(number, number + 1))
@@ -92,17 +97,33 @@ def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T
     for restart in range(_RESTARTS + 1):
         parcel = _Parcel(task)
         batches = [range(start, min(start + size, count)) for start in range(done, count, size)]
-        parallel = joblib.Parallel(
-            n_jobs, return_as="generator", batch_size=1, max_nbytes=_SHARED_BYTES
-        )
+        parallel = joblib.Parallel(n_jobs, return_as="generator", batch_size=1, **_sharing())
+        outputs: Any = None
         try:
             # Threads that share this process must not lift one another's limit.
             with _thread_pools().limit(limits=1):
-                for batch in parallel(joblib.delayed(_batch)(parcel, b) for b in batches):
+                outputs = parallel(joblib.delayed(_batch)(parcel, b) for b in batches)
+                for batch in outputs:
                     done += len(batch)
                     yield from batch
             return
-        except CancelledError:
-            # Dask cancels the remaining batches when the worker that held the matrices is lost.
+        except (CancelledError, BrokenExecutor) as error:
+            # A lost worker takes the remaining batches with it, here or on Dask.
             if restart == _RESTARTS:
-                raise
+                raise CdecompError(
+                    f"Workers were lost {restart + 1} times, perhaps for want of memory. "
+                    "Lower n_jobs."
+                ) from error
+        except GeneratorExit:
+            with contextlib.suppress(_Abandoned):
+                outputs.throw(_Abandoned())
+            raise
+
+
+def _sharing() -> dict[str, int]:
+    """Lower joblib's threshold for shared files, unless the user has set one."""
+    import joblib
+
+    with joblib.parallel_config() as config:
+        chosen = config["max_nbytes"]
+    return {} if chosen is None or isinstance(chosen, int | str) else {"max_nbytes": _SHARED_BYTES}

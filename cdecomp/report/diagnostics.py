@@ -14,7 +14,7 @@ from ..diagnostics import balance, overlap
 from ..errors import CdecompError, counted, listing
 from ..study.arguments import choice, whole_number
 from .plots.histograms import histograms
-from .plots.love import love
+from .plots.love import by_weight, overview
 from .text.document import Block, Document, Heading, Paragraph, Rows
 
 
@@ -45,20 +45,23 @@ class Diagnostics(Document):
         self.densities: pd.DataFrame = frames["densities"]
         self.overlap: pd.DataFrame = frames["overlap"]
         self.models: pd.DataFrame = frames["models"]
+        self._balance = frames["balance for plots"]
+        self._titles = {outcome.name: outcome.title for outcome in analysis.outcomes}
         self._several = len(analysis.comparisons) > 1
         super().__init__("Diagnostics", self._sections())
 
     def plot(
         self, kind: str = "balance", *, weight: str | None = None, top: int = 10, ax: Any = None
     ) -> Any:
-        """Draw one kind of diagnostic, with a panel for each weight or assumption.
+        """Draw one kind of diagnostic.
 
         Parameters
         ----------
         kind : {"balance", "love", "weights", "overlap"}
-            "balance" and "love" both give Love plots.
+            "balance" and "love" both give a Love plot, with each term at its worst over all the
+            weights. The others have a panel for each weight or assumption.
         weight : str, optional
-            Draw only the Love plots of the weights whose names start with this.
+            Draw a Love plot for each weight whose name starts with this, or for "all".
         top : int
             The terms in each Love plot: those furthest from their target.
         ax : matplotlib axes, optional
@@ -78,11 +81,15 @@ class Diagnostics(Document):
             )
         if kind == "weights":
             return histograms(self._histograms[kind], "Weight (log scale)", ax)
-        rows = self.balance[self.balance["weight"].str.startswith(weight or "")]
+        if weight is None:
+            return overview(self._balance, whole_number(top, "top", 1), ax)
+        rows = self._balance[
+            self._balance["weight"].str.startswith("" if weight == "all" else str(weight))
+        ]
         if rows.empty:
             names = listing(self.balance["weight"].unique(), 20)
             raise CdecompError(f"weight={weight!r} matches no weight. Choose from {names}.")
-        return love(rows, whole_number(top, "top", 1), ax)
+        return by_weight(rows, whole_number(top, "top", 1), ax)
 
     def _sections(self) -> list[Block]:
         blocks: list[Block] = [Heading("Problems")]
@@ -108,7 +115,9 @@ class Diagnostics(Document):
             specs = {"observed": ".5g", "modelled": ".5g", "discrepancy": ".2g", "std_error": ".2g"}
             blocks += [
                 Heading("Densities"),
-                self._rows(self.densities, ["density", "outcome"], specs),
+                self._rows(
+                    self.densities.replace({"outcome": self._titles}), ["density", "outcome"], specs
+                ),
             ]
         specs = {"max_ratio": ".3g", "share_thin": ".3f", "share_outside": ".3f"}
         models = self.models

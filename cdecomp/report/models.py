@@ -11,7 +11,7 @@ from ..analysis.cells import Analysis, Cell
 from ..analysis.coefficients import coefficient_table, named_records
 from ..engine.health import FitRecord
 from ..errors import counted, listing
-from .text.document import escape
+from .text.escaping import fenced, for_html
 
 
 class Model:
@@ -58,7 +58,10 @@ class Model:
             _repr_latex_ = None
 
             def _repr_html_(self) -> str:
-                return f"<pre>{escape(self.as_text())}</pre>"
+                return f"<pre>{for_html(self.as_text())}</pre>"
+
+            def _repr_markdown_(self) -> str:
+                return fenced(self.as_text())
 
             def __repr__(self) -> str:
                 return str(self.as_text())

@@ -19,8 +19,11 @@ from ..study.arguments import as_list, choice
 from ..study.groups import same_level
 from .diagnostics import Diagnostics
 from .models import Model, Models
+from .plots.decomposition import decomposition
 from .plots.forest import forest
-from .tables.layout import TITLES, lay_out, namer
+from .tables.description import lay_out_description
+from .tables.estimates import lay_out
+from .tables.labels import TITLES, namer
 from .tables.table import Table
 from .text.document import Document, Paragraph
 from .text.summary import (
@@ -32,6 +35,8 @@ from .text.summary import (
     summarize,
     title,
 )
+
+FIGURES = {"decomposition": decomposition}
 
 
 class Result:
@@ -186,6 +191,25 @@ class Result:
         """
         return Table(lay_out(self._analysis, quantities, digits, labels))
 
+    def describe(self, digits: int | None = None, labels: Mapping[Any, str] | None = None) -> Table:
+        """Make a paper's Table 1: each variable by group, with its role and missing values.
+
+        Numbers get a mean and standard deviation, categories and events a count and percentage,
+        and both a standardized difference. All but the counts use the sampling weights.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Decimals. The default is one, or as many as show a standard deviation to two figures.
+        labels : dict, optional
+            Display text for columns and their levels.
+
+        Returns
+        -------
+        Table
+        """
+        return Table(lay_out_description(self._analysis, digits, labels))
+
     def diagnostics(self) -> Diagnostics:
         """Check the weights, balance, densities, overlap and fits of these estimators.
 
@@ -208,7 +232,8 @@ class Result:
         ----------
         quantity : str or list of str, optional
             The default is the reduction for several estimators, and the observed, reduced and
-            residual disparities for one.
+            residual disparities for one. "decomposition" instead draws those three as bars that
+            add up.
         labels : dict, optional
             Display text, as for `table`.
         ax : matplotlib axes, optional
@@ -224,7 +249,11 @@ class Result:
             if len(analysis.estimators) == 1
             else ["reduction"]
         )
-        shown = [choice(q, "quantity", TITLES) for q in as_list(quantity or default)]
+        shown = [choice(q, "quantity", (*TITLES, *FIGURES)) for q in as_list(quantity or default)]
+        if kind := next((kind for kind in shown if kind in FIGURES), None):
+            if len(shown) > 1:
+                raise CdecompError(f"quantity={kind!r} is a plot of its own. Ask for it alone.")
+            return FIGURES[kind](analysis, namer(analysis, labels), ax)
         if "percent_reduction" in shown:
             self._warn_if_unstable()
         return forest(analysis, shown, namer(analysis, labels), ax)
@@ -302,3 +331,6 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self._display()._repr_html_()
+
+    def _repr_markdown_(self) -> str:
+        return self._display()._repr_markdown_()

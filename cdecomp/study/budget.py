@@ -12,7 +12,7 @@ from ..formula.nodes import Node
 from ..formula.values import Vector
 
 CELL = 8
-_BASES = {"ns", "bs", "cr", "rcs", "poly"}
+_BASES = {"ns", "bs", "cr", "rcs", "poly", "polym", "lsp"}
 _TRIAL = Vector(np.linspace(1, 100, 500))
 
 

@@ -32,9 +32,13 @@ class Design:
     outside: int = 0
 
     @property
+    def columns(self) -> list[str]:
+        return [name for name in (self.weights, self.cluster, self.strata) if name is not None]
+
+    @property
     def declared(self) -> bool:
         """Whether there is a design, in which rows outside the analysis still count."""
-        return any(name is not None for name in (self.weights, self.cluster, self.strata))
+        return bool(self.columns)
 
     @property
     def psus(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,11 @@ class Outcome:
     family: str
     binary: bool
     event: str | None
+
+    @property
+    def title(self) -> str:
+        """Its name, with its event if that is a label."""
+        return f"{self.name} = {self.event}" if self.event else self.name
 
     @property
     def proportion(self) -> bool:
@@ -52,7 +58,13 @@ def read_families(family: Any, roles: Roles) -> dict[str, str]:
 def _family_name(value: Any, argument: str, density: bool) -> str:
     choices = [*_CANONICAL_LINKS, "multinomial"] if density else list(_CANONICAL_LINKS)
     if not getattr(value, "__module__", "").startswith("statsmodels."):
-        return choice(value, argument, choices)
+        # The sandwich needs no dispersion, so a quasi family is the plain one.
+        plain = (
+            re.sub(r"(?i)^quasi[ _-]?(?=binomial|poisson)|\(\)$", "", value)
+            if isinstance(value, str)
+            else value
+        )
+        return choice(plain, argument, choices)
     name = choice((value if isinstance(value, type) else type(value)).__name__, argument, choices)
     link = type((value() if isinstance(value, type) else value).link).__name__
     if link.lower() != _CANONICAL_LINKS[name]:

@@ -48,12 +48,13 @@ class Request:
 
 @dataclass(frozen=True)
 class Account:
-    """The user's rows: their index, and why some were left out."""
+    """The user's rows: their index, why some were left out, and each column's gaps by group."""
 
     index: Any
     subset: str | None
     exclusions: tuple[Exclusion, ...]
     dropped: str
+    missing: dict[str, dict[float, int]]
 
 
 def prepare(data: Any, request: Request) -> tuple[list[Study], Account]:
@@ -61,7 +62,11 @@ def prepare(data: Any, request: Request) -> tuple[list[Study], Account]:
     studies = [preparation.study(level) for level in preparation.disadvantaged]
     rows, subset = preparation.rows, preparation.subset
     return studies, Account(
-        rows.table.index, subset.text if subset else None, tuple(rows.exclusions), rows.dropped()
+        rows.table.index,
+        subset.text if subset else None,
+        tuple(rows.exclusions),
+        rows.dropped(),
+        rows.missing,
     )
 
 
@@ -75,16 +80,18 @@ class _Preparation:
         self.written = read_formulas(
             table, roles, request.regressions, request.odds, request.densities
         )
-        self.standard = read_standard(request.standard, table, roles)
         self.subset = table.expression(request.subset, "subset")
         self.rule = table.expression(request.eligible, "eligible")
+        chosen = self.subset.variables if self.subset else ()
+        table.check_labels([roles.group, *roles.outcomes, *roles.variables(*roles.terms), *chosen])
+        self.standard = read_standard(request.standard, table, roles)
         roles.confine([self.rule] if self.rule else [], "eligible", A)
         written = [atom for parts in self.written.values() for w in parts for atom in w.atoms]
         self.atoms = list(dict.fromkeys([*roles.atoms(*roles.terms), *written]))
         names = {k: None if v is None else table.column(v, k) for k, v in request.design.items()}
         self.weights = read_weights(table, names["weights"])
 
-        self.rows = RowFilter(table)
+        self.rows = RowFilter(table, roles.group)
         if self.subset is not None:
             self.rows.apply_subset(self.subset)
         self.disadvantaged, self.advantaged = read_groups(
@@ -114,6 +121,7 @@ class _Preparation:
         rows.drop(others, f"at other levels of {roles.group}")
         rows.drop(self.weights == 0, "with a weight of zero")
         rows.drop_unknown_subset(policy)
+        rows.count_missing([*roles.outcomes, *roles.variables(*roles.terms)])
         conditions = [node for node in (self.rule, self.standard) if isinstance(node, Node)]
         always = [roles.group, *roles.variables(Z), *(roles.outcomes if policy != "adjust" else ())]
         rows.drop_missing(

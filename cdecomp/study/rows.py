@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,12 +16,16 @@ from .source import SourceTable
 
 @dataclass(frozen=True)
 class Exclusion:
-    """Rows left out for one reason. A row with several missing columns counts under each."""
+    """Rows left out for one reason. A row with several missing columns counts under each.
+
+    `by_group` counts them by the code of their group.
+    """
 
     rows: int
     reason: str
     by_column: tuple[tuple[str, int], ...] = ()
     asked_for: bool = True
+    by_group: Mapping[float, int] = field(default_factory=dict)
 
     def __str__(self) -> str:
         columns = ", ".join(f"{name}: {count:,}" for name, count in self.by_column)
@@ -31,8 +35,10 @@ class Exclusion:
 class RowFilter:
     """Narrows the rows one reason at a time, so that each row is counted once."""
 
-    def __init__(self, table: SourceTable) -> None:
-        self.table = table
+    def __init__(self, table: SourceTable, group: str) -> None:
+        self.table, self._group = table, table[group].values
+        # For each column, its missing values by group, before any row was dropped for them.
+        self.missing: dict[str, dict[float, int]] = {}
         self.kept = np.ones(table.rows, dtype=bool)
         self._unknown: dict[str, Array] = {}
         blank = len(table.index) - table.rows
@@ -40,7 +46,9 @@ class RowFilter:
 
     def drop(self, rows: Array, reason: str) -> None:
         if count := int((rows & self.kept).sum()):
-            self.exclusions.append(Exclusion(count, reason))
+            self.exclusions.append(
+                Exclusion(count, reason, by_group=self._by_group(rows & self.kept))
+            )
             self.kept &= ~rows
 
     def drop_missing(self, gaps: dict[str, Array], reason: str, policy: str) -> None:
@@ -49,7 +57,7 @@ class RowFilter:
         if not counts:
             return
         rows = self.kept & np.any([gaps[name] for name, _ in counts], axis=0)
-        exclusion = Exclusion(int(rows.sum()), reason, tuple(counts), False)
+        exclusion = Exclusion(int(rows.sum()), reason, tuple(counts), False, self._by_group(rows))
         if policy == "raise":
             raise DataError(
                 f"missing='raise', and the data has {exclusion}. Fill them in, or pass "
@@ -57,6 +65,15 @@ class RowFilter:
             )
         self.exclusions.append(exclusion)
         self.kept &= ~rows
+
+    def count_missing(self, names: Iterable[str]) -> None:
+        self.missing = {
+            name: self._by_group(self.table[name].missing & self.kept) for name in names
+        }
+
+    def _by_group(self, rows: Array) -> dict[float, int]:
+        codes, counts = np.unique(self._group[rows & ~np.isnan(self._group)], return_counts=True)
+        return dict(zip(codes.tolist(), counts.tolist(), strict=True))
 
     def apply_subset(self, subset: Node) -> None:
         inside = Evaluator().condition(subset, self.table, self.table.rows)

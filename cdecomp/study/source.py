@@ -5,19 +5,19 @@ from __future__ import annotations
 import numbers
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
 from ..errors import CdecompError, DataError
-from ..formula.columns import clean
+from ..formula.columns import LabelError, clean
 from ..formula.evaluate import check_names, unknown_column
 from ..formula.nodes import Node
 from ..formula.syntax import parse_expression
-from ..formula.values import Array, Vector
+from ..formula.values import Vector
+from .frames import PandasFrame, blank_rows, open_frame
 
 
 class SourceTable(Mapping[str, Vector]):
@@ -27,15 +27,14 @@ class SourceTable(Mapping[str, Vector]):
     """
 
     def __init__(self, data: Any, argument: str = "data") -> None:
-        frame = _to_pandas(data, argument)
-        self.index = frame.index.copy()
-        blank = _blank_rows(frame)
-        self.positions = np.flatnonzero(~blank)
+        self._frame = frame = open_frame(data, argument)
+        self.index = frame.index
+        self.positions = np.flatnonzero(~blank_rows(frame))
         self.rows = len(self.positions)
         if not self.rows:
             raise DataError(f"{argument} has no rows. Check the filter or file that made it.")
-        self._frame = frame.iloc[self.positions] if blank.any() else frame
-        names = [_normal(name) for name in frame.columns]
+        self._argument = argument
+        names = [_normal(name) for name in frame.headings]
         # A stray space around a heading goes, unless it is all that tells two columns apart.
         twins = Counter(name.strip() for name in names)
         self._names = [name.strip() if twins[name.strip()] == 1 else name for name in names]
@@ -62,7 +61,30 @@ class SourceTable(Mapping[str, Vector]):
                 f"The data has {self._names.count(name)} columns named `{name}`. "
                 "Rename or drop all but one."
             )
-        return self._frame.iloc[:, self._names.index(name)]
+        column = self._frame.column(self._names.index(name))
+        return column if self.rows == len(column) else column.iloc[self.positions]
+
+    def check_labels(self, names: Iterable[str]) -> None:
+        """Report every one of these columns that has blank or clashing labels, in one error."""
+        faults: dict[str, LabelError] = {}
+        for name in dict.fromkeys(names):
+            try:
+                self[name]
+            except LabelError as fault:
+                faults[name] = fault
+        if not faults:
+            return
+        headings = {name: self._frame.headings[self._names.index(name)] for name in faults}
+        changes = {headings[name]: fault.changes for name, fault in faults.items()}
+        kept = [headings[name] for name in faults if self.series(name).dtype == "category"]
+        table = self._argument if type(self._frame) is PandasFrame else "data.to_pandas()"
+        line = f"{self._argument} = {table}.replace({changes!r})"
+        line += f".astype({table}.dtypes[{kept!r}])" if kept else ""
+        raise DataError(
+            "\n".join(map(str, faults.values()))
+            + "\nThis marks blanks as missing, and gives twins their commonest spelling. If a "
+            f"blank is a category, give it a label instead.\n    {line}"
+        )
 
     def column(self, value: Any, argument: str) -> str:
         """Read an argument that names one column."""
@@ -86,52 +108,5 @@ class SourceTable(Mapping[str, Vector]):
         return node
 
 
-def is_table(value: Any) -> bool:
-    return isinstance(nw.from_native(value, pass_through=True), nw.DataFrame | nw.LazyFrame)
-
-
 def _normal(name: object) -> str:
     return unicodedata.normalize("NFC", str(name))
-
-
-def _to_pandas(data: Any, argument: str) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        if isinstance(data.columns, pd.MultiIndex):
-            raise DataError(f"{argument} has several rows of column names. Flatten them to one.")
-        return data
-    table = nw.from_native(data, pass_through=True)
-    if not isinstance(table, nw.DataFrame):
-        fix = "Call .collect() first." if is_table(data) else "Pass pd.DataFrame(...)."
-        raise CdecompError(
-            f"{argument} must be a pandas, polars or Arrow table, not {type(data).__name__}. {fix}"
-        )
-    if not table.implementation.is_polars():
-        return table.to_pandas()
-    # Column by column, because polars' own conversion needs pyarrow.
-    return pd.DataFrame({name: _from_polars(table[name]) for name in table.columns})
-
-
-def _from_polars(column: Any) -> Any:
-    if column.dtype.is_integer() or column.dtype.is_float():
-        return column.to_numpy()
-    values = pd.Series(column.to_list(), dtype=object)
-    if column.dtype == nw.Enum:
-        return pd.Categorical(values, categories=list(column.to_native().dtype.categories))
-    return pd.Categorical(values) if column.dtype == nw.Categorical else values
-
-
-def _blank_rows(frame: pd.DataFrame) -> Array:
-    """Find the rows with nothing in any column, such as those that end a spreadsheet."""
-    candidates = np.arange(len(frame))
-    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
-    for j in sorted(range(frame.shape[1]), key=lambda j: not numeric[j]):
-        if not candidates.size:
-            break
-        column = frame.iloc[candidates, j]
-        empty = column.isna().to_numpy(dtype=bool)
-        if not numeric[j]:
-            empty = empty | np.array([isinstance(v, str) and not v.strip() for v in column])
-        candidates = candidates[empty]
-    blank = np.zeros(len(frame), dtype=bool)
-    blank[candidates] = True
-    return blank

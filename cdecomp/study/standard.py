@@ -13,10 +13,11 @@ from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from .design import read_weights
+from .frames import is_table
 from .groups import Level
 from .outcomes import check_finite
 from .roles import AY, Roles
-from .source import SourceTable, is_table
+from .source import SourceTable
 
 # Whether each keyword takes in the (advantaged, disadvantaged) group.
 _KEYWORDS = {"disadvantaged": (0, 1), "advantaged": (1, 0), "pooled": (1, 1)}
@@ -104,6 +105,7 @@ def _external(standard: Standard, study: SourceTable, roles: Roles) -> External:
     if rows.size < 2 and not standard.known:
         raise DataError("standard is a sample of one row. Pass Standard(frame, known=True).")
     columns = {}
+    table.check_labels(name for name in roles.variables(AY) if name in table)
     for variable in roles.variables(AY):
         if variable not in table:
             raise DataError(

@@ -58,6 +58,10 @@ class Study:
         within = np.where(self.group == 1, self.population.member[1], self.population.member[0])
         return np.concatenate([within > 0, np.ones(len(self.weights) - self.rows, dtype=bool)])
 
+    def size(self, g: int) -> int:
+        """The rows of a group."""
+        return int((self.group == g).sum())
+
     def outcome_range(self, outcome: str) -> tuple[float, float]:
         if self.outcomes[outcome].proportion:
             return 0.0, 1.0

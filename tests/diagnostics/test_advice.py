@@ -52,7 +52,7 @@ def test_a_large_imbalance_is_flagged_even_within_noise():
     data = sample(300)
     data.loc[data.index[data["g"] == 0][:2], "ay"] = 7
     roles = {"strategy": "linear", "intervention_allowable": None}
-    sentence = next(s for s in problems(data, **roles) if s.startswith("w_0T, from"))
+    sentence = next(s for s in problems(data, **roles) if "unbalanced" in s)
     assert "within sampling noise but too large to ignore" in sentence
     with quiet():
         before, after = (run(data, **roles, **k).diagnostics() for k in ({}, pasted(sentence)))

@@ -56,10 +56,11 @@ def test_it_equals_the_stored_matrices(arguments, monkeypatch):
 
 
 def test_a_raw_cubic_in_calendar_year_equals_an_orthogonal_one():
-    for role in ("non_allowable", "intervention_allowable"):
-        roles = {"non_allowable": "income", "control": Control(draws=4)}
+    # Nothing is drawn here, so the two can differ only by rounding.
+    for role, strategy in (("non_allowable", "z-bridge"), ("intervention_allowable", "n-bridge")):
+        roles = {"non_allowable": "region", "strategy": strategy}
         raw, even = (run(awkward(), **roles | {role: terms}) for terms in (CUBIC, "poly(year, 3)"))
-        assert_same(raw, even, 1e-4)
+        assert_same(raw, even, 1e-5)
 
 
 def groups(data):

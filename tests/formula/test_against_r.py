@@ -87,6 +87,8 @@ def test_coefficients_equal_glm(outcome, family):
         "Q('blood pressure')", "I(x ** 2)", "(a + b + x) ** 2", "np.log(x) + np.sqrt(age)",
         "center(age)", "standardize(x)", "cr(age, df=4)", "cr(x, df=4, constraints='center')",
         "cr(x, knots=[3, 5], lower_bound=1, upper_bound=8)", "bs(x, df=5, degree=2)",
+        "np.power(x, 2) + np.square(age)", "C(a, Treatment)", "C(b, Treatment(-1))",
+        "np.clip(x, 1, 5) + np.round(x, 1) + np.tanh(x)", "np.logical_and(p, x > np.pi)",
     ],
 )  # fmt: skip
 def test_patsys_spellings_span_patsys_columns(text):
@@ -97,6 +99,33 @@ def test_patsys_spellings_span_patsys_columns(text):
         np.testing.assert_allclose(ours @ np.linalg.lstsq(ours, theirs)[0], theirs, atol=1e-9)
     else:
         np.testing.assert_allclose(np.sort(ours, axis=1), np.sort(theirs, axis=1), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "contrast",
+    [
+        "Sum", "Sum(omit=1)", "Poly", "Helmert()", "Diff", "contr.sum", "contr.poly(4)", "helmert",
+        "'contr.sum'", "contr = sum", "contr.treatment(4, base = 2)", "base = 3",
+    ],
+)  # fmt: skip
+def test_every_contrast_spans_the_same_columns(contrast):
+    ours = model_matrix(f"C(b, {contrast}) * x")[0]
+    theirs = np.asarray(patsy.dmatrix("C(b, Sum) * x", PEOPLE.drop(columns=["C", "I"])))
+    assert ours.shape == theirs.shape
+    np.testing.assert_allclose(ours @ np.linalg.lstsq(ours, theirs)[0], theirs, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("dplyr::if_else(p, x, 0)", "ifelse(p, x, 0)"),
+        ("between(age, 30, 50)", "I(age >= 30 & age <= 50)"),
+        ("coalesce(u, v, 9)", "ifelse(is.na(u), ifelse(is.na(v), 9, v), u)"),
+        ("lsp(age, c(40, 60))", "age + pmax(age - 40, 0) + pmax(age - 60, 0)"),
+    ],
+)
+def test_shorthands_from_other_packages(text, same):
+    np.testing.assert_array_equal(model_matrix(text)[0], model_matrix(same)[0])
 
 
 @pytest.mark.parametrize(

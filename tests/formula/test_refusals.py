@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cdecomp import CdecompError, Control, DataError, FormulaError, LimitError
+from cdecomp import CdecompError, Control, DataError, FormulaError, LimitError, ModelWarning
 from cdecomp.formula.registry import FUNCTIONS
 from tests.formula.test_against_r import PEOPLE, model_matrix
 from tests.helpers import quiet, run, sample
@@ -52,8 +52,8 @@ def test_an_unknown_column_gets_a_caret_and_the_nearest_match():
         ("az - 1", "cannot remove the intercept"),
         ("log(region)", "these are labels"),
         ("ns(az, dff = 3)", "cannot use the argument `dff`"),
-        ("ns(visits, 12)", "With many tied values"),
-        ("poly(az, income)", "poly() takes one variable"),
+        ("ns(visits, knots = 99)", "values between 0 and"),
+        ("poly(az, income, 2)", "then `degree = `"),
         ("poly(event, 2)", "needs more than 2 distinct values"),
         ("relevel(visits, ref = 2)", "relevel() needs a factor"),
         ("log(ns(az, 3))", "a basis with several columns"),
@@ -105,7 +105,11 @@ MANY = " + ".join(f"x{j}" for j in range(40))
         ({"mu": "~ . + ns(az, 90):ns(ay, 90)"}, "more columns than the limit"),
         ({"non_allowable": "income", "control": Control(draws=10**9)}, r"Lower Control\(draws"),
         ({"control": Control(max_memory=1000)}, r"raise Control\(max_memory"),
-        ({"strategy": "linear", "control": Control(max_memory=1000)}, "The matrix of group_ay"),
+        ({"strategy": "linear", "control": Control(max_memory=1000)}, "The analysis would need"),
+        ({"mu": "/".join(f"I(z+{j})" for j in range(1000))}, "variables in one interaction"),
+        ({"subset": "(" * 35 + "z" + "^2:3%%4*5+6>7&z|z)" * 35}, "nested more deeply"),
+        ({"inference": "bootstrap", "n_boot": 10**12}, "n_boot is 1,000,000,000,000"),
+        ({"non_allowable": "income", "control": Control(draws=10**400)}, r"Lower Control\(draws"),
     ],
 )
 def test_limits_refuse_at_once(arguments, message):
@@ -121,9 +125,34 @@ def test_a_factor_has_a_limit_on_levels():
 
 
 WORDS = ["age", "x", "sex", "a", "p", "u", "colour", "`blood pressure`", "1", "0", "2", "3", "0.5"]
-WORDS += ["1e308", "Inf", "NA", "TRUE", "FALSE", "'male'", "''", ".", "c(1, 2)", "c('old', NA)"]
+WORDS += [
+    "1e308",
+    "Inf",
+    "NA",
+    "NULL",
+    "Sum",
+    "TRUE",
+    "FALSE",
+    "'male'",
+    "''",
+    ".",
+    "c(1, 2)",
+    "c('old', NA)",
+]
 OPERATORS = ["+", "-", "*", "/", ":", "^", "%in%", "%%", "==", "!=", "<", ">=", "&", "|"]
-LABELS = ["", "", "", "df = ", "knots = ", "levels = ", "labels = ", "raw = ", "ref = ", "right = "]
+LABELS = [
+    "",
+    "",
+    "",
+    "df = ",
+    "knots = ",
+    "levels = ",
+    "labels = ",
+    "raw = ",
+    "ref = ",
+    "right = ",
+    "exclude = ",
+]
 
 
 def grow(inner):
@@ -171,3 +200,10 @@ def test_any_text_in_any_argument_gives_a_result_or_a_refusal(text, argument):
     except CdecompError:
         return
     assert np.isfinite([result.reduction.estimate, result.reduction.std_error]).all()
+
+
+@pytest.mark.parametrize("text", ["az + az^2", "az + az**2", "ay2:(az)^2 + az"])
+def test_a_power_that_does_nothing_draws_a_warning(text):
+    with pytest.warns(ModelWarning, match=r"is just `\(?az\)?`.*write I\(\(?az\)?\^2\)"):
+        run(sample().assign(ay2=lambda d: d["dose"]), intervention_allowable=text)
+    assert run(sample(), intervention_allowable="(az + dose)^2 + I(az^2)", mu="~ .^1").n == 400

@@ -34,13 +34,15 @@ def people(rows=240):
     data["count"] = rng.poisson(np.exp(signal / 2 + 1))
     data["u"] = np.where(np.arange(rows) % 3 == 0, np.nan, data["a"])
     data["v"] = np.where(np.arange(rows) % 4 == 0, np.nan, data["b"])
+    data["packs"] = data["x"] * (data["b"] > 2) * (data["age"] > 25)
+    data["heaped"] = np.where(np.arange(rows) % 5 < 3, 0.05, data["x"]) * (np.arange(rows) % 7 > 1)
     data["colour"] = data["age.cat"].mask(np.arange(rows) % 5 == 0)
     return data
 
 
 def beyond():
     """Rows outside the range of people(), and few enough that relearning knots would show."""
-    return people().head(4).assign(age=[5, 50, 97, 120], x=[0.01, 3, 14, 20])
+    return people().head(4).assign(age=[5, 50, 97, 120], x=[0.01, 3, 14, 20], packs=[0, 0, 4, 30])
 
 
 FORMULAS = [
@@ -75,6 +77,15 @@ FORMULAS = [
     "rms::rcs(x, 4)", "rcs(x, 7)", "rcs(age, c(30, 50, 70))", "rcs(drinks, 4)",
     "`blood pressure` + class + C + I + größe", "I(I * C) + log(`blood pressure`)",
     "x + I(2 * x) + a", "factor(a) + I(a > 0) + x",
+    "addNA(colour)", "addNA(factor(u)) * x", "factor(colour, exclude = NULL)",
+    "factor(v, exclude = NULL)", "interaction(sex, age.cat)", "interaction(a, p, sex, drop = TRUE)",
+    "interaction(a, b, sep = '_')", "droplevels(factor(a))", "round(x, 1) + round(year, 1)",
+    "round(x * 5, 2) + signif(x, 2) + signif(year, 3)", "ns(packs, 3)", "ns(packs, 4)",
+    "bs(packs, 5)", "bs(packs, df = 6)", "bs(-packs, 5)", "ns(x, knots = c(3, 3, 5))",
+    "rcs(packs, 4)", "rcs(packs)", "rcs(heaped, 3)", "rcs(heaped, 4)", "poly(age, x, degree = 2)",
+    "polym(age, x, a, degree = 2, raw = TRUE)", "ns(age, df = 3, knots = NULL)",
+    "findInterval(age, c(40, 60))", "tanh(C) + atan(x) + asinh(I) + tan(x / 20)",
+    "plogis(C) + qlogis(x / 30) + pnorm(I) + qnorm(x / 30)", "xor(p, q)", "I(x / IQR(x) + var(x))",
 ]  # fmt: skip
 
 EXPRESSIONS = [
@@ -82,6 +93,9 @@ EXPRESSIONS = [
     "is.na(u) | v == 1", "ifelse(u > 0, v, 9)", "pmin(u, v)", "pmax(u, v, na.rm = TRUE)", "u + v",
     "u^0", "colour == 'old'", "colour != 'old' & p", "colour %in% c('old', 'young')", "u & v",
     "ifelse(a == 1, NA, a)", "as.numeric(cut(v, c(0, 2, 4)))", "as.numeric(factor(u))", "v == '2'",
+    "round(age / 20 - 2, 1)", "round(age / 200 + 0.005, 2)", "round(age / 2)", "round(age, -1)",
+    "as.numeric(factor(v, exclude = c(2, NA)))", "as.numeric(factor(v, exclude = 2))",
+    "as.numeric(interaction(u, p))",
 ]  # fmt: skip
 
 

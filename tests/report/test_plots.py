@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from cdecomp import CdecompError
-from tests.helpers import ALL, run, sample
+from tests.helpers import ALL, quiet, run, sample
 
 
 @pytest.fixture(autouse=True)
@@ -49,3 +49,35 @@ def test_a_love_plot_shows_the_balance_table():
     assert sorted(after.get_xdata()) == sorted(found.balance.query("weight == 'w_0T'")["after"])
     with pytest.raises(CdecompError, match="use no weight"):
         run(sample(), variant="sr").diagnostics().plot("weights")
+
+
+def test_the_default_love_plot_is_one_panel_in_plain_words():
+    found = run(sample(), non_allowable="region", **ALL).diagnostics()
+    ax = found.plot(top=100)
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert len(ax.figure.axes) == 1 and {"ay", "az²", "z × region = west"} <= set(labels)
+    after = next(line for line in ax.lines if line.get_label() == "after").get_xdata()
+    weighted = found.balance.dropna(subset="before")
+    assert after[labels.index("ay")] == weighted.query("term == 'ay'")["after"].abs().max()
+    assert len(found.plot(weight="all")) > 10
+
+
+def test_the_weights_plot_says_what_lies_beyond_its_end():
+    data = sample().assign(az=lambda d: d["az"] + 4 * d["g"])
+    data.loc[data.index[data["g"] == 0][0], "az"] = 6
+    with quiet():
+        found = run(data).diagnostics()
+    row = found.weights["max"].idxmax()
+    ax = found.plot("weights")[row]
+    assert f"the largest is {found.weights['max'].max():.3g}" in ax.get_xlabel()
+    assert ax.get_xticklabels()[-1].get_text() == "≥1000"
+
+
+def test_the_decompositions_bars_add_up():
+    result = run(sample())
+    observed, reduction, residual = result.plot("decomposition").patches
+    assert observed.get_width() == result.observed.estimate
+    assert reduction.get_x() == residual.get_width() == result.residual.estimate
+    assert reduction.get_x() + reduction.get_width() == pytest.approx(observed.get_width())
+    with pytest.raises(CdecompError, match="Narrow the result"):
+        run(sample(), **ALL).plot("decomposition")

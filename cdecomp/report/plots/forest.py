@@ -10,10 +10,11 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import scaled
 from ...inference.estimates import MEANS
-from ..tables.layout import Namer, percent
+from ..tables.labels import Namer, outcome_title, percent
 from .panels import (
     BLUE,
     GREY,
+    UNRELIABLE,
     VERMILION,
     height_of,
     make_panels,
@@ -40,15 +41,19 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
             panel.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
         notes = []
         if outcome.binary and quantities != ["percent_reduction"]:
-            notes.append("percentage points")
+            notes.append(
+                f"percentage points of {name(outcome.event)}"
+                if outcome.event
+                else "percentage points"
+            )
         if analysis.options.method != "none":
             notes.append(f"{100 * analysis.options.level:g}% CI")
         what = name(quantities[0]) if len(quantities) == 1 else "Estimate"
         label = wrapped(f"{what} ({', '.join(notes)})" if notes else what, 50)
         if any(cell.doubtful for cell in cells.values()):
-            label += "\n\N{MULTIPLICATION SIGN} unreliable: see result.problems"
+            label += f"\n\N{MULTIPLICATION SIGN} {UNRELIABLE}"
         panel.set_xlabel(label)
-        panel.set_title(wrapped(name(outcome.name), 40), fontsize=11)
+        panel.set_title(wrapped(outcome_title(outcome, name), 40), fontsize=11)
         panel.locator_params(axis="x", nbins=6)
         panel.set_yticks(range(len(rows)), labels)
         panel.set_ylim(len(rows) - 0.4, -0.6)

@@ -10,14 +10,25 @@ from typing import Any
 import numpy as np
 
 from ...errors import CdecompError
+from ..text.escaping import one_line
 
 # From Okabe and Ito's colour-blind safe palette.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
+UNRELIABLE = "unreliable: see result.problems"
 
 
 def wrapped(text: str, width: int) -> str:
     """Wrap a long label, and keep matplotlib from reading it as mathematics."""
-    lines = textwrap.wrap(text, width, max_lines=4, placeholder="...")
+    # A word is never broken, but one far too long is cut short.
+    words = (w if len(w) <= 1.5 * width else f"{w[:width]}..." for w in one_line(text).split())
+    lines = textwrap.wrap(
+        " ".join(words),
+        width,
+        max_lines=4,
+        placeholder="...",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
     return "\n".join(lines).replace("$", r"\$")
 
 
@@ -59,7 +70,10 @@ def height_of(labels: Sequence[str]) -> float:
 
 
 def add_legend(axes: list[Any], given: Any) -> None:
-    handles, labels = axes[0].get_legend_handles_labels()
+    entries = {
+        k: v for panel in axes for v, k in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    handles, labels = list(entries.values()), list(entries)
     if given is None:
         axes[0].figure.legend(handles, labels, loc="outside upper center", ncols=3, frameon=False)
     else:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ...errors import CdecompError
 from . import writers
-from .layout import Grid
+from .grid import Grid
 from .word import write_docx
 
 
 class Table:
-    """What `Result.table` returns. It prints as text, and displays in Jupyter and Quarto."""
+    """A table for a manuscript. It prints as text, and displays in Jupyter and Quarto."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -28,6 +28,9 @@ class Table:
 
     def _repr_latex_(self) -> str:
         return self.to_latex()
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
 
     def to_gt(self) -> Any:
         """Make a great_tables table, to style further.
@@ -45,7 +48,7 @@ class Table:
         -------
         str
         """
-        return str(self.to_gt().as_raw_html())
+        return writers.as_html(self._grid)
 
     def to_latex(self) -> str:
         """Write the table as LaTeX, for the booktabs package. With graphicx it shrinks to fit.
@@ -72,7 +75,8 @@ class Table:
         Returns
         -------
         pandas.DataFrame
-            Rows by method and estimator, and columns by outcome and quantity.
+            Rows by section and label. For `Result.table` those are the method and estimator, and
+            the columns are by outcome and quantity.
         """
         return writers.as_frame(self._grid)
 
@@ -87,7 +91,7 @@ class Table:
         file = Path(path).expanduser()
         ending = file.suffix.lower()
         texts = {
-            ".html": lambda: str(self.to_gt().as_raw_html(make_page=True)),
+            ".html": lambda: writers.as_html(self._grid, page=True),
             ".tex": self.to_latex,
             ".md": self.to_markdown,
             ".csv": lambda: writers.as_csv(self._grid),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import CdecompError
-from .layout import STUB, Grid
+from .grid import Grid
 
 
 def write_docx(grid: Grid, path: Path) -> None:
@@ -54,12 +54,14 @@ def write_docx(grid: Grid, path: Path) -> None:
             fill(cells[j], text, ALIGN.RIGHT if j else ALIGN.LEFT, *rules, bold=bold)
         return cells
 
-    cells, each = add_row([""], "top"), len(grid.headers)
+    cells, each = add_row([""], "top") if grid.spanners else [], len(grid.headers)
     for i, spanner in enumerate(grid.spanners):
         merged = cells[1 + i * each].merge(cells[(i + 1) * each])
         title = fill(merged, spanner.text, ALIGN.CENTER, "top", "bottom", bold=True)
         title.add_run(spanner.mark).font.superscript = True
-    add_row([STUB, *grid.headers * len(grid.spanners)], "bottom", bold=True)
+    add_row(
+        [grid.stub, *grid.columns], *(["bottom"] if grid.spanners else ["top", "bottom"]), bold=True
+    )
     for heading, section in grid.sections:
         cells = table.add_row().cells
         fill(cells[0].merge(cells[-1]), heading, ALIGN.LEFT).runs[0].italic = True

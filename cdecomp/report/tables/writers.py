@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 import csv
+import hashlib
 import io
 import itertools
-import re
+import secrets
 from typing import Any
 
 import pandas as pd
 
-from ..text.document import escape, pad, text_width, wrap
-from .layout import STUB, Grid, Marked
-
-_LATEX = {
-    **{c: "\\" + c for c in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "`": r"\textasciigrave{}", "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$",
-    "†": r"\dag{}",
-}  # fmt: skip
+from ..text.document import pad, text_width, wrap
+from ..text.escaping import for_html, for_latex, for_markdown, from_mathjax, pipe_table
+from .grid import Grid, Marked
 
 
 def as_text(grid: Grid) -> str:
@@ -27,7 +21,7 @@ def as_text(grid: Grid) -> str:
         return f"{item.text} [{item.mark}]"
 
     rows = [[f"  {label}", *cells] for _, section in grid.sections for label, *cells in section]
-    header = [STUB, *grid.headers * len(grid.spanners)]
+    header = [grid.stub, *grid.columns]
     widths = [max(map(text_width, column)) for column in zip(header, *rows, strict=True)]
     spans, each = [], len(grid.headers)
     for i, spanner in enumerate(grid.spanners):
@@ -40,8 +34,13 @@ def as_text(grid: Grid) -> str:
 
     indent, rule = " " * widths[0], "-" * text_width(line(header))
     titles = (pad(marked(s), span, True) for s, span in zip(grid.spanners, spans, strict=True))
-    lines = [rule, "  ".join([indent, *titles]).rstrip()]
-    lines += ["  ".join([indent, *("-" * span for span in spans)]), line(header), rule]
+    lines = [rule]
+    if grid.spanners:
+        lines += [
+            "  ".join([indent, *titles]).rstrip(),
+            "  ".join([indent, *("-" * span for span in spans)]),
+        ]
+    lines += [line(header), rule]
     remaining = iter(rows)
     for heading, section in grid.sections:
         lines += [heading, *map(line, itertools.islice(remaining, len(section)))]
@@ -51,37 +50,55 @@ def as_text(grid: Grid) -> str:
 
 def as_frame(grid: Grid) -> pd.DataFrame:
     index = [(heading, row[0]) for heading, section in grid.sections for row in section]
-    columns = itertools.product([spanner.text for spanner in grid.spanners], grid.headers)
+    columns = pd.Index(grid.headers)
+    if grid.spanners:
+        pairs = itertools.product([spanner.text for spanner in grid.spanners], grid.headers)
+        columns = pd.MultiIndex.from_tuples(list(pairs), names=["outcome", "quantity"])
     return pd.DataFrame(
         [row[1:] for _, section in grid.sections for row in section],
-        index=pd.MultiIndex.from_tuples(index, names=["method", "estimator"]),
-        columns=pd.MultiIndex.from_tuples(list(columns), names=["outcome", "quantity"]),
+        index=pd.MultiIndex.from_tuples(index, names=[grid.section.lower(), grid.stub.lower()]),
+        columns=columns,
     )
 
 
-def as_gt(grid: Grid) -> Any:
+def as_html(grid: Grid, page: bool = False) -> str:
+    """Styles are tied to the table's id, so that comes from its contents."""
+    digest = hashlib.sha256(repr(grid).encode()).hexdigest()[:10]
+    return str(as_gt(grid, f"cdecomp-{digest}").as_raw_html(make_page=page))
+
+
+def as_gt(grid: Grid, name: str | None = None) -> Any:
+    """Without a `name`, each call has an id of its own, so that it can be styled alone."""
     from great_tables import GT, html, loc, style
 
     def marked(item: Marked, first: bool) -> Any:
         mark = f"<sup>{item.mark}</sup>" if item.mark else ""
-        return html(f"{mark} {escape(item.text)}".strip() if first else escape(item.text) + mark)
+        return html(
+            f"{mark} {for_html(item.text)}".strip() if first else for_html(item.text) + mark
+        )
 
     # great_tables escapes the body, but not spanners and column labels.
     columns = [f"c{j}" for j in range(grid.width)]
     body = [[heading, *row] for heading, section in grid.sections for row in section]
     frame = pd.DataFrame(body, columns=["method", "estimator", *columns])
-    table = GT(frame, rowname_col="estimator", groupname_col="method", id="cdecomp-table")
+    table = GT(
+        frame,
+        rowname_col="estimator",
+        groupname_col="method",
+        id=name or f"cdecomp-{secrets.token_hex(5)}",
+    )
     each = len(grid.headers)
     for i, spanner in enumerate(grid.spanners):
         table = table.tab_spanner(marked(spanner, False), columns[i * each :][:each], id=f"s{i}")
     labels: dict[str, Any] = dict(
-        zip(columns, itertools.cycle(html(escape(h)) for h in grid.headers))
+        zip(columns, itertools.cycle(html(for_html(h)) for h in grid.headers))
     )
     for note in grid.notes:
         table = table.tab_source_note(marked(note, True))
     return (
         table.cols_label(labels)
-        .tab_stubhead(STUB)
+        .tab_stubhead(grid.stub)
+        .text_transform([loc.stub(), loc.row_groups()], from_mathjax)
         .cols_align("right", columns)
         .tab_style(style.css("white-space:nowrap;font-variant-numeric:tabular-nums"), loc.body())
         .tab_style(style.css("white-space:nowrap;padding-left:1.5em"), loc.stub())
@@ -103,11 +120,10 @@ def as_gt(grid: Grid) -> Any:
 def as_latex(grid: Grid) -> str:
     """Write a booktabs tabular. great_tables' own LaTeX floats, and reads {{...}} in a label."""
 
-    def safe(text: str) -> str:
-        return "".join(_LATEX.get(c, c) for c in text).replace("--", "-{}-")
+    safe = for_latex
 
     def number(cell: str) -> str:
-        return cell.replace("-", "$-$").replace("†", r"\rlap{\textsuperscript{\dag}}")
+        return safe(cell).replace("-", "$-$").replace(r"\dag{}", r"\rlap{\textsuperscript{\dag}}")
 
     def mark(item: Marked) -> str:
         return rf"\textsuperscript{{{safe(item.mark)}}}" if item.mark else ""
@@ -122,14 +138,17 @@ def as_latex(grid: Grid) -> str:
 
     spanners = map(spanner, grid.spanners)
     starts = range(2, grid.width + 2, each)
+    spanning = [
+        " & ".join(["", *spanners]) + r" \\",
+        " ".join(rf"\cmidrule(l){{{start}-{start + each - 1}}}" for start in starts),
+    ]
     lines = [
         r"\par\noindent\begin{minipage}{\linewidth}\small",
         # Measure the table, so that it is shrunk only where it would overflow the line.
         rf"\sbox0{{\begin{{tabular}}{{@{{}}l{'r' * grid.width}@{{}}}}",
         r"\toprule",
-        " & ".join(["", *spanners]) + r" \\",
-        " ".join(rf"\cmidrule(l){{{start}-{start + each - 1}}}" for start in starts),
-        " & ".join([STUB, *map(safe, grid.headers * len(grid.spanners))]) + r" \\",
+        *(spanning if grid.spanners else []),
+        " & ".join(map(safe, [grid.stub, *grid.columns])) + r" \\",
         r"\midrule",
     ]
     for heading, section in grid.sections:
@@ -154,20 +173,15 @@ def as_latex(grid: Grid) -> str:
 
 
 def as_markdown(grid: Grid) -> str:
-    def safe(text: str) -> str:
-        text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-        return re.sub(r"([\\`*_\[\]|#~^$@{}])", r"\\\1", text)
-
-    def line(cells: list[str]) -> str:
-        return "| " + " | ".join(cells) + " |"
-
+    safe = for_markdown
     header = [f"{safe(s.text)} ({s.mark}): {safe(h)}" for s in grid.spanners for h in grid.headers]
-    lines = [line([STUB, *header]), line([":---", *["---:"] * grid.width])]
+    rows = []
     for heading, section in grid.sections:
-        lines.append(line([f"**{safe(heading)}**", *[""] * grid.width]))
-        lines += [line([safe(label), *cells]) for label, *cells in section]
-    notes = ((rf"\({n.mark}) " if n.mark else "") + safe(n.text) for n in grid.notes)
-    return "\n\n".join(["\n".join(lines), *notes]) + "\n"
+        rows.append([f"**{safe(heading)}**", *[""] * grid.width])
+        rows += [list(map(safe, row)) for row in section]
+    table = pipe_table([grid.stub, *(header or map(safe, grid.headers))], rows, 1)
+    notes = (safe(f"({note.mark}) {note.text}" if note.mark else note.text) for note in grid.notes)
+    return "\n\n".join([table, *notes]) + "\n"
 
 
 def as_csv(grid: Grid) -> str:
@@ -176,7 +190,7 @@ def as_csv(grid: Grid) -> str:
         return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
     header = [safe(f"{s.text}: {h}") for s in grid.spanners for h in grid.headers]
-    rows = [["Method", STUB, *header]]
+    rows = [[grid.section, grid.stub, *(header or map(safe, grid.headers))]]
     rows += [[safe(h), safe(label), *cells] for h, part in grid.sections for label, *cells in part]
     owners = {note.mark: f"{note.mark} " for note in grid.notes if note.mark}
     owners |= {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners}

@@ -1,21 +1,16 @@
-"""A few kinds of block that display both as aligned text and in a notebook."""
+"""A few kinds of block that display as aligned text, as HTML and as Markdown."""
 
 from __future__ import annotations
 
-import html
 import textwrap
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .escaping import for_html, for_markdown, pipe_table
+
 WIDTH = 88
 _CELL = "padding:0.1em 1.2em 0.1em 0;vertical-align:top;background:none;border:none;text-align:"
-
-
-def escape(text: str) -> str:
-    """Make text safe in HTML, also from MathJax and from great_tables' unit notation."""
-    safe = html.escape(text).replace("{", "&#123;").replace("}", "&#125;")
-    return safe.replace("$", "<span>$</span>")
 
 
 def text_width(text: str) -> int:
@@ -47,7 +42,10 @@ class Heading(NamedTuple):
         return f"\n{self.title}:"
 
     def html(self) -> str:
-        return f"<p style='margin:1em 0 0.2em'><strong>{escape(self.title)}</strong></p>"
+        return f"<p style='margin:1em 0 0.2em'><strong>{for_html(self.title)}</strong></p>"
+
+    def markdown(self) -> str:
+        return f"**{for_markdown(self.title)}**"
 
 
 class Paragraph(NamedTuple):
@@ -61,7 +59,10 @@ class Paragraph(NamedTuple):
         style = "margin:0.3em 0;max-width:50em"
         if self.bullet:
             style += ";display:list-item;margin-left:1.5em"
-        return f"<p style='{style}'>{escape(self.body)}</p>"
+        return f"<p style='{style}'>{for_html(self.body)}</p>"
+
+    def markdown(self) -> str:
+        return f"- {for_markdown(self.body)}" if self.bullet else for_markdown(self.body)
 
 
 class Fields(NamedTuple):
@@ -76,6 +77,9 @@ class Fields(NamedTuple):
 
     def html(self) -> str:
         return _html_table([], self.pairs, 2)
+
+    def markdown(self) -> str:
+        return "\n".join(f"- *{for_markdown(k)}*: {for_markdown(v)}" for k, v in self.pairs)
 
 
 class Rows(NamedTuple):
@@ -96,12 +100,16 @@ class Rows(NamedTuple):
     def html(self) -> str:
         return _html_table(self.header, self.rows, self.labels)
 
+    def markdown(self) -> str:
+        header, *rows = ([for_markdown(cell) for cell in row] for row in (self.header, *self.rows))
+        return pipe_table(header, rows, self.labels)
+
 
 def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
         sides = ["left"] * labels + ["right"] * len(cells)
         inner = (
-            f"<{tag} style='{_CELL}{side}'>{escape(cell)}</{tag}>"
+            f"<{tag} style='{_CELL}{side}'>{for_html(cell)}</{tag}>"
             for cell, side in zip(cells, sides, strict=False)
         )
         return f"<tr style='background:none'>{''.join(inner)}</tr>"
@@ -127,5 +135,10 @@ class Document:
         return "\n".join([self._title, *(block.text() for block in self._blocks)])
 
     def _repr_html_(self) -> str:
-        title = f"<p style='font-size:1.15em;margin:0'><strong>{escape(self._title)}</strong></p>"
+        title = f"<p style='font-size:1.15em;margin:0'><strong>{for_html(self._title)}</strong></p>"
         return f"<div>{title}{''.join(block.html() for block in self._blocks)}</div>"
+
+    def _repr_markdown_(self) -> str:
+        """Quarto prefers this. From HTML alone, its PDF, Word and Typst would get nothing."""
+        blocks = (Heading(self._title), *self._blocks)
+        return "\n\n".join(block.markdown() for block in blocks) + "\n"

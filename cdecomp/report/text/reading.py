@@ -49,17 +49,18 @@ def _story(cells: Sequence[Cell], level: float) -> str:
     spec = f".{max(decimals([observed.estimate], 1), decimals(limits, 1))}f"
 
     def size(value: Estimate, sign: float, word: str = "") -> str:
-        value = scaled(value, math.copysign(1, sign))
-        text = f"{write(value.estimate, spec)}{unit}{word}"
+        """Words carry the direction, but the interval keeps the signs of the table."""
+        text = f"{write(math.copysign(1, sign) * value.estimate, spec)}{unit}{word}"
         if math.isnan(value.conf_low):
             return text
-        low, high = write(value.conf_low, spec), write(value.conf_high, spec)
-        return f"{text} ({100 * level:g}% CI {low} to {high})"
+        limits = f"{write(value.conf_low, spec)} to {write(value.conf_high, spec)}"
+        signed = f", for a {'difference' if word else 'reduction'} of {write(value.estimate, spec)}"
+        return f"{text} ({100 * level:g}% CI {limits}{signed if sign < 0 else ''})"
 
     def gap(value: Estimate) -> str:
         return size(value, value.estimate, " higher" if value.estimate >= 0 else " lower")
 
-    event = f"{outcome.name} = {outcome.event}" if outcome.event else outcome.name
+    event = outcome.title
     subject = f"the proportion with {event}" if outcome.binary else f"mean {event}"
     ay, z = (listing(study.roles.variables(role)) for role in (AY, Z))
     opening = (

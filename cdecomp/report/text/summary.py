@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...analysis.cells import Analysis, Cell
+from ...analysis.description import sides_of
 from ...analysis.estimate import decimals, write
 from ...analysis.problems import alarm_sentences, model_sentences
 from ...errors import counted, listing
@@ -16,6 +17,8 @@ from ...formula.terms import term_text
 from ...inference.estimates import QUANTITIES
 from ...study.control import Control
 from ...study.roles import AY, AZ, N, Z
+from ...study.rows import Exclusion
+from ...study.study import Study
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
 from .reading import reading
 
@@ -89,12 +92,12 @@ def _question(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _rows(analysis: Analysis) -> Iterator[str]:
     account, design = analysis.account, analysis.study.design
-    sides = [(c.study, 1) for c in analysis.comparisons] + [(analysis.study, 0)]
-    sizes = ", ".join(f"{(s.group == g).sum():,} with {s.group_label(g)}" for s, g in sides)
+    sides = sides_of(analysis)
+    sizes = ", ".join(f"{study.size(g):,} with {study.group_label(g)}" for study, g in sides)
     used = count_rows(analysis)
     yield f"{used:,} of {counted(len(account.index), 'row')} analysed: {sizes}."
     for exclusion in account.exclusions:
-        yield f"Left out: {exclusion}."
+        yield f"Left out: {exclusion}{_by_group(exclusion, sides)}."
     if unselected := len(account.index) - used - sum(e.rows for e in account.exclusions):
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."
     for outcome in analysis.outcomes:
@@ -104,6 +107,15 @@ def _rows(analysis: Analysis) -> Iterator[str]:
     if design.cluster is not None or design.strata is not None:
         strata = design.stratum[: design.psus].max() + 1
         yield f"Design: {design.psus:,} PSUs{f' in {strata:,} strata' if strata > 1 else ''}."
+
+
+def _by_group(exclusion: Exclusion, sides: Sequence[tuple[Study, int]]) -> str:
+    """Where the user did not ask to lose rows, also give each group's share."""
+    counts, parts = [exclusion.by_group.get(study.levels[g].code, 0) for study, g in sides], []
+    for (study, g), lost in zip(sides, counts, strict=True):
+        share = "" if exclusion.asked_for else f" ({lost / (lost + study.size(g)):.0%})"
+        parts.append(f"{lost:,} with {study.group_label(g)}{share}")
+    return f"; by group, {', '.join(parts)}" if any(counts) else ""
 
 
 def _formulas(analysis: Analysis) -> list[tuple[str, str]]:
@@ -171,7 +183,7 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
         for comparison in analysis.comparisons:
             cells = analysis.within(comparison, outcome)
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
-            blocks += [Heading(f"Estimates for {outcome.name}{which}"), _estimates(cells)]
+            blocks += [Heading(f"Estimates for {outcome.title}{which}"), _estimates(cells)]
     phrase = analysis.interval_phrase()
     return [*blocks, Paragraph(f"{phrase[0].upper()}{phrase[1:]}.")]
 

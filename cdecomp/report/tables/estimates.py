@@ -4,81 +4,19 @@ from __future__ import annotations
 
 import string
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...analysis.cells import Analysis, Cell
+from ...analysis.description import sides_of
 from ...analysis.estimate import decimals, scaled
 from ...analysis.problems import alarm_sentences
-from ...errors import CdecompError, InferenceWarning, listing, suggestion, warn
+from ...errors import CdecompError, InferenceWarning, listing, warn
 from ...study.arguments import as_list, choice, whole_number
 from ...study.outcomes import Outcome
 from ...study.roles import AY, Z
 from ..text.summary import ALARM_MARK, linear_note
-
-STUB = "Estimator"
-TITLES = {
-    "mean_advantaged": "Advantaged mean",
-    "mean_disadvantaged": "Disadvantaged mean",
-    "mean_counterfactual": "Counterfactual mean",
-    "observed": "Observed disparity",
-    "reduction": "Reduced disparity",
-    "residual": "Residual disparity",
-    "percent_reduction": "Percent reduction",
-}
-HEADINGS = {
-    "obd": "Linear",
-    "alt": "Linear",
-    "pw": "Pure weighting (PW)",
-    "rw": "Regress-then-weight (RW)",
-    "rw-alt": "Regress-then-weight (RW)",
-    "sr": "Sequential regression (SR)",
-    "swr": "Sequential weighted regression (SWR)",
-}
-Namer = Callable[[Any], str]
-
-
-class Marked(NamedTuple):
-    """Text, and the letter that ties a spanner to its footnote."""
-
-    text: str
-    mark: str = ""
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Each spanner covers all the headers. Sections hold rows of (label, *cells)."""
-
-    spanners: list[Marked]
-    headers: list[str]
-    sections: list[tuple[str, list[list[str]]]]
-    notes: list[Marked]
-
-    @property
-    def width(self) -> int:
-        return len(self.spanners) * len(self.headers)
-
-
-def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
-    """Make a function that gives the display name of a column, level, quantity or estimator."""
-    study = analysis.study
-    known = [
-        *study.outcomes, study.roles.group, *study.roles.variables(*study.roles.terms), *TITLES,
-        *(str(level.value) for c in analysis.comparisons for level in c.study.levels),
-        *(estimator.label for estimator in analysis.estimators), *HEADINGS.values(),
-    ]  # fmt: skip
-    if labels is not None and not isinstance(labels, Mapping):
-        raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
-    given = {str(key).strip(): text for key, text in (labels or {}).items()}
-    for key in given:
-        if key not in known and (hint := suggestion(key, set(known) - set(given))):
-            raise CdecompError(f"labels has {key!r}, which names nothing in the result.{hint}")
-
-    def name(key: Any) -> str:
-        text = str(given.get(str(key), TITLES.get(key, key)))
-        return " ".join("".join(c if c.isprintable() else " " for c in text).split())
-
-    return name
+from .grid import Grid, Marked
+from .labels import HEADINGS, TITLES, Namer, namer, outcome_title, percent
 
 
 def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Grid:
@@ -114,24 +52,18 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Gr
     spanners, notes = [], []
     for i, outcome in enumerate(analysis.outcomes):
         mark = string.ascii_lowercase[i % 26] * (1 + i // 26)
-        title = name(outcome.name)
-        if outcome.event and title == outcome.name:
-            title += f" = {name(outcome.event)}"
+        title = outcome_title(outcome, name)
         if outcome.binary and "%" not in title:
             title += " (%)"
         spanners.append(Marked(title, mark))
         notes.append(Marked(_observed_note(analysis, outcome, name, text), mark))
     notes += [Marked(sentence, ALARM_MARK) for sentence in alarm_sentences(analysis)]
     notes += map(Marked, filter(None, [*_general_notes(analysis, name), linear_note(analysis)]))
-    return Grid(spanners, [name(q) for q in shown], sections, notes)
+    return Grid("Method", "Estimator", spanners, [name(q) for q in shown], sections, notes)
 
 
 def _flagged(text: str, cell: Cell) -> str:
     return text + ALARM_MARK if cell.doubtful else text
-
-
-def percent(outcome: Outcome) -> int:
-    return 100 if outcome.binary else 1
 
 
 def _places(analysis: Analysis, digits: Any) -> dict[Outcome, int]:
@@ -164,21 +96,27 @@ def _observed_note(
             f"{name(comparison.group)} {values}" if len(analysis.comparisons) > 1 else values
         )
     unit = ", in percentage points" if outcome.binary else ""
-    return f"Observed disparity{unit}: {'; '.join(parts)}."
+    event = f" The event is {outcome.name} = {name(outcome.event)}." if outcome.event else ""
+    return f"Observed disparity{unit}: {'; '.join(parts)}.{event}"
 
 
 def _general_notes(analysis: Analysis, name: Namer) -> list[str]:
     study = analysis.study
     groups = listing((name(comparison.group) for comparison in analysis.comparisons), 50)
     z, ay = (listing(map(name, study.roles.variables(role)), 20) for role in (Z, AY))
+    sizes = "; ".join(
+        f"{each.size(g):,} with {name(study.roles.group)} = {name(each.levels[g].value)}"
+        for each, g in sides_of(analysis)
+    )
     standardized = f", for {ay}" if ay else " (there are no outcome-allowable covariates)"
     return [
         f"Groups by {name(study.roles.group)}: {groups} (disadvantaged) minus "
         f"{name(study.levels[0].value)} (advantaged). Standard population: "
         f"{study.population.description}{standardized}.",
+        f"Rows analysed: {sizes}.",
         f"Reduction = the disadvantaged group's observed mean minus its counterfactual mean once "
         f"{z} is equalized. It narrows the disparity when the two have the same sign.",
-        f"In parentheses: {analysis.interval_phrase()}."
+        f"In parentheses: {analysis.interval_phrase(name)}."
         if analysis.options.method != "none"
         else "No intervals were computed.",
     ]

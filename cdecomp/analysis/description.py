@@ -1,0 +1,100 @@
+"""Each variable's distribution by group: the numbers of a paper's first table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formula.values import Array, Vector
+from ..study.groups import Level
+from ..study.roles import AY, AZ, N, Z
+from ..study.study import Study
+from .cells import Analysis
+
+OUTCOME = "outcome"
+
+
+class Line(NamedTuple):
+    """A number, or one `level` of a category, with an entry for each group, the advantaged last.
+
+    Means and variances are weighted. `counts` are rows, and None for a number.
+    """
+
+    role: str
+    variable: str
+    level: str | None
+    means: Array
+    variances: Array
+    counts: Array | None
+
+    @property
+    def differences(self) -> Array:
+        """Each disadvantaged group's standardized difference, as Austin (2009) defines it."""
+        with np.errstate(all="ignore"):
+            spread = np.sqrt((self.variances[:-1] + self.variances[-1]) / 2)
+            return (self.means[:-1] - self.means[-1]) / np.where(spread > 0, spread, np.nan)
+
+
+def sides_of(analysis: Analysis) -> list[tuple[Study, int]]:
+    """Each disadvantaged group, then the advantaged."""
+    return [(c.study, 1) for c in analysis.comparisons] + [(analysis.study, 0)]
+
+
+def levels_of(analysis: Analysis) -> list[Level]:
+    return [study.levels[g] for study, g in sides_of(analysis)]
+
+
+def describe(analysis: Analysis) -> Iterator[Line]:
+    sides = sides_of(analysis)
+    for outcome in analysis.outcomes:
+        columns = [Vector(study.responses[outcome.name]) for study, _ in sides]
+        if outcome.binary:
+            yield _line(
+                sides, OUTCOME, outcome.name, outcome.event or "", [c.values for c in columns]
+            )
+        else:
+            yield from _lines(sides, OUTCOME, outcome.name, columns)
+    for role in (Z, AY, AZ, N):
+        for name in analysis.study.roles.variables(role):
+            yield from _lines(sides, role, name, [_as_analysed(study, name) for study, _ in sides])
+
+
+def _as_analysed(study: Study, name: str) -> Vector:
+    """A number that the formulas see only as a factor is described by its categories."""
+    atom, *others = study.formulas.plain[name]
+    alone = not others and atom.variables == (name,) and study.frame[atom].values.ndim == 1
+    return study.frame[atom] if alone else study.frame.columns[name]
+
+
+def _lines(
+    sides: Sequence[tuple[Study, int]], role: str, name: str, columns: Sequence[Vector]
+) -> Iterator[Line]:
+    if not columns[0].labelled:
+        flag = all(np.isin(column.distinct(), (0, 1)).all() for column in columns)
+        yield _line(sides, role, name, "" if flag else None, [c.values for c in columns])
+        return
+    levels = list(dict.fromkeys(c.label(code) for c in columns for code in c.distinct()))
+    for level in levels:
+        marks = [np.where(c.missing, np.nan, c.recoded([level]).values == 0) for c in columns]
+        yield _line(sides, role, name, level, marks)
+
+
+def _line(
+    sides: Sequence[tuple[Study, int]],
+    role: str,
+    name: str,
+    level: str | None,
+    columns: Sequence[Array],
+) -> Line:
+    found = []
+    for (study, g), column in zip(sides, columns, strict=True):
+        rows = (study.group == g) & ~np.isnan(column)
+        values, weights, count = column[rows], study.weights[: study.rows][rows], rows.sum()
+        mean = np.average(values, weights=weights)
+        variance = np.average((values - mean) ** 2, weights=weights)
+        unbiased = count / max(count - 1, 1) if level is None else 1
+        found.append((mean, variance * unbiased, values.sum()))
+    means, variances, counts = np.transpose(found)
+    return Line(role, name, level, means, variances, None if level is None else counts)

@@ -1,0 +1,59 @@
+"""The observed disparity, and the two parts that add up to it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ...analysis.cells import Analysis, Cell
+from ...analysis.estimate import decimals, scaled
+from ...errors import CdecompError
+from ..tables.labels import Namer, outcome_title, percent
+from .panels import BLUE, GREY, ORANGE, UNRELIABLE, make_panels, returned, wrapped
+
+_MOST_PANELS = 6
+
+
+def decomposition(analysis: Analysis, name: Namer, ax: Any) -> Any:
+    cells = [cell for cell in analysis.cells if not cell.failed]
+    if not 0 < len(cells) <= _MOST_PANELS:
+        raise CdecompError(
+            f"This plot has a panel for each outcome, group and estimator, and here there are "
+            f"{len(cells)}. Narrow the result to at most {_MOST_PANELS} with select()."
+        )
+    axes = make_panels(len(cells), 1, (5.6, 2.4), ax)
+    for panel, cell in zip(axes, cells, strict=True):
+        _draw(panel, cell, name)
+        parts = [outcome_title(cell.outcome, name)]
+        if len(analysis.comparisons) > 1:
+            parts.append(name(cell.comparison.group))
+        if len(analysis.estimators) > 1:
+            parts.append(name(cell.estimator.label))
+        panel.set_title(wrapped(", ".join(parts), 60), fontsize=11)
+    return returned(axes)
+
+
+def _draw(panel: Any, cell: Cell, name: Namer) -> None:
+    """The reduction's bar runs on from the residual's end, to the observed disparity."""
+    quantities = ("observed", "reduction", "residual")
+    values = [scaled(cell[quantity], percent(cell.outcome)) for quantity in quantities]
+    starts, styles = (0, values[2].estimate, 0), (("#BBBBBB", ""), (ORANGE, "//"), (BLUE, ""))
+    for y, (value, start, (colour, hatch)) in enumerate(zip(values, starts, styles, strict=True)):
+        panel.barh(y, value.estimate, 0.55, start, color=colour, hatch=hatch, edgecolor="white")
+        limits = [start + value.conf_low, start + value.conf_high]
+        panel.plot(limits, [y, y], color="black", marker="|", linewidth=1)
+    panel.vlines([values[0].estimate, starts[1]], [0, 1], [1, 2], color=GREY, linewidth=0.6)
+    panel.axvline(0, color=GREY, linewidth=0.8)
+    spec = f".{decimals([values[0].estimate, values[0].std_error], 1)}f"
+    texts = [f"{wrapped(name(q), 24)}\n{v:{spec}}" for q, v in zip(quantities, values, strict=True)]
+    panel.set_yticks(range(3), texts)
+    panel.set_ylim(2.5, -0.5)
+    panel.use_sticky_edges = False
+    panel.locator_params(axis="x", nbins=6)
+    zero, one = (name(level.value) for level in cell.comparison.study.levels)
+    notes = ["percentage points"] if cell.outcome.binary else []
+    if not math.isnan(values[0].conf_low):
+        notes.append(f"{100 * cell.estimates.level:g}% CI")
+    group = f"{name(cell.comparison.study.roles.group)}: {one} minus {zero}"
+    label = wrapped(f"{group} ({', '.join(notes)})" if notes else group, 64)
+    panel.set_xlabel(f"{label}\n{UNRELIABLE}" if cell.doubtful else label)
