@@ -25,6 +25,7 @@ from .report.result import Result
 from .report.tables.table import Table
 from .report.text.summary import Summary
 from .study.control import Control
+from .study.replicates import Replicates
 from .study.standard import Standard
 
 __version__ = "0.1.0"
@@ -45,6 +46,7 @@ __all__ = [
     "MissingDataWarning",
     "Model",
     "ModelWarning",
+    "Replicates",
     "Result",
     "Standard",
     "Summary",

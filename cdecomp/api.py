@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .analysis.compile import compile_plans
-from .analysis.fitting import analyse
+from .analysis.job import Job
 from .analysis.problems import warnings_of
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
 from .inference.options import Options
 from .report.result import Result
 from .study.control import Control
-from .study.prepare import Request, prepare
+from .study.prepare import Request
+from .study.replicates import Replicates
 from .study.roles import AY, AZ, N, Z
 
 
@@ -45,6 +45,9 @@ def decompose(
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
+    fpc: str | None = None,
+    replicate_weights: Replicates | None = None,
+    counts: str | None = None,
     missing: str = "adjust",
     inference: str = "sandwich",
     level: float = 0.95,
@@ -60,8 +63,8 @@ def decompose(
 
     Parameters
     ----------
-    data : pandas, polars or Arrow table
-        It is never changed.
+    data : pandas, polars or Arrow table, or a list of them
+        It is never changed. A list holds the completed tables of a multiple imputation.
     outcome : str or list of str
         One or more columns.
     group : str
@@ -99,17 +102,24 @@ def decompose(
         An expression for the rows to analyse. The others still count in a survey design.
     weights, cluster, strata : str, optional
         Columns of sampling weights, clusters and strata. Clusters nest in strata.
-    missing : {"adjust", "drop", "raise"}
+    fpc : str, optional
+        A column of each stratum's population size in PSUs, or its sampled fraction.
+    replicate_weights : Replicates, optional
+        In place of `cluster` and `strata`. They then give the intervals.
+    counts : str, optional
+        In a collapsed table, the column that says how many people each row stands for.
+    missing : {"adjust", "impute", "drop", "raise"}
         "adjust" corrects for missing outcomes, and drops other incomplete rows with a warning.
+        "impute" keeps those rows too, by multiple imputation.
     inference : {"sandwich", "bootstrap", "none"}
     level : float
         The confidence level.
     n_boot : int
         Bootstrap replicates.
     seed : int
-        Seeds the bootstrap, and the draws for a continuous intervention or non-allowable.
+        Seeds the bootstrap, imputation, and the draws in artificial samples.
     n_jobs : int
-        Workers for the bootstrap, or -1 for every core. The answer does not depend on it.
+        Workers for replicates and imputations, or -1 for every core. It never changes the answer.
     progress : bool, optional
         By default a bar shows on long work in a terminal or notebook.
     control : Control, optional
@@ -157,15 +167,13 @@ def decompose(
         standard=standard,
         eligible=eligible,
         subset=subset,
-        design={"weights": weights, "cluster": cluster, "strata": strata},
+        design={
+            "weights": weights, "cluster": cluster, "strata": strata, "fpc": fpc, "counts": counts,
+        },
         missing=missing,
-        max_memory=control.max_memory,
+        replicates=replicate_weights,
     )  # fmt: skip
-    studies, account = prepare(data, request)
-
-    plans = compile_plans(studies, estimators, control, options.seed, options.method == "bootstrap")
-    analysis = analyse(plans, estimators, account, options)
-
+    analysis = Job(request, estimators, control).run(data, options)
     for message, category in warnings_of(analysis):
         warn(message, category)
     return Result(analysis)

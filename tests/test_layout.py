@@ -12,6 +12,7 @@ ORDER = [
     "formula",
     "study",
     "fitting",
+    "imputation",
     "engine",
     "estimators",
     "inference",

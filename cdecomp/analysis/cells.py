@@ -17,10 +17,10 @@ from ..engine.plan import Plan, Run, evaluate, start_run
 from ..errors import counted, listing
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
-from ..inference.bootstrap import scheme
 from ..inference.estimates import MEANS, QUANTITIES, Estimates
 from ..inference.options import Options
 from ..inference.proportions import bounded
+from ..inference.resampling import scheme
 from ..inference.small_sample import kish
 from ..progress import progress_bar, silent
 from ..study.outcomes import Outcome
@@ -62,7 +62,10 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The three means for one outcome, group and estimator."""
+    """The three means for one outcome, group and estimator.
+
+    A pooled cell has a member for each imputation, and the first one's comparison and usage.
+    """
 
     outcome: Outcome
     comparison: Comparison
@@ -70,21 +73,28 @@ class Cell:
     estimates: Estimates
     usage: Usage
     alarms: tuple[Alarm, ...] = ()
+    members: tuple[Cell, ...] = ()
 
     def __getitem__(self, quantity: str) -> Estimate:
         estimates, study = self.estimates, self.comparison.study
         proportion = self.outcome.proportion and quantity in MEANS
         if proportion and study.design.cluster is None:
             # The logit scale already allows for rare events, so fewer df would do so twice.
-            estimates = replace(estimates, steadiness=None)
+            estimates = estimates.with_design_df()
         value, error, low, high = estimates.interval(QUANTITIES[quantity])
         if proportion and not np.isnan(low):
             g = int(quantity != MEANS[0])
             seen = (study.group == g) & ~np.isnan(study.responses[self.outcome.name])
-            rows, tail = kish(study.weights[: study.rows][seen]), (1 - self.estimates.level) / 2
-            symmetric = self.estimates.replicates is None
-            low, high = bounded(value, low, high, rows, tail, symmetric)
+            rows, tail = (
+                study.people[seen].mean() * kish(study.weights[: study.rows][seen]),
+                (1 - self.estimates.level) / 2,
+            )
+            low, high = bounded(value, low, high, rows, tail, estimates.symmetric)
         return Estimate(value, error, low, high)
+
+    @property
+    def imputations(self) -> tuple[Cell, ...]:
+        return self.members or (self,)
 
     @property
     def failed(self) -> bool:
@@ -96,7 +106,7 @@ class Cell:
 
     @property
     def corrected(self) -> bool:
-        return self.estimates.steadiness is not None
+        return self.estimates.corrected
 
     @property
     def pair(self) -> tuple[str, Estimator]:
@@ -137,6 +147,18 @@ class Analysis:
         """Any one study, for what all of them share."""
         return self.cells[0].comparison.study
 
+    @property
+    def pooled(self) -> bool:
+        return bool(self.cells[0].members)
+
+    @property
+    def imputations(self) -> list[Analysis]:
+        """The analysis of each completed table, or this one alone."""
+        cells = zip(
+            *([_like(cell, each) for each in cell.imputations] for cell in self.cells), strict=True
+        )
+        return [replace(self, cells=each) for each in cells]
+
     def within(self, comparison: Comparison, outcome: Outcome | None = None) -> list[Cell]:
         return [
             c for c in self.cells if c.comparison is comparison and outcome in (None, c.outcome)
@@ -164,21 +186,37 @@ class Analysis:
             return "no intervals were computed"
         level = f"{100 * options.level:g}%"
         cells = [cell for cell in self.cells if not cell.failed] or self.cells
-        if options.method == "bootstrap":
-            replicates = cells[0].estimates.replicates
-            assert replicates is not None
-            done = int(np.isfinite(replicates[:, 0]).sum())
-            how = f"percentile intervals from {counted(done, 'replicate')} of the {scheme(design)}"
+        replicates = cells[0].imputations[0].estimates.replicates
+        done = (
+            ""
+            if replicates is None
+            else counted(int(np.isfinite(replicates[:, 0]).sum()), "replicate")
+        )
+        if design.replication is not None:
+            how = f"intervals from {done} of {design.replication.type} weights"
+        elif options.method == "bootstrap":
+            how = f"intervals from {done} of the {scheme(design)}"
+            how = how if self.pooled else f"percentile {how}"
         else:
-            how = f"sandwich intervals that account for every fitted model{_degrees_phrase(cells)}"
+            how = "sandwich intervals that account for every fitted model"
+        if self.pooled:
+            how += f", pooled over {len(cells[0].members)} imputations by Rubin's rules"
+        if cells[0].estimates.symmetric:
+            how += _degrees_phrase(cells)
         parts = {
             "weighted": design.weights,
             "clustered": design.cluster,
             "stratified": design.strata,
+            "corrected for a finite population": design.fpc,
         }
         return f"{level} {how}" + "".join(
             f", {k} by {name(v)}" for k, v in parts.items() if v is not None
         )
+
+
+def _like(pooled: Cell, member: Cell) -> Cell:
+    """An estimator that fails on one imputation is left out of all."""
+    return replace(member, usage=Usage(), alarms=pooled.alarms) if pooled.failed else member
 
 
 def _degrees_phrase(cells: Sequence[Cell]) -> str:

@@ -46,7 +46,19 @@ def levels_of(analysis: Analysis) -> list[Level]:
     return [study.levels[g] for study, g in sides_of(analysis)]
 
 
-def describe(analysis: Analysis) -> Iterator[Line]:
+def describe(analysis: Analysis) -> list[Line]:
+    """After imputation, each figure is averaged over the completed tables."""
+    tables = [{line[:3]: line for line in _describe(each)} for each in analysis.imputations]
+    averaged = []
+    for key, line in tables[0].items():
+        own = [table[key] for table in tables if key in table]
+        parts = [(e.means, e.variances, 0 * e.means if e.counts is None else e.counts) for e in own]
+        means, variances, counts = np.sum(parts, axis=0) / len(tables)
+        averaged.append(Line(*key, means, variances, None if line.counts is None else counts))
+    return averaged
+
+
+def _describe(analysis: Analysis) -> Iterator[Line]:
     sides = sides_of(analysis)
     for outcome in analysis.outcomes:
         columns = [Vector(study.responses[outcome.name]) for study, _ in sides]
@@ -91,10 +103,14 @@ def _line(
     found = []
     for (study, g), column in zip(sides, columns, strict=True):
         rows = (study.group == g) & ~np.isnan(column)
-        values, weights, count = column[rows], study.weights[: study.rows][rows], rows.sum()
+        values, weights, count = (
+            column[rows],
+            study.weights[: study.rows][rows],
+            study.people[rows].sum(),
+        )
         mean = np.average(values, weights=weights)
         variance = np.average((values - mean) ** 2, weights=weights)
         unbiased = count / max(count - 1, 1) if level is None else 1
-        found.append((mean, variance * unbiased, values.sum()))
+        found.append((mean, variance * unbiased, values @ study.people[rows]))
     means, variances, counts = np.transpose(found)
     return Line(role, name, level, means, variances, None if level is None else counts)

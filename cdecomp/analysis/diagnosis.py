@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -29,8 +31,48 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(analysis: Analysis) -> Diagnosis:
+    """After imputation: average the tables, and keep what at least half of the imputations find."""
+    found = [_diagnose(each) for each in analysis.imputations]
+    problems = model_sentences(analysis) + _common([each.problems for each in found])
+    tables = {name: _averaged([each.tables[name] for each in found]) for name in found[0].tables}
+    return Diagnosis(problems, tables | {"models": model_table(analysis)}, found[0].histograms)
+
+
+def _common(lists: Sequence[list[str]]) -> list[str]:
+    """Sentences are alike if they open with the same subject and verb."""
+    if len(lists) == 1:
+        return lists[0]
+    alike: dict[str, dict[int, str]] = {}
+    for number, sentences in enumerate(lists):
+        for sentence in sentences:
+            opening = re.split(r"`| \d|: its|: by", sentence)[0]
+            alike.setdefault(opening, {}).setdefault(number, sentence)
+    return [
+        f"In {len(own)} of {len(lists)} imputations: {next(iter(own.values()))}"
+        for own in alike.values()
+        if 2 * len(own) >= len(lists)
+    ]
+
+
+def _averaged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    if len(tables) == 1 or tables[0].empty:
+        return tables[0]
+    whole, types = pd.concat(tables), tables[0].dtypes
+    numbers = [name for name in whole.select_dtypes(["number", "bool"]) if name != "group"]
+    how = dict.fromkeys(numbers, "mean") | {
+        name: "first" for name in whole if name == "working_model"
+    }
+    keys = [name for name in whole if name not in how]
+    result = whole.groupby(keys, sort=False, as_index=False).agg(how)[whole.columns]
+    return result.assign(
+        **{name: result[name] >= 0.5 for name in numbers if types[name] == "bool"},
+        **{name: result[name].round().astype(int) for name in numbers if types[name] == "int"},
+    )
+
+
+def _diagnose(analysis: Analysis) -> Diagnosis:
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
-    found = Diagnosis(model_sentences(analysis), {}, {name: [] for name in _COLUMNS})
+    found = Diagnosis([], {}, {name: [] for name in _COLUMNS})
     outcomes = [outcome.name for outcome in analysis.outcomes]
     for comparison in analysis.comparisons:
         cells, prefix = analysis.within(comparison), ""
@@ -48,5 +90,4 @@ def diagnose(analysis: Analysis) -> Diagnosis:
         if name == "balance":
             found.tables["balance for plots"] = whole
         found.tables[name] = whole.reindex(columns=["group", *columns.split()])
-    found.tables["models"] = model_table(analysis)
     return found

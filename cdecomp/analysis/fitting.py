@@ -16,10 +16,10 @@ from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of, observed_mean
 from ..fitting.gradients import plain
-from ..inference.bootstrap import bootstrap
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer
 from ..inference.options import Options
+from ..inference.resampling import resample, with_replicates
 from ..progress import progress_bar, silent
 from ..study.outcomes import Outcome
 from ..study.prepare import Account
@@ -32,17 +32,15 @@ def analyse(
     plans: Sequence[Plan], estimators: Sequence[Estimator], account: Account, options: Options
 ) -> Analysis:
     cells: list[Cell] = []
-    with progress_bar(
-        "Fitting", None, options.progress, "models", options.method == "bootstrap"
-    ) as tick:
+    with progress_bar("Fitting", None, options.progress, "models", options.resampled) as tick:
         for plan in plans:
             plan.progress = tick
             cells += _Fitter(plan, account, options).cells(estimators)
             plan.progress = silent
-            if options.method != "bootstrap":
+            if not options.resampled:
                 plan.release()
     failures = ""
-    if options.method == "bootstrap":
+    if options.resampled:
         cells, failures = _resampled(cells, options)
     order = list(plans[0].study.outcomes)
     cells.sort(key=lambda cell: order.index(cell.outcome.name))
@@ -121,25 +119,18 @@ def _is_about(outcome: str, key: Step, value: object) -> bool:
 
 
 def _resampled(cells: list[Cell], options: Options) -> tuple[list[Cell], str]:
-    """Replace the sandwich by the bootstrap."""
+    """Replace the sandwich by replicates."""
     working = [cell for cell in cells if not cell.failed]
     jobs = [
         (c.plan, partial(means_of, [cell.pair for cell in working if cell.comparison is c]))
         for c in dict.fromkeys(cell.comparison for cell in working)
     ]
     try:
-        replicates, failures = bootstrap(jobs, options)
+        replicates, failures = resample(jobs, options)
     finally:
         for plan, _ in jobs:
             plan.release()
     parts = dict(zip(working, np.split(replicates, len(working), axis=1), strict=True))
     empty = np.full((len(replicates), 3), np.nan)
-    return [
-        replace(
-            cell,
-            estimates=Estimates(
-                cell.estimates.values, options.level, replicates=parts.get(cell, empty)
-            ),
-        )
-        for cell in cells
-    ], failures
+    found = (with_replicates(c.comparison.study, c.estimates, parts.get(c, empty)) for c in cells)
+    return [replace(cell, estimates=e) for cell, e in zip(cells, found, strict=True)], failures

@@ -10,7 +10,6 @@ from ..errors import (
     CdecompWarning,
     EstimateWarning,
     InferenceWarning,
-    MissingDataWarning,
     ModelWarning,
     listing,
 )
@@ -54,8 +53,12 @@ def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
 def model_sentences(analysis: Analysis) -> list[str]:
     """Name the groups concerned, where only some are."""
     comparisons = analysis.comparisons
-    own = {c: model_problems(analysis.records(c)) for c in comparisons}
-    together = model_problems([each for c in comparisons for each in analysis.records(c)])
+    records = {
+        c: [r for cell in analysis.within(c) for each in cell.imputations for r in each.records]
+        for c in comparisons
+    }
+    own = {c: model_problems(records[c]) for c in comparisons}
+    together = model_problems([each for c in comparisons for each in records[c]])
     sentences = []
     for cause, sentence in together.items():
         groups = [c.study.group_label(1) for c in comparisons if cause in own[c]]
@@ -83,7 +86,7 @@ def warnings_of(analysis: Analysis) -> list[tuple[str, type[CdecompWarning]]]:
             (text, ModelWarning if cause == Cause.CONVERGENCE else EstimateWarning)
             for cause, text in _alarms(analysis)
         ),
-        (analysis.account.dropped, MissingDataWarning),
+        *analysis.account.notices,
         (analysis.failures, InferenceWarning),
         *((sentence, ModelWarning) for sentence in model_sentences(analysis)),
         (unused_formulas(analysis), ModelWarning),

@@ -16,10 +16,13 @@ from ..estimators.weights import STANDARDIZING, capped, censoring_weight, values
 from ..formula.values import Array
 from .bracket_names import bracketed
 from .cells import Analysis, Cell
+from .tidy import averaged
 
 
 def row_weights(analysis: Analysis) -> pd.DataFrame:
     """Name each column by its kind, adding in brackets whatever tells it from its fellows."""
+    if analysis.pooled:
+        return averaged([row_weights(each) for each in analysis.imputations])
     columns: dict[str, dict[tuple[str, ...], Array]] = defaultdict(dict)
     for comparison in analysis.comparisons:
         study = comparison.study
@@ -28,7 +31,11 @@ def row_weights(analysis: Analysis) -> pd.DataFrame:
             for cell in cells:
                 for kind, tags, values in _weights_of(run, cell):
                     full = np.full(len(analysis.account.index), np.nan)
-                    full[study.positions] = values
+                    # A row of a table of counts has the weight of all its people.
+                    whole = kind in ("observed", "counterfactual", "sampling")
+                    full[study.positions] = values * (
+                        np.bincount(study.positions)[study.positions] if whole else 1
+                    )
                     columns[kind][str(comparison.group), *tags] = full
     by_kind = {(k, *tags): v for k, versions in columns.items() for tags, v in versions.items()}
     return pd.DataFrame(bracketed(by_kind), analysis.account.index)
@@ -61,5 +68,5 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
     yield "standardizing", (), standardizing
     if any(place.observed for place in places):
         yield "censoring", gaps, censoring
-    if study.design.weights is not None:
+    if study.design.weights or study.design.counts or study.design.fpc:
         yield "sampling", (), sampling

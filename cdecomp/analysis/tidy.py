@@ -13,7 +13,8 @@ from ..errors import CdecompError
 from ..estimators.intervention import intervention_columns
 from ..estimators.recipes import means_of
 from ..formula.values import Array
-from ..inference.estimates import LOG_RATIOS, QUANTITIES, combination
+from ..inference.estimates import LOG_RATIOS, QUANTITIES, Contrast, Estimates, combination
+from ..inference.pooling import Pooled
 from ..inference.sandwich import influence
 from .cells import Analysis, Cell
 from .intervention import intervention_estimates
@@ -24,22 +25,32 @@ NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
 
 def differences(analysis: Analysis) -> pd.DataFrame:
     rows = [
-        (*cell.key, name, *astuple(cell[name])) for cell in analysis.cells for name in QUANTITIES
+        (*cell.key, name, *astuple(cell[name]), *_pooling(cell.estimates, contrast))
+        for cell in analysis.cells
+        for name, contrast in QUANTITIES.items()
     ]
-    return pd.DataFrame(rows, columns=KEYS + NUMBERS)
+    return pd.DataFrame(rows, columns=KEYS + _numbers(analysis))
+
+
+def _numbers(analysis: Analysis) -> list[str]:
+    return [*NUMBERS, "df", "fmi"] if analysis.pooled else NUMBERS
+
+
+def _pooling(estimates: Estimates, contrast: Contrast) -> tuple[float, ...]:
+    """The degrees of freedom and the fraction of missing information, after imputation."""
+    return estimates.pool(contrast)[2:] if isinstance(estimates, Pooled) else ()
 
 
 def ratios(analysis: Analysis) -> pd.DataFrame:
     rows = []
     for cell in analysis.cells:
-        if not cell.failed:
-            _check_positive(cell)
+        for each in () if cell.failed else cell.imputations:
+            _check_positive(each)
         for name, contrast in LOG_RATIOS.items():
             log, error, low, high = cell.estimates.interval(contrast)
-            rows.append(
-                (*cell.key, name, np.exp(log), np.exp(log) * error, np.exp(low), np.exp(high))
-            )
-    return pd.DataFrame(rows, columns=KEYS + NUMBERS)
+            numbers = (np.exp(log), np.exp(log) * error, np.exp(low), np.exp(high))
+            rows.append((*cell.key, name, *numbers, *_pooling(cell.estimates, contrast)))
+    return pd.DataFrame(rows, columns=KEYS + _numbers(analysis))
 
 
 def _check_positive(cell: Cell) -> None:
@@ -52,7 +63,7 @@ def _check_positive(cell: Cell) -> None:
             )
     # A regression stops just short of a mean of zero.
     least = 1e-8 * np.abs(cell.estimates.values).max()
-    found = {"mean": cell.estimates.values, "bootstrap mean": cell.estimates.replicates}
+    found = {"mean": cell.estimates.values, "replicate mean": cell.estimates.replicates}
     for what, values in found.items():
         if values is not None and np.nanmin(values) <= least:
             raise CdecompError(
@@ -68,6 +79,9 @@ def _quantity_columns(cells: Sequence[Cell]) -> pd.Index:
 
 
 def replicates(analysis: Analysis) -> pd.DataFrame | None:
+    if analysis.pooled and analysis.options.resampled:
+        frames = dict(enumerate(map(replicates, analysis.imputations), 1))
+        return pd.concat(frames, names=["imputation"])
     draws = [c.estimates.replicates for c in analysis.cells if c.estimates.replicates is not None]
     if not draws:
         return None
@@ -77,7 +91,14 @@ def replicates(analysis: Analysis) -> pd.DataFrame | None:
     return frame.rename_axis("replicate")
 
 
+def averaged(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Average tables of one shape, as from several imputations."""
+    return pd.DataFrame(np.mean(frames, axis=0), frames[0].index, frames[0].columns)
+
+
 def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
+    if analysis.pooled:
+        return averaged([influences(each, of_standard) for each in analysis.imputations])
     index, external = analysis.account.index, analysis.study.population.external
     if of_standard:
         if external is None:
@@ -98,7 +119,7 @@ def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
             if of_standard:
                 blocks[cell][:] = values[:, study.rows :]
             else:
-                blocks[cell][:, study.positions] = values[:, : study.rows]
+                np.add.at(blocks[cell].T, study.positions, values[:, : study.rows].T)
     empty = np.full((len(QUANTITIES), len(index)), np.nan)
     stacked = np.concatenate([blocks.get(cell, empty) for cell in analysis.cells])
     return pd.DataFrame(stacked.T, index, _quantity_columns(analysis.cells))

@@ -92,7 +92,7 @@ def in_words(study: Study, column: Column) -> str:
     if atom.value in ("factor", "as.factor", "C", "I") and len(atom.args) == 1:
         name = atom.args[0].text.strip("`")
     if column.level is not None:
-        return f"{name} = {study.frame[atom].levels[column.level]}"
+        return f"{name} ({study.frame[atom].levels[column.level]})"
     return f"{name}²" if column.squared else name
 
 

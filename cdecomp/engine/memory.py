@@ -36,6 +36,8 @@ def study_bytes(plan: Plan) -> float:
     """A study's columns and indices, which outlive its fits."""
     study = plan.study
     indices = 8 + len(study.outcomes) + plan.support.variables
+    if study.design.replication is not None:
+        indices += 2 * len(study.design.replication.scales)
     return CELL * (study.frame.cells + indices * study.rows)
 
 

@@ -16,6 +16,7 @@ from ..engine.samples import ONE, ZERO, Place, Sample
 from ..errors import LimitError
 from ..fitting.gradients import Traced, gather, plain, repeat, scatter, totals
 from ..formula.values import Array, Vector
+from ..study.counts import MOST_ROWS
 from ..study.roles import N, Z
 from ..study.study import Study
 from ..study.variables import MAX_ENUMERATED, combinations, few_combinations
@@ -133,6 +134,12 @@ def _draw(
 ) -> tuple[dict[str, Array], Array | None]:
     """Return a pool of values and each copy's pick from it, or a value for each copy."""
     study, role = run.study, str(place.replaced)
+    if study.people.max() > 1:
+        raise LimitError(
+            f"counts: with over {MOST_ROWS:,} people, the {place} sample must be enumerated, but "
+            f"{role} has more than {MAX_ENUMERATED} combinations, or is not categorical. Merge "
+            "levels, or use a strategy that replaces the other role."
+        )
     rng = np.random.default_rng([run.plan.seed, 0, ARTIFICIAL.index(place)])
     variables = [study.variables[v] for v in study.roles.variables(str(place.replaced))]
     replaced = Dependence(study, role, shape.donors)

@@ -19,10 +19,12 @@ def pieces(length: int, width: int) -> list[slice]:
 
 
 def cross_product(columns: Array, weights: Array) -> Array:
-    """X'WX for a transposed X, and weights that are not negative."""
+    """X'WX for a transposed X. Replicate weights may be negative."""
     total = np.zeros((len(columns), len(columns)))
-    roots = np.sqrt(weights)
+    roots = np.sqrt(np.abs(weights))
     for piece in pieces(len(weights), min(len(columns), 100)):
         scaled = columns[:, piece] * roots[piece]
         total += scaled @ scaled.T
+    if (negative := weights < 0).any():
+        total += 2 * (columns[:, negative] * weights[negative]) @ columns[:, negative].T
     return total

@@ -57,7 +57,7 @@ class Block:
         return eta, mean, self.transposed_times((y - mean) * weights)
 
     def gram(self, weights: Array) -> Array:
-        """X'WX, for weights that are not negative."""
+        """X'WX."""
         top = cross_product(self.fixed, self._by_source(weights))
         if not len(self.varying):
             return top

@@ -11,7 +11,7 @@ from formulaic.parser import DefaultOperatorResolver
 from formulaic.parser.types import Factor, OrderedSet
 from formulaic.parser.types import Term as Product
 
-from ..errors import LimitError, ModelWarning, warn
+from ..errors import LimitError, ModelWarning
 from .evaluate import check_names
 from .limits import MAX_ORDER, MAX_PRODUCTS, MAX_TERMS
 from .nodes import Node
@@ -96,15 +96,15 @@ def idle_powers(node: Node) -> Iterator[Node]:
             yield from idle_powers(arg)
 
 
-def warn_of_idle_powers(node: Node) -> None:
+def idle_power_warnings(node: Node) -> Iterator[tuple[str, type[ModelWarning]]]:
     for power in idle_powers(node):
         if float(power.args[1].value) > 1:
-            warn(
+            message = (
                 f"In {power.source.argument}: `{power.text}` is just `{power.args[0].text}`, as in "
-                f"R, because between terms ^ means interactions. "
-                f"For the power, write I({power.text}).",
-                ModelWarning,
+                "R, because between terms ^ means interactions. For the power, write "
+                f"I({power.text})."
             )
+            yield message, ModelWarning
 
 
 def _has_test(node: Node) -> bool:

@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..formula.values import Array
+from ..study.replicates import Replication
 from .small_sample import Steadiness
 
 
 class Contrast(NamedTuple):
-    """A function of some estimates, which are its first axis, and its gradient."""
+    """A function of some estimates, which are its first axis, and its gradient.
+
+    An `erratic` one divides by what may be near zero, so its values must not be averaged.
+    """
 
     value: Callable[[Array], Any]
     slope: Callable[[Array], Array]
+    erratic: bool = False
 
 
 def combination(*coefficients: float) -> Contrast:
     slope = np.array(coefficients, dtype=float)
     return Contrast(
-        lambda x: sum(c * v for c, v in zip(slope, x, strict=True) if c), lambda x: slope
+        lambda x: sum(c * v for c, v in zip(slope, x, strict=True) if c) + 0 * x[0], lambda x: slope
     )
 
 
@@ -45,6 +50,7 @@ QUANTITIES = {
     "percent_reduction": Contrast(
         lambda x: 100 * (x[1] - x[2]) / (x[1] - x[0]),
         lambda x: 100 * np.array([x[1] - x[2], x[2] - x[0], x[0] - x[1]]) / (x[1] - x[0]) ** 2,
+        erratic=True,
     ),
 }
 MEANS = tuple(QUANTITIES)[:3]
@@ -57,9 +63,10 @@ LOG_RATIOS = {
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """A few estimates, with a sandwich covariance, bootstrap replicates (in rows) or neither.
+    """A few estimates, with a sandwich covariance, replicates (in rows) or neither.
 
     `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
+    Replicates are the bootstrap's, unless there is a `replication`.
     """
 
     values: Array
@@ -68,6 +75,18 @@ class Estimates:
     df: float = np.nan
     steadiness: Steadiness | None = None
     replicates: Array | None = None
+    replication: Replication | None = None
+
+    @property
+    def corrected(self) -> bool:
+        return self.steadiness is not None
+
+    @property
+    def symmetric(self) -> bool:
+        return self.replicates is None or self.replication is not None
+
+    def with_design_df(self) -> Estimates:
+        return replace(self, steadiness=None)
 
     def degrees(self, contrast: Contrast) -> float:
         if self.steadiness is None:
@@ -79,12 +98,18 @@ class Estimates:
         tail, error, limits = (1 - self.level) / 2, np.nan, np.full(2, np.nan)
         with np.errstate(all="ignore"):
             estimate = contrast.value(self.values)
-            if self.replicates is not None and not np.isnan(self.values[0]):
-                draws = contrast.value(self.replicates[~np.isnan(self.replicates[:, 0])].T)
-                error, limits = draws.std(ddof=1), np.quantile(draws, [tail, 1 - tail])
-            elif self.covariance is not None:
+            if np.isnan(self.values[0]):
+                return (np.nan,) * 4
+            if self.covariance is not None:
                 slope = contrast.slope(self.values)
                 error = np.sqrt(np.maximum(slope @ self.covariance @ slope, 0))
+            elif self.replicates is not None and self.replication is not None:
+                draws = contrast.value(self.replicates.T)
+                error = float(np.linalg.norm(self.replication.deviations(draws, estimate)))
+            elif self.replicates is not None:
+                draws = contrast.value(self.replicates[~np.isnan(self.replicates[:, 0])].T)
+                error, limits = draws.std(ddof=1), np.quantile(draws, [tail, 1 - tail])
+            if self.symmetric:
                 reach = special.stdtrit(self.degrees(contrast), tail) * error
                 limits = estimate + np.array([1, -1]) * reach
         return float(estimate), float(error), float(limits[0]), float(limits[1])

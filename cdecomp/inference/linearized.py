@@ -42,7 +42,9 @@ class Linearizer:
     def __call__(self, values: Sequence[Traced], fits: Iterable[Fit]) -> Linearized:
         """`fits` are those that the values depend on."""
         study, corrected = self._run.study, self._run.plan.control.small_sample
-        if corrected is None:
+        if study.design.replication is not None:
+            corrected = False
+        elif corrected is None:
             corrected = self._few_clusters or has_thin_fit(fits) or self._unsteady(values)
         rows, steadiness = self._influences(values, corrected), None
         if corrected:

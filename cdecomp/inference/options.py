@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import CdecompError, LimitError
 from ..study.arguments import choice, number_between, whole_number
+from ..study.design import Design
 
 MAX_REPLICATES = 1_000_000
 
@@ -22,6 +23,29 @@ class Options:
     seed: int
     n_jobs: int
     progress: bool | None
+    # Set on the work that is itself handed to a worker.
+    nested: bool = False
+
+    @property
+    def resampled(self) -> bool:
+        return self.method in ("bootstrap", "replicate weights")
+
+    def for_design(self, design: Design) -> Options:
+        """With replicate weights, those are the default way to an interval."""
+        lonely = ((design.sizes == 1) & (design.unsampled > 0)).any()
+        if self.method == "bootstrap" and design.replication is not None:
+            raise CdecompError(
+                "inference='bootstrap' cannot resample a design that is known only by its "
+                "replicate weights. Leave inference out, and they give the intervals."
+            )
+        if self.method == "bootstrap" and lonely and design.lonely in ("adjust", "average"):
+            raise CdecompError(
+                f"The bootstrap has no form of lonely_psu={design.lonely!r}. Merge the strata that "
+                "have one PSU, or use inference='sandwich'."
+            )
+        if self.method == "sandwich" and design.replication is not None:
+            return replace(self, method="replicate weights")
+        return self
 
     @classmethod
     def read(

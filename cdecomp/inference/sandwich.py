@@ -29,16 +29,27 @@ def covariance(study: Study, influences: Array) -> Array:
 
 
 def scatter(study: Study, influences: Array) -> Array:
-    """Sum influences within PSUs, centre them within strata, and scale for n / (n - 1)."""
+    """Give each PSU's, or each replicate's, part in the variance, as a deviation to be squared."""
     design, sampled = study.design, study.psu >= 0
-    psu, stratum = study.psu[sampled], design.stratum
+    if design.replication is not None:
+        moves = influences[:, : study.rows] @ (design.replication.factors - 1).T
+        return design.replication.deviations(moves, 0)
+    psu, stratum, people = study.psu[sampled], design.stratum, design.people
     if not design.declared:
         # Without a design the sample is this comparison's rows, not those of the other groups.
-        psu, stratum = np.arange(len(psu)), stratum[psu]
-    totals = np.array([np.bincount(psu, row[sampled], len(stratum)) for row in influences])
-    sizes = np.bincount(stratum)
-    centres = np.array([np.bincount(stratum, row) / sizes for row in totals])
-    return (totals - centres[:, stratum]) * np.sqrt(sizes / (sizes - 1))[stratum]
+        psu, stratum, people = np.arange(len(psu)), stratum[psu], people[psu]
+    totals = np.array([np.bincount(psu, row[sampled], len(stratum)) for row in influences]) / people
+    sizes = np.bincount(stratum, people)
+    centres = np.array([np.bincount(stratum, row * people) / sizes for row in totals])
+    lonely = (sizes == 1) & (design.unsampled > 0)
+    scales = design.unsampled * sizes / np.maximum(sizes - 1, 1)
+    if design.lonely == "adjust":
+        # The influences sum to zero, so that is the overall mean.
+        centres[:, lonely] = 0
+    elif design.lonely == "average":
+        used = np.bincount(stratum[psu[: study.rows]], minlength=len(sizes)) > 0
+        scales[used] *= used.sum() / max((used & ~lonely).sum(), 1)
+    return (totals - centres[:, stratum]) * np.sqrt(scales[stratum] * people)
 
 
 def standard_error(study: Study, value: Traced) -> float:
@@ -46,10 +57,17 @@ def standard_error(study: Study, value: Traced) -> float:
 
 
 def degrees_of_freedom(study: Study) -> int:
-    """PSUs less strata, counting those with an analysed row, as survey's degf() does."""
+    """PSUs less strata, counting those with an analysed row, as survey's degf() does.
+
+    For replicate weights that is their rank less one.
+    """
     design = study.design
+    if design.replication is not None:
+        weights = design.replication.factors * study.weights[: study.rows]
+        sizes = np.linalg.eigvalsh(weights @ weights.T)
+        return max(int((sizes > 1e-12 * sizes.max()).sum()) - 1, 1)
     psus = np.flatnonzero(np.bincount(study.psu[: study.rows]))
-    df = len(psus) - int(np.count_nonzero(np.bincount(design.stratum[psus])))
+    df = round(design.people[psus].sum()) - int(np.count_nonzero(np.bincount(design.stratum[psus])))
     if df < 1:
         raise DataError(
             f"The analysed rows lie in one PSU of each stratum of `{design.strata}`, which leaves "

@@ -85,7 +85,7 @@ def cluster_inflation(study: Study) -> Array:
     scale, design = np.ones(len(study.weights)), study.design
     if design.cluster is not None:
         psu = study.psu[: study.rows]
-        sizes = np.bincount(design.stratum)[design.stratum[psu]]
+        sizes = design.sizes[design.stratum[psu]]
         own = inflated(cluster_shares(study)[study.group, psu]) * (1 - 1 / sizes)
         scale[: study.rows] = np.sqrt(np.maximum(own, 1))
     return scale

@@ -28,7 +28,10 @@ _SHARED_BYTES = 50_000
 def run_all(
     task: Callable[[int], _T], count: int, n_jobs: int, progress: bool | None, title: str, unit: str
 ) -> Iterator[Iterator[_T]]:
-    """Yield task(0), task(1), ... in order. Leaving early, as by Ctrl-C, stops the workers."""
+    """Yield task(0), task(1), ... in order. Leaving early, as by Ctrl-C, stops the workers.
+
+    With `n_jobs` zero the tasks run here, whatever the backend.
+    """
     results = _results(task, count, n_jobs)
     with contextlib.closing(results), progress_bar(title, count, progress, unit) as tick:
 
@@ -79,7 +82,7 @@ def _results(task: Callable[[int], _T], count: int, n_jobs: int) -> Generator[_T
     backend = joblib.parallel.get_active_backend()[0]
     # Ask the backend itself: a Dask cluster brings its own workers, whatever n_jobs is.
     n_jobs = min(n_jobs, count)
-    workers = backend.effective_n_jobs(n_jobs) if count > 1 else 1
+    workers = backend.effective_n_jobs(n_jobs) if count > 1 and n_jobs else 1
     if workers > 1 and not backend.supports_return_generator:
         raise CdecompError(
             f"joblib's {type(backend).__name__} cannot return results as they come. Use the "

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
-from ..analysis.coefficients import coefficient_table, named_records
+from ..analysis.coefficients import coefficient_table, coefficients, named_records
 from ..engine.health import FitRecord
 from ..errors import counted, listing
 from .text.escaping import fenced, for_html
@@ -27,18 +27,16 @@ class Model:
         The columns that were dropped.
     """
 
-    def __init__(self, name: str, record: FitRecord, cell: Cell) -> None:
-        self._record, self._cell = record, cell
+    def __init__(self, name: str, record: FitRecord, cell: Cell, analysis: Analysis) -> None:
+        self._record, self._cell, self._options = record, cell, analysis.options
         self.name, self.formula, self.family = name, record.formula, record.family
         self.n, self.converged, self.aliased = record.rows, record.converged, record.aliased
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:
         """The coefficients under R's names, NaN if aliased. A multinomial has a column a level."""
-        record = self._record
-        if record.levels:
-            return pd.DataFrame(record.coef.T, list(record.columns), list(record.levels), copy=True)
-        return pd.Series(record.coef, list(record.columns), name=self.name, copy=True)
+        table = coefficients(self._cell, self._record.key)
+        return table if self._record.levels else table[""].rename(self.name)
 
     def summary(self) -> Any:
         """Tabulate the coefficients, with sandwich standard errors.
@@ -67,10 +65,15 @@ class Model:
                 return str(self.as_text())
 
         record, summary = self._record, TextSummary()
-        summary.add_df(coefficient_table(self._cell, record), float_format="%.4g")
+        summary.add_df(
+            coefficient_table(self._cell, record.key, self._options), float_format="%.4g"
+        )
         summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
         summary.add_text(self.formula)
-        summary.add_text("Sandwich standard errors, which account for earlier fits and the design.")
+        kind = "Sandwich" if self._cell.comparison.study.design.replication is None else "Replicate"
+        summary.add_text(f"{kind} standard errors, which account for earlier fits and the design.")
+        if self._cell.members:
+            summary.add_text(f"Pooled over {len(self._cell.members)} imputations by Rubin's rules.")
         if record.shrunk:
             summary.add_text("The default interactions are shrunk. See Control(shrink=).")
         if record.aliased:
@@ -88,7 +91,7 @@ class Models(Mapping[str, Model]):
 
     def __init__(self, analysis: Analysis) -> None:
         self._models = {
-            name: Model(name, record, cell)
+            name: Model(name, record, cell, analysis)
             for name, (cell, record) in named_records(analysis).items()
         }
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..errors import CdecompError
+from ..errors import CdecompError, LimitError
 from .arguments import choice, number_between, whole_number
 
+MAX_IMPUTATIONS = 1000
 FLEXIBLE_STRATEGIES = ("z-model", "n-model", "z-bridge", "n-bridge")
 OBSERVATION_METHODS = ("weighting", "regression", "weighted-regression")
 
@@ -38,6 +39,11 @@ class Control:
     shrink : bool
         Where rows are few or cells sparse, shrink the default interactions of the odds models.
         Terms that you wrote are never shrunk.
+    imputations : int
+        The completed tables that ``missing="impute"`` makes.
+    lonely_psu : {"fail", "adjust", "average", "certainty"}
+        What a stratum with one PSU adds to the variance, as in R's survey: an error, its distance
+        from the overall mean, the other strata's average, or nothing.
     """
 
     draws: int | None = None
@@ -48,15 +54,26 @@ class Control:
     max_memory: float = 4e9
     small_sample: bool | None = None
     shrink: bool = True
+    imputations: int = 20
+    lonely_psu: str = "fail"
 
     def __post_init__(self) -> None:
-        named: dict[str, tuple[str, ...]] = {"bridge": ("empirical", "uniform")}
+        named: dict[str, tuple[str, ...]] = {
+            "bridge": ("empirical", "uniform"),
+            "lonely_psu": ("fail", "adjust", "average", "certainty"),
+        }
         if self.weight_form is not None:
             named["weight_form"] = FLEXIBLE_STRATEGIES
         if self.observation is not None:
             named["observation"] = OBSERVATION_METHODS
         for name, choices in named.items():
             object.__setattr__(self, name, choice(getattr(self, name), name, choices))
+        object.__setattr__(self, "imputations", whole_number(self.imputations, "imputations", 2))
+        if self.imputations > MAX_IMPUTATIONS:
+            raise LimitError(
+                f"imputations is {self.imputations:,}, and the limit is {MAX_IMPUTATIONS:,}. "
+                "Use fewer."
+            )
         if self.draws is not None:
             object.__setattr__(self, "draws", whole_number(self.draws, "draws", 1))
         if self.max_weight not in (None, math.inf):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, counted, listing, quoted
+from ..errors import CdecompError, DataError, counted, listing, quoted
 from ..formula.columns import factorize
 from ..formula.values import Array
 from .outcomes import check_finite
+from .replicates import Replication
 from .source import SourceTable
 
 
@@ -21,19 +23,27 @@ from .source import SourceTable
 class Design:
     """The PSUs and the columns that define them.
 
-    `stratum` gives each PSU's stratum. The last `outside` PSUs are the rows of an external
-    standard sample, which form a stratum of their own.
+    `stratum` gives each PSU's stratum, and `people` how many identical PSUs it stands for. The
+    last `outside` PSUs are the rows of an external standard sample, which form a stratum of their
+    own. `unsampled` is each stratum's finite population correction, 1 - n / N.
     """
 
     weights: str | None
     cluster: str | None
     strata: str | None
+    fpc: str | None
+    counts: str | None
     stratum: Array
+    people: Array
+    unsampled: Array
+    lonely: str = "fail"
     outside: int = 0
+    replication: Replication | None = None
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in (self.weights, self.cluster, self.strata) if name is not None]
+        names = (self.weights, self.cluster, self.strata, self.fpc)
+        return [name for name in names if name is not None]
 
     @property
     def declared(self) -> bool:
@@ -45,13 +55,28 @@ class Design:
         return len(self.stratum) - self.outside
 
     @cached_property
-    def by_stratum(self) -> tuple[Array, Array]:
-        """The PSUs in order of their strata, and how many each stratum has."""
-        return np.argsort(self.stratum, kind="stable"), np.bincount(self.stratum)
+    def sizes(self) -> Array:
+        """The PSUs of each stratum."""
+        return np.bincount(self.stratum, self.people)
+
+    @cached_property
+    def order(self) -> Array:
+        """The PSUs in order of their strata."""
+        return np.argsort(self.stratum, kind="stable")
 
     def with_outside_sample(self, rows: int) -> Design:
-        added = np.full(rows, self.stratum.max() + 1)
-        return replace(self, stratum=np.concatenate([self.stratum, added]), outside=rows)
+        if self.replication is not None:
+            raise CdecompError(
+                "The replicate weights cannot include the variance of an external standard "
+                "sample. Pass Standard(frame, known=True) to treat it as fixed."
+            )
+        return replace(
+            self,
+            stratum=np.append(self.stratum, np.full(rows, len(self.unsampled))),
+            people=np.append(self.people, np.ones(rows)),
+            unsampled=np.append(self.unsampled, 1),
+            outside=rows,
+        )
 
 
 def read_weights(table: SourceTable, name: str | None, argument: str = "weights") -> Array:
@@ -65,16 +90,18 @@ def read_weights(table: SourceTable, name: str | None, argument: str = "weights"
         )
     check_finite(name, column.values)
     if column.missing.any():
+        advice = f"Give a row that was not sampled a weight of zero: data[{name!r}].fillna(0)."
+        advice = advice if argument in ("weights", "standard") else "Fill them in."
         raise DataError(
             f"{argument}: column `{name}` is missing in {counted(int(column.missing.sum()), 'row')}"
-            f". Give a row that was not sampled a weight of zero: data[{name!r}].fillna(0)."
+            f". {advice}"
         )
     negative = column.values[column.values < 0]
     if negative.size:
         raise DataError(
             f"{argument}: column `{name}` is negative in {counted(negative.size, 'row')} "
             f"({listing((f'{v:g}' for v in np.unique(negative)[:5]), 4)}). "
-            "Weights must be zero or more."
+            "Each must be zero or more."
         )
     if not column.values.any():
         raise DataError(f"{argument}: column `{name}` is zero in every row. Name another column.")
@@ -82,36 +109,68 @@ def read_weights(table: SourceTable, name: str | None, argument: str = "weights"
 
 
 def read_design(
-    table: SourceTable,
-    analysed: Array,
-    weights: str | None,
-    cluster: str | None,
-    strata: str | None,
+    table: SourceTable, analysed: Array, names: Mapping[str, str | None], lonely: str
 ) -> tuple[Design, Array]:
     """Build the design, and give each row's PSU."""
-    design = Design(weights, cluster, strata, np.zeros(int(analysed.sum()), dtype=np.intp))
+    weights, cluster, strata, fpc = (names[k] for k in ("weights", "cluster", "strata", "fpc"))
+    people = table.people[analysed]
+    stratum = np.zeros(len(people), dtype=np.intp)
+    design = Design(
+        weights, cluster, strata, fpc, names["counts"], stratum, people, np.ones(1), lonely
+    )
     if not design.declared:
         return design, np.cumsum(analysed) - 1
 
     stratum, labels = np.zeros(table.rows, dtype=np.intp), [None]
     if strata is not None:
         stratum, labels = _identifiers(table, strata, "strata")
-    psu = np.arange(table.rows)
+    psu, people = np.arange(table.rows), table.people
     if cluster is not None:
         # Labels may repeat across strata, as with nest = TRUE in R's svydesign().
         within, _ = _identifiers(table, cluster, "cluster")
         psu, _ = pd.factorize(stratum * table.rows + within)
-    psu_stratum = np.zeros(psu.max() + 1, dtype=np.intp)
+        people = np.ones(psu.max() + 1)
+    psu_stratum = np.zeros(len(people), dtype=np.intp)
     psu_stratum[psu] = stratum
+    sizes = np.bincount(psu_stratum, people)
+    unsampled = (
+        np.ones(len(sizes)) if fpc is None else _unsampled(table, fpc, stratum, sizes, labels)
+    )
 
-    lonely = [labels[h] for h in np.flatnonzero(np.bincount(psu_stratum) == 1)]
-    if lonely and strata is not None:
+    used = np.bincount(stratum, analysed) > 0
+    single = [labels[h] for h in np.flatnonzero((sizes == 1) & used & (unsampled > 0))]
+    if single and strata is not None and lonely == "fail":
         raise DataError(
-            f"strata: stratum {listing(lonely)} of `{strata}` has only one PSU, so its variance "
-            "cannot be estimated. Merge it with a similar stratum. If you filtered the data, pass "
-            "the whole sample and use subset= instead. Leaving out strata= is usually conservative."
+            f"strata: stratum {listing(single)} of `{strata}` has only one PSU, so its variance "
+            "cannot be estimated. Merge it with a similar stratum, or pass "
+            "Control(lonely_psu='adjust'). If you filtered the data, pass the whole sample and "
+            "use subset= instead."
         )
-    return replace(design, stratum=psu_stratum), psu
+    return replace(design, stratum=psu_stratum, people=people, unsampled=unsampled), psu
+
+
+def _unsampled(
+    table: SourceTable, name: str, stratum: Array, sizes: Array, labels: list[Any]
+) -> Array:
+    """Read each stratum's population size in PSUs, or its sampled fraction."""
+    values = read_weights(table, name, "fpc")
+    own = np.zeros(len(sizes))
+    own[stratum] = values
+    fractions = own if values.max() <= 1 else sizes / np.maximum(own, 1e-300)
+    faults = {
+        "varies within it": np.bincount(stratum, ~np.isclose(values, own[stratum], 1e-9, 0)) > 0,
+        "is zero, or below the number of PSUs sampled": (fractions <= 0) | (fractions > 1 + 1e-9),
+    }
+    for fault, strata in faults.items():
+        if strata.any():
+            h = int(np.argmax(strata))
+            where = "the sample" if labels[h] is None else f"stratum {labels[h]}"
+            raise DataError(
+                f"fpc: in {where}, which has {counted(int(sizes[h]), 'PSU')}, `{name}` {fault} "
+                f"({listing((f'{v:g}' for v in np.unique(values[stratum == h])), 4)}). Give each "
+                "stratum's population size in PSUs throughout, or its sampled fraction throughout."
+            )
+    return np.where(fractions < 1 - 1e-7, 1 - fractions, 0)
 
 
 def _identifiers(table: SourceTable, name: str, argument: str) -> tuple[Array, list[Any]]:

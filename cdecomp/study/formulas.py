@@ -10,7 +10,7 @@ from ..errors import CdecompError, FormulaError, listing, suggestion
 from ..formula.evaluate import check_names
 from ..formula.nodes import Node
 from ..formula.syntax import parse_sides
-from ..formula.terms import Term, Terms, expand, warn_of_idle_powers
+from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from .roles import AY, A, N, Roles, Z
 from .source import SourceTable
 
@@ -114,7 +114,7 @@ def _checked(
     stand_in = roles.main_effects(Z)[:1]
     terms = expand(right, Terms.of(stand_in))
     check_names(right, table)
-    warn_of_idle_powers(right)
+    table.notices += idle_power_warnings(right)
     written = set(right.walk())
     atoms = tuple(atom for atom in terms.atoms if atom in written)
     roles.confine(atoms, model, spec.roles, also=earlier)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CdecompError, CdecompWarning, DataError, counted, listing, quoted, warn
+from ..errors import CdecompError, CdecompWarning, DataError, counted, listing, quoted
 from ..formula.values import Array, Vector
 from .arguments import choice
 from .roles import N, Roles, Z
@@ -77,7 +77,11 @@ def _family_name(value: Any, argument: str, density: bool) -> str:
 
 
 def read_outcome(
-    name: str, column: Vector, rows: Array, family: str | None
+    name: str,
+    column: Vector,
+    rows: Array,
+    family: str | None,
+    notices: list[tuple[str, type[CdecompWarning]]],
 ) -> tuple[Outcome, Array]:
     """Check an outcome on the analysed rows, and give its numbers for every row."""
     found = column.trusted().take(rows).distinct()
@@ -107,11 +111,11 @@ def read_outcome(
     if family == "poisson":
         check_counts(name, found, whole=False)
     if family is None and one_two:
-        warn(
+        message = (
             f"The outcome `{name}` is coded 1/2, so it is modelled as a Gaussian number. "
-            f"{recode}, or pass family='gaussian' to confirm.",
-            CdecompWarning,
+            f"{recode}, or pass family='gaussian' to confirm."
         )
+        notices.append((message, CdecompWarning))
     family = family or ("binomial" if binary else "gaussian")
     return Outcome(name, family, binary, event), values
 

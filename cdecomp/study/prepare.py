@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, counted
+from ..errors import CdecompWarning, DataError, MissingDataWarning, counted
+from ..formula.evaluate import Evaluator
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node, call_node
-from ..formula.values import Array
+from ..formula.values import Array, Vector
 from .arguments import choice
 from .budget import check_columns
+from .control import Control
+from .counts import expanded
 from .design import read_design, read_weights
 from .formulas import Formulas, read_formulas
 from .groups import Level, read_groups
 from .outcomes import check_finite, read_families, read_outcome
+from .replicates import read_replicates
 from .roles import A, N, Z, read_roles
-from .rows import Exclusion, RowFilter
+from .rows import Exclusion, RowFilter, stacked_imputations
 from .source import SourceTable
 from .standard import External, read_standard, resolve_standard
 from .study import Study
@@ -43,38 +50,71 @@ class Request:
     subset: Any
     design: dict[str, Any]
     missing: Any
-    max_memory: float
+    replicates: Any
 
 
 @dataclass(frozen=True)
 class Account:
-    """The user's rows: their index, why some were left out, and each column's gaps by group."""
+    """The user's rows: their index, why some were left out, and each column's gaps by group.
+
+    `total` counts the people that they stand for. `notices` are warnings for the user.
+    """
 
     index: Any
+    total: int
     subset: str | None
     exclusions: tuple[Exclusion, ...]
-    dropped: str
     missing: dict[str, dict[float, int]]
+    imputed: tuple[str, ...]
+    notices: tuple[tuple[str, type[CdecompWarning]], ...]
 
 
-def prepare(data: Any, request: Request) -> tuple[list[Study], Account]:
-    preparation = _Preparation(SourceTable(data), request)
-    studies = [preparation.study(level) for level in preparation.disadvantaged]
-    rows, subset = preparation.rows, preparation.subset
-    return studies, Account(
-        rows.table.index,
-        subset.text if subset else None,
-        tuple(rows.exclusions),
-        rows.dropped(),
-        rows.missing,
-    )
+class Preparation:
+    """Reads what all comparisons share: the arguments, the rows and the design.
 
+    `incomplete` lists the columns that must be imputed before the studies can be made.
+    """
 
-class _Preparation:
-    """Reads what all comparisons share: the arguments, the rows and the design."""
+    def __init__(self, data: Any, request: Request, control: Control) -> None:
+        table = SourceTable(data)
+        names = {k: None if v is None else table.column(v, k) for k, v in request.design.items()}
+        self.table = table = expanded(table, names["counts"]) if names["counts"] else table
+        self._read_arguments(request)
+        self.weights = read_weights(table, names["weights"]) * table.people
 
-    def __init__(self, table: SourceTable, request: Request) -> None:
-        self.table = table
+        self.rows = RowFilter(table, self.roles.group)
+        if self.subset is not None:
+            self.rows.apply_subset(self.subset)
+        self.disadvantaged, self.advantaged = read_groups(
+            self.roles.group,
+            table[self.roles.group],
+            self.rows.kept,
+            request.disadvantaged,
+            request.advantaged,
+        )
+        self.incomplete: list[str] = []
+        self._drop_rows(choice(request.missing, "missing", ("adjust", "impute", "drop", "raise")))
+        kept = self.rows.kept
+        table.notices += stacked_imputations(table, kept)
+
+        repeats = (len(self.disadvantaged) - 1) * len(self.rows_of(self.advantaged))
+        check_columns(self.atoms, int(kept.sum()) + repeats, control.max_memory)
+        self.outcomes = {
+            name: read_outcome(name, table[name], kept, self.families.get(name), table.notices)
+            for name in self.roles.outcomes
+        }
+        design, self.psu = read_design(table, kept, names, control.lonely_psu)
+        if names["fpc"] and not names["weights"]:
+            # As in R's svydesign(), the sampling fractions then give the weights.
+            self.weights = self.weights / (1 - design.unsampled[design.stratum[self.psu]])
+        replication = read_replicates(table, request.replicates, names, self.weights, kept)
+        self.design = replace(design, replication=replication)
+        if isinstance(self.standard, External) and not self.standard.known:
+            self.design = self.design.with_outside_sample(len(self.standard.weights))
+        table.detach()
+
+    def _read_arguments(self, request: Request) -> None:
+        table = self.table
         self.roles = roles = read_roles(table, request.outcome, request.group, request.roles)
         self.families = read_families(request.family, roles)
         self.written = read_formulas(
@@ -88,31 +128,6 @@ class _Preparation:
         roles.confine([self.rule] if self.rule else [], "eligible", A)
         written = [atom for parts in self.written.values() for w in parts for atom in w.atoms]
         self.atoms = list(dict.fromkeys([*roles.atoms(*roles.terms), *written]))
-        names = {k: None if v is None else table.column(v, k) for k, v in request.design.items()}
-        self.weights = read_weights(table, names["weights"])
-
-        self.rows = RowFilter(table, roles.group)
-        if self.subset is not None:
-            self.rows.apply_subset(self.subset)
-        self.disadvantaged, self.advantaged = read_groups(
-            roles.group,
-            table[roles.group],
-            self.rows.kept,
-            request.disadvantaged,
-            request.advantaged,
-        )
-        self._drop_rows(choice(request.missing, "missing", ("adjust", "drop", "raise")))
-
-        group = table[roles.group].values[self.rows.kept]
-        repeats = (len(self.disadvantaged) - 1) * int((group == self.advantaged.code).sum())
-        check_columns(self.atoms, len(group) + repeats, request.max_memory)
-        self.outcomes = {
-            name: read_outcome(name, table[name], self.rows.kept, self.families.get(name))
-            for name in roles.outcomes
-        }
-        self.design, self.psu = read_design(table, self.rows.kept, **names)
-        if isinstance(self.standard, External) and not self.standard.known:
-            self.design = self.design.with_outside_sample(len(self.standard.weights))
 
     def _drop_rows(self, policy: str) -> None:
         rows, roles, group = self.rows, self.roles, self.table[self.roles.group]
@@ -122,20 +137,67 @@ class _Preparation:
         rows.drop(self.weights == 0, "with a weight of zero")
         rows.drop_unknown_subset(policy)
         rows.count_missing([*roles.outcomes, *roles.variables(*roles.terms)])
-        conditions = [node for node in (self.rule, self.standard) if isinstance(node, Node)]
-        always = [roles.group, *roles.variables(Z), *(roles.outcomes if policy != "adjust" else ())]
-        rows.drop_missing(
-            rows.gaps([*self.atoms, *conditions], always), "with missing values", policy
-        )
+        nodes = [*self.atoms, *(n for n in (self.rule, self.standard) if isinstance(n, Node))]
+        always = [roles.group, *(roles.outcomes if policy in ("drop", "raise") else ())]
+        if policy == "impute":
+            rows.drop_missing(rows.gaps([], always), "with missing values", policy)
+            self.incomplete = rows.imputable(nodes, roles.variables(Z))
+        else:
+            gaps = rows.gaps(nodes, [*always, *roles.variables(Z)])
+            rows.drop_missing(gaps, "with missing values", policy)
         for level in (*self.disadvantaged, self.advantaged):
-            left = int((rows.kept & (group.values == level.code)).sum())
-            if left < 2:
+            if (left := len(self.rows_of(level))) < 2:
                 raise DataError(
                     f"The group {roles.group} = {level.value} has {counted(left, 'row')} to "
                     f"analyse, which is too few. Left out: {rows.account()}."
                 )
 
-    def study(self, level: Level) -> Study:
+    def rows_of(self, level: Level) -> Array:
+        return np.flatnonzero(self.rows.kept & (self.table[self.roles.group].values == level.code))
+
+    def predictors(self) -> list[Array]:
+        """The outcomes, as an imputation model should see them."""
+        return [values for _, values in self.outcomes.values()]
+
+    @cached_property
+    def ruled_values(self) -> dict[str, float]:
+        """Each variable of Z's value among those known not to be eligible."""
+        assert self.rule is not None
+        outside = Evaluator().condition(self.rule, self.table, self.table.rows) == 0
+        found = {
+            k: self.table[k].take(outside & self.rows.kept).distinct()
+            for k in self.roles.variables(Z)
+        }
+        return {name: values[0] for name, values in found.items() if len(values) == 1}
+
+    def completed(self, columns: Mapping[str, Vector]) -> Preparation:
+        filled = copy.copy(self)
+        filled.table = self.table.with_columns(columns)
+        return filled
+
+    def account(self) -> Account:
+        rows, covariates = self.rows, self.roles.variables(*self.roles.terms)
+        imputable = any(
+            name in covariates
+            for e in rows.exclusions
+            if e.reason == "with missing values"
+            for name, _ in e.by_column
+        )
+        advice = " That can bias a disparity: missing='impute' keeps them." if imputable else ""
+        return Account(
+            index=self.table.index,
+            total=rows.total,
+            subset=self.subset.text if self.subset else None,
+            exclusions=tuple(rows.exclusions),
+            missing=rows.missing,
+            imputed=tuple(self.incomplete),
+            notices=((rows.dropped(advice), MissingDataWarning), *self.table.notices),
+        )
+
+    def studies(self) -> list[Study]:
+        return [self._study(level) for level in self.disadvantaged]
+
+    def _study(self, level: Level) -> Study:
         roles, levels = self.roles, (self.advantaged, level)
         codes = self.table[roles.group].values
         rows = np.flatnonzero(self.rows.kept & np.isin(codes, [each.code for each in levels]))
@@ -156,6 +218,9 @@ class _Preparation:
         scaled = {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None}
         group = (codes[rows] == level.code).astype(np.int8)
         weights, psu = self._with_standard(self.weights[rows], self.psu[rows])
+        design = self.design
+        if design.replication is not None:
+            design = replace(design, replication=design.replication.of_rows(rows))
         study = Study(
             roles=roles,
             formulas=Formulas(
@@ -171,7 +236,9 @@ class _Preparation:
             subset=self.subset,
             rule=rule,
             eligible=eligible,
-            design=self.design,
+            design=design,
+            people=self.table.people[rows],
+            numbers=rows,
             weights=weights,
             weight_scale=float(self.weights[rows].mean()),
             psu=psu,

@@ -10,7 +10,7 @@ from ..errors import CdecompError, FormulaError
 from ..formula.evaluate import check_names
 from ..formula.nodes import Node, column_node
 from ..formula.syntax import parse_sides
-from ..formula.terms import Term, Terms, expand, warn_of_idle_powers
+from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from .arguments import as_list
 from .source import SourceTable
 
@@ -117,6 +117,6 @@ def _read_terms(table: SourceTable, value: Any, role: str) -> Terms:
             check_names(right, table)
             if not expanded.intercept:
                 raise right.error("a role cannot remove the intercept. Give the terms alone.")
-            warn_of_idle_powers(right)
+            table.notices += idle_power_warnings(right)
             terms += expanded.terms
     return Terms.of(terms)

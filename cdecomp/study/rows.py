@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import DataError, counted
+from ..errors import CdecompWarning, DataError, InferenceWarning, counted
 from ..formula.evaluate import Evaluator, may_differ_in_missingness, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array
@@ -41,27 +41,35 @@ class RowFilter:
         self.missing: dict[str, dict[float, int]] = {}
         self.kept = np.ones(table.rows, dtype=bool)
         self._unknown: dict[str, Array] = {}
-        blank = len(table.index) - table.rows
+        blank = table.blank
         self.exclusions = [Exclusion(blank, "blank in every column", (), False)] if blank else []
 
+    def count(self, rows: Array) -> int:
+        """The people in those of these rows that are still kept."""
+        return round(self.table.people[rows & self.kept].sum())
+
+    @property
+    def total(self) -> int:
+        return round(self.table.people.sum()) + self.table.blank
+
     def drop(self, rows: Array, reason: str) -> None:
-        if count := int((rows & self.kept).sum()):
+        if count := self.count(rows):
             self.exclusions.append(
                 Exclusion(count, reason, by_group=self._by_group(rows & self.kept))
             )
             self.kept &= ~rows
 
     def drop_missing(self, gaps: dict[str, Array], reason: str, policy: str) -> None:
-        counts = [(name, int((rows & self.kept).sum())) for name, rows in gaps.items()]
+        counts = [(name, self.count(rows)) for name, rows in gaps.items()]
         counts = [(name, count) for name, count in counts if count]
         if not counts:
             return
         rows = self.kept & np.any([gaps[name] for name, _ in counts], axis=0)
-        exclusion = Exclusion(int(rows.sum()), reason, tuple(counts), False, self._by_group(rows))
+        exclusion = Exclusion(self.count(rows), reason, tuple(counts), False, self._by_group(rows))
         if policy == "raise":
             raise DataError(
                 f"missing='raise', and the data has {exclusion}. Fill them in, or pass "
-                "missing='adjust' or missing='drop'."
+                "missing='impute', 'adjust' or 'drop'."
             )
         self.exclusions.append(exclusion)
         self.kept &= ~rows
@@ -72,7 +80,9 @@ class RowFilter:
         }
 
     def _by_group(self, rows: Array) -> dict[float, int]:
-        codes, counts = np.unique(self._group[rows & ~np.isnan(self._group)], return_counts=True)
+        rows = rows & ~np.isnan(self._group)
+        codes, cells = np.unique(self._group[rows], return_inverse=True)
+        counts = np.bincount(cells, self.table.people[rows]).round().astype(int)
         return dict(zip(codes.tolist(), counts.tolist(), strict=True))
 
     def apply_subset(self, subset: Node) -> None:
@@ -102,15 +112,46 @@ class RowFilter:
                 found[atom.text][rows] = missing_on_purpose(atom, value, columns)
         return found
 
+    def imputable(self, atoms: Sequence[Node], always: Sequence[str]) -> list[str]:
+        """List the columns whose missing values would otherwise cost a row."""
+        names = dict.fromkeys(always)
+        for atom in atoms:
+            gaps = self.kept & np.any(list(self.gaps([atom], ()).values()), axis=0)
+            absent = np.any([self.table[name].missing for name in atom.variables], axis=0)
+            if (gaps & ~absent).any():
+                raise atom.error(
+                    "this marks values as missing, but only columns can be imputed. Make it a "
+                    "column first.",
+                    DataError,
+                )
+            names |= dict.fromkeys(atom.variables if gaps.any() else ())
+        return [name for name in names if self.table[name].missing[self.kept].any()]
+
     def account(self) -> str:
         return "; ".join(map(str, self.exclusions)) or "none"
 
-    def dropped(self) -> str:
+    def dropped(self, advice: str) -> str:
         """A warning about the rows that the user did not ask to leave out, if there are any."""
         lost = [exclusion for exclusion in self.exclusions if not exclusion.asked_for]
         if not lost:
             return ""
         return (
-            f"Dropped {sum(e.rows for e in lost):,} of {len(self.table.index):,} rows: "
-            f"{'; '.join(map(str, lost))}. {int(self.kept.sum()):,} are analysed."
+            f"Dropped {sum(e.rows for e in lost):,} of {self.total:,} rows: "
+            f"{'; '.join(map(str, lost))}. {self.count(self.kept):,} are analysed.{advice}"
         )
+
+
+def stacked_imputations(
+    table: SourceTable, rows: Array
+) -> Iterator[tuple[str, type[CdecompWarning]]]:
+    """Warn of the column by which mice, Stata, SAS or SPSS numbers its imputations."""
+    for name in table:
+        if name.casefold() in (".imp", "_mi_m", "_mj", "_imputation_", "imputation_"):
+            count = table.series(name)[rows].nunique()
+            if count > 1:
+                message = (
+                    f"`{name}` has {count} values, so the data look like stacked imputations, and "
+                    "the intervals are too narrow. Pass a list of the completed tables: "
+                    f"[table for number, table in data.groupby({name!r}) if int(number) > 0]"
+                )
+                yield message, InferenceWarning

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import unicodedata
 from collections import Counter
@@ -11,19 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CdecompError, DataError
+from ..errors import CdecompError, CdecompWarning, DataError
 from ..formula.columns import LabelError, clean
 from ..formula.evaluate import check_names, unknown_column
 from ..formula.nodes import Node
 from ..formula.syntax import parse_expression
-from ..formula.values import Vector
+from ..formula.values import Array, Vector
 from .frames import PandasFrame, blank_rows, open_frame
 
 
 class SourceTable(Mapping[str, Vector]):
     """The table's columns, cleaned on first use, without its blank rows.
 
-    `positions` says where each remaining row stands in the user's table.
+    `positions` says where each remaining row stands in the user's table. In a table of counts,
+    rows are repeated, and each stands for a number of `people`. `notices` gathers warnings.
     """
 
     def __init__(self, data: Any, argument: str = "data") -> None:
@@ -33,7 +35,9 @@ class SourceTable(Mapping[str, Vector]):
         self.rows = len(self.positions)
         if not self.rows:
             raise DataError(f"{argument} has no rows. Check the filter or file that made it.")
-        self._argument = argument
+        self.blank, self.people = len(self.index) - self.rows, np.ones(self.rows)
+        self.notices: list[tuple[str, type[CdecompWarning]]] = []
+        self._argument, self._whole = argument, not self.blank
         names = [_normal(name) for name in frame.headings]
         # A stray space around a heading goes, unless it is all that tells two columns apart.
         twins = Counter(name.strip() for name in names)
@@ -55,6 +59,21 @@ class SourceTable(Mapping[str, Vector]):
     def __len__(self) -> int:
         return len(self._known)
 
+    def repeated(self, times: Array, people: Array) -> SourceTable:
+        table = copy.copy(self)
+        table.positions, table.people = np.repeat(self.positions, times), people
+        table.rows, table._whole, table._clean = len(people), False, {}
+        return table
+
+    def with_columns(self, columns: Mapping[str, Vector]) -> SourceTable:
+        table = copy.copy(self)
+        table._clean = {**self._clean, **columns}
+        return table
+
+    def detach(self) -> None:
+        """Let go of the user's table, so that only the columns read so far travel to workers."""
+        del self._frame
+
     def series(self, name: str) -> pd.Series:
         if self._names.count(name) > 1:
             raise DataError(
@@ -62,7 +81,7 @@ class SourceTable(Mapping[str, Vector]):
                 "Rename or drop all but one."
             )
         column = self._frame.column(self._names.index(name))
-        return column if self.rows == len(column) else column.iloc[self.positions]
+        return column if self._whole else column.iloc[self.positions]
 
     def check_labels(self, names: Iterable[str]) -> None:
         """Report every one of these columns that has blank or clashing labels, in one error."""

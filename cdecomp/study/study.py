@@ -27,7 +27,8 @@ class Study:
     Pairs are indexed by group: 0 is advantaged and 1 disadvantaged. `weights` and `psu` have an
     entry for each analysed row, then one for each row of an external standard. A known
     distribution has no PSU, shown by -1. The user's weights are `weights` times `weight_scale`.
-    `positions` locate the rows in the user's table.
+    `positions` locate the rows in the user's table, and `numbers` among its rows once counts are
+    expanded. Each row stands for a number of `people`, which is one except in a vast table.
     """
 
     roles: Roles
@@ -47,6 +48,8 @@ class Study:
     weight_scale: float
     psu: Array
     positions: Array
+    numbers: Array
+    people: Array
 
     @property
     def rows(self) -> int:
@@ -60,7 +63,7 @@ class Study:
 
     def size(self, g: int) -> int:
         """The rows of a group."""
-        return int((self.group == g).sum())
+        return round(self.people[self.group == g].sum())
 
     def outcome_range(self, outcome: str) -> tuple[float, float]:
         if self.outcomes[outcome].proportion:

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from cdecomp import BootstrapError, InferenceWarning, Standard
-from cdecomp.inference.bootstrap import multipliers
+from cdecomp.inference.resampling import multipliers
 from tests.helpers import ALL, MEANS, PLAIN, numbers, quiet, run, sample
 
 BOOT = {"inference": "bootstrap"}

@@ -117,3 +117,27 @@ def survey(rows=900):
             "y": rng.normal(12 + g + old + poor - z * (1 + poor) + place).round(4),
         }
     )  # fmt: skip
+
+
+def released():
+    """The survey as an agency might release it. Strata 0 and 1 have one `lone` PSU."""
+    data, rng = survey().query("w > 0").reset_index(drop=True), np.random.RandomState(2)
+    sampled = 2 + data["stratum"] % 3
+    columns = {
+        "population": sampled + data["stratum"],
+        "fraction": 1 / (1 + data["stratum"]),
+        "everyone": 2000,
+        "lone": data["psu"] * (data["stratum"] > 1),
+    }
+    for j in range(16):
+        columns[f"rep{j + 1}"] = data["w"] * rng.choice([0.5, 1.5], 80)[data["site"]]
+        columns[f"acs{j + 1}"] = data["w"] * rng.normal(1, 0.45, len(data))
+    return data.assign(**columns)
+
+
+def imputations():
+    """Five completed versions of the survey, stacked as mice stacks them."""
+    data, rng = survey().query("w > 0"), np.random.RandomState(3)
+    gone = rng.random_sample(len(data)) < 0.3
+    completed = (data["y"].mask(gone, rng.normal(12 + 2 * data["g"], 2)) for _ in range(5))
+    return pd.concat(data.assign(y=y, **{".imp": j}) for j, y in enumerate(completed, 1))

@@ -55,7 +55,7 @@ def test_the_default_love_plot_is_one_panel_in_plain_words():
     found = run(sample(), non_allowable="region", **ALL).diagnostics()
     ax = found.plot(top=100)
     labels = [label.get_text() for label in ax.get_yticklabels()]
-    assert len(ax.figure.axes) == 1 and {"ay", "az²", "z × region = west"} <= set(labels)
+    assert len(ax.figure.axes) == 1 and {"ay", "az²", "z × region (west)"} <= set(labels)
     after = next(line for line in ax.lines if line.get_label() == "after").get_xdata()
     weighted = found.balance.dropna(subset="before")
     assert after[labels.index("ay")] == weighted.query("term == 'ay'")["after"].abs().max()

@@ -140,7 +140,8 @@ def test_the_reading_follows_the_signs(gap, effect, seen, change, left):
     story, _, remainder = reading.partition("What would remain")
     assert f" {seen} (95% CI" in story and f"the disparity would {change}" in story
     assert f" {left} (95% CI" in remainder and "assumptions" in remainder
-    assert not any(word in reading for word in (" -0", " -1", " -2", "better", "worse", "improve"))
+    assert not any(word in reading for word in ("was -", "by -", "better", "worse", "improve"))
+    assert (" CI -" in story.partition("If the")[0]) == (seen == "lower")
 
 
 def test_the_reading_admits_uncertainty():

@@ -68,4 +68,4 @@ def _draw_estimate(panel: Any, y: float, cell: Cell, quantity: str, factor: floa
     value = scaled(cell[quantity], factor)
     colour, marker, line = (VERMILION, "X", ":") if cell.doubtful else (BLUE, "o", "-")
     panel.hlines(y, value.conf_low, value.conf_high, color=colour, linestyle=line)
-    panel.plot(value.estimate, y, marker, color=colour)
+    panel.plot(value.estimate, y, marker, color=colour, markersize=9 if cell.doubtful else 6)

@@ -91,7 +91,11 @@ def _notes(analysis: Analysis, name: Namer) -> Iterator[str]:
     )
     if study.design.weights is not None:
         yield f"Counts are rows. All else is weighted by {name(study.design.weights)}."
-    if any(analysis.account.missing.values()):
+    if analysis.pooled:
+        yield f"Figures are averaged over {len(analysis.imputations)} imputations."
+    if analysis.account.imputed:
+        yield "Missing values are counted before imputation. Outcomes are not imputed."
+    elif any(analysis.account.missing.values()):
         yield (
             "Missing values are counted before any row was left out for them. The other figures "
             "describe the analysed rows that have a value."

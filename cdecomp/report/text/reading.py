@@ -115,6 +115,8 @@ def _assumptions(analysis: Analysis) -> str:
         if gaps
         else ""
     )
+    if analysis.pooled:
+        missing += " the imputed values are missing at random, and their models are right;"
     return (
         f"This is causal only under these assumptions: no confounding of {z} and the outcome is "
         f"left in the disadvantaged group, {given}; {z} affects none of the covariates; the groups "

@@ -15,6 +15,7 @@ from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...formula.terms import term_text
 from ...inference.estimates import QUANTITIES
+from ...inference.pooling import Pooled
 from ...study.control import Control
 from ...study.roles import AY, AZ, N, Z
 from ...study.rows import Exclusion
@@ -64,7 +65,7 @@ def title(analysis: Analysis) -> str:
 
 
 def count_rows(analysis: Analysis) -> int:
-    return len(np.unique(np.concatenate([c.study.positions for c in analysis.comparisons])))
+    return sum(study.size(g) for study, g in sides_of(analysis))
 
 
 def _question(analysis: Analysis) -> list[tuple[str, str]]:
@@ -95,18 +96,34 @@ def _rows(analysis: Analysis) -> Iterator[str]:
     sides = sides_of(analysis)
     sizes = ", ".join(f"{study.size(g):,} with {study.group_label(g)}" for study, g in sides)
     used = count_rows(analysis)
-    yield f"{used:,} of {counted(len(account.index), 'row')} analysed: {sizes}."
+    yield f"{used:,} of {counted(account.total, 'row')} analysed: {sizes}."
     for exclusion in account.exclusions:
         yield f"Left out: {exclusion}{_by_group(exclusion, sides)}."
-    if unselected := len(account.index) - used - sum(e.rows for e in account.exclusions):
+    if unselected := account.total - used - sum(e.rows for e in account.exclusions):
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."
+    if design.counts is not None:
+        yield f"Each of the table's {len(account.index):,} rows is counted {design.counts} times."
+    if account.imputed:
+        filled = listing(
+            (f"{k}: {sum(account.missing[k].values()):,}" for k in account.imputed), 50
+        )
+        yield (
+            f"Imputed {len(analysis.imputations)} times, by chained equations within each group "
+            f"(seed {analysis.options.seed}): {filled}."
+        )
     for outcome in analysis.outcomes:
-        gaps = sum(int(np.isnan(s.responses[outcome.name][s.group == g]).sum()) for s, g in sides)
+        gaps = round(
+            sum(
+                s.people[np.isnan(s.responses[outcome.name]) & (s.group == g)].sum()
+                for s, g in sides
+            )
+        )
         if gaps:
             yield f"{outcome.name} is missing in {counted(gaps, 'analysed row')}, and adjusted for."
     if design.cluster is not None or design.strata is not None:
         strata = design.stratum[: design.psus].max() + 1
-        yield f"Design: {design.psus:,} PSUs{f' in {strata:,} strata' if strata > 1 else ''}."
+        within = f" in {strata:,} strata" if strata > 1 else ""
+        yield f"Design: {design.people[: design.psus].sum():,.0f} PSUs{within}."
 
 
 def _by_group(exclusion: Exclusion, sides: Sequence[tuple[Study, int]]) -> str:
@@ -159,7 +176,7 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
         )
     changed = [
         f"{name}={getattr(plan.control, name)!r}"
-        for name in ("bridge", "weight_form", "observation", "max_weight")
+        for name in ("bridge", "weight_form", "observation", "max_weight", "lonely_psu")
         if getattr(plan.control, name) != getattr(defaults, name)
     ]
     if changed:
@@ -185,7 +202,24 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
             blocks += [Heading(f"Estimates for {outcome.title}{which}"), _estimates(cells)]
     phrase = analysis.interval_phrase()
-    return [*blocks, Paragraph(f"{phrase[0].upper()}{phrase[1:]}.")]
+    blocks.append(Paragraph(f"{phrase[0].upper()}{phrase[1:]}."))
+    return [*blocks, *map(Paragraph, _missing_information(analysis))]
+
+
+def _missing_information(analysis: Analysis) -> Iterator[str]:
+    pooled = [
+        c.estimates for c in analysis.cells if isinstance(c.estimates, Pooled) and not c.failed
+    ]
+    if not pooled or analysis.options.method == "none":
+        return
+    largest = {
+        name: max(each.pool(QUANTITIES[name]).missing_information for each in pooled)
+        for name in ("observed", "reduction", "residual")
+    }
+    shares = ", ".join(f"{name} {share:.2f}" for name, share in largest.items())
+    yield f"Fraction of missing information{', at most' if pooled[1:] else ''}: {shares}."
+    if (wanted := round(100 * max(largest.values()))) > 2 * len(analysis.imputations):
+        yield f"So much is missing that the seed matters. Use about {wanted} imputations."
 
 
 def _estimates(cells: Sequence[Cell]) -> Rows:

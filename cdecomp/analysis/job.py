@@ -1,0 +1,70 @@
+"""One call of decompose(): from its data to an Analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..errors import CdecompError
+from ..estimators.catalog import Estimator
+from ..imputation.chained import impute
+from ..inference.options import Options
+from ..study.control import Control
+from ..study.prepare import Preparation, Request
+from .cells import Analysis
+from .compile import compile_plans
+from .fitting import analyse
+from .imputed import pooled
+
+
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    estimators: tuple[Estimator, ...]
+    control: Control
+
+    def run(self, data: Any, options: Options) -> Analysis:
+        if isinstance(data, list | tuple):
+            tables = self._prepared(data)
+            return pooled(
+                partial(self._listed, tables), len(tables), options.for_design(tables[0].design)
+            )
+        preparation = Preparation(data, self.request, self.control)
+        options = options.for_design(preparation.design)
+        if not preparation.incomplete:
+            return self._analyse(preparation, options, 1)
+        return pooled(partial(self._imputed, preparation), self.control.imputations, options)
+
+    def _prepared(self, tables: Sequence[Any]) -> list[Preparation]:
+        if len(tables) < 2:
+            raise CdecompError(
+                f"data is a list of {len(tables)}. A list holds at least two completed tables, "
+                "from multiple imputation. Pass one table by itself."
+            )
+        found = [Preparation(table, self.request, self.control) for table in tables]
+        if found[0].incomplete:
+            raise CdecompError(
+                "data is a list of completed tables, so missing='impute' has no place. Complete "
+                f"`{found[0].incomplete[0]}` with the rest, or pass the original table."
+            )
+        return found
+
+    def _listed(self, tables: Sequence[Preparation], number: int, options: Options) -> Analysis:
+        return self._analyse(tables[number], options, len(tables))
+
+    def _imputed(self, preparation: Preparation, number: int, options: Options) -> Analysis:
+        completed = preparation.completed(impute(preparation, options.seed, number))
+        return self._analyse(completed, options, self.control.imputations)
+
+    def _analyse(self, preparation: Preparation, options: Options, tables: int) -> Analysis:
+        plans = compile_plans(
+            preparation.studies(),
+            self.estimators,
+            self.control,
+            options.seed,
+            options.resampled,
+            tables,
+        )
+        return analyse(plans, self.estimators, preparation.account(), options)

@@ -1,0 +1,1 @@
+"""Internal: fill in missing covariates by chained equations."""

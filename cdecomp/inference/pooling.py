@@ -1,0 +1,71 @@
+"""Rubin's rules, with Barnard and Rubin's degrees of freedom."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .estimates import Contrast, Estimates, combination
+
+# As in R's mice, so that equal imputations still have finite degrees of freedom.
+_LEAST_SHARE = 1e-4
+
+
+class Pool(NamedTuple):
+    estimate: float
+    std_error: float
+    df: float
+    missing_information: float
+
+
+def rubin(estimates: Sequence[float], errors: Sequence[float], complete_df: float) -> Pool:
+    count = len(estimates)
+    within, between = np.mean(np.square(errors)), (1 + 1 / count) * np.var(estimates, ddof=1)
+    with np.errstate(all="ignore"):
+        share = between / (within + between) if within + between != 0 else 0.0
+        floored = max(share, _LEAST_SHARE)
+        observed = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - floored)
+        df = 1 / (floored**2 / (count - 1) + 1 / max(observed, 1e-3))
+    information = share + (1 - share) * 2 / (df + 3)
+    return Pool(float(np.mean(estimates)), float(np.sqrt(within + between)), df, information)
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled(Estimates):
+    """The same estimates from several completed tables. `values` are their means."""
+
+    members: Sequence[Estimates] = field(default=())
+
+    @classmethod
+    def of(cls, members: Sequence[Estimates]) -> Pooled:
+        values = np.mean([each.values for each in members], axis=0)
+        return cls(values, members[0].level, df=members[0].df, members=members)
+
+    @property
+    def corrected(self) -> bool:
+        return any(each.corrected for each in self.members)
+
+    def with_design_df(self) -> Estimates:
+        return Pooled.of([each.with_design_df() for each in self.members])
+
+    def pool(self, contrast: Contrast) -> Pool:
+        with np.errstate(all="ignore"):
+            own = combination(*contrast.slope(self.values)) if contrast.erratic else contrast
+            estimates, errors = np.transpose([each.interval(own)[:2] for each in self.members])
+            df = float(np.mean([each.degrees(own) for each in self.members]))
+            found = rubin(estimates, errors, df)
+            return (
+                found._replace(estimate=contrast.value(self.values)) if contrast.erratic else found
+            )
+
+    def degrees(self, contrast: Contrast) -> float:
+        return self.pool(contrast).df
+
+    def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
+        estimate, error, df, _ = self.pool(contrast)
+        reach = float(special.stdtrit(df, (1 + self.level) / 2)) * error
+        return float(estimate), error, float(estimate - reach), float(estimate + reach)
