@@ -22,6 +22,7 @@ from .errors import (
 from .report.diagnostics import Diagnostics
 from .report.models import Model
 from .report.result import Result
+from .report.sensitivity import Sensitivity
 from .report.tables.table import Table
 from .report.text.summary import Summary
 from .study.control import Control
@@ -48,6 +49,7 @@ __all__ = [
     "ModelWarning",
     "Replicates",
     "Result",
+    "Sensitivity",
     "Standard",
     "Summary",
     "Table",

@@ -39,6 +39,7 @@ def decompose(
     odds: Mapping[str, str] | None = None,
     densities: Mapping[str, str | Sequence[str]] | None = None,
     family: Any = None,
+    exposure: str | None = None,
     standard: Any = "disadvantaged",
     eligible: str | None = None,
     subset: str | None = None,
@@ -66,7 +67,9 @@ def decompose(
     data : pandas, polars or Arrow table, or a list of them
         It is never changed. A list holds the completed tables of a multiple imputation.
     outcome : str or list of str
-        One or more columns.
+        Columns, or expressions such as ``"log(cost)"`` and ``"sbp >= 140"``. Also ``median(y)``,
+        ``quantile(y, p)``, and ``risk``, ``rmst`` or ``time_lost`` of ``Surv(time, status)`` and
+        a time, as in ``"risk(Surv(time, status), c(1, 5), cause = 1)"``.
     group : str
         The column of social groups.
     intervention : str or list of str
@@ -86,13 +89,16 @@ def decompose(
         "pw", "rw", "sr", "swr", "rw-alt" (z-model), "obd" or "alt" (linear), or "all". Linear
         runs "obd" when neither of its variants is named.
     mu, zeta, nu, kappa, eta, censoring : str, optional
-        Formulas for the regressions. ``.`` stands for the default terms.
+        Formulas for the regressions. ``.`` stands for the default terms. `censoring` models
+        missing outcomes and, by Cox regression, loss to follow-up.
     odds, densities : dict, optional
         Formulas by model name. A joint density takes one right-hand side, or a list of two-sided
         formulas in chain order.
     family : str, statsmodels family or dict, optional
         "gaussian", "binomial" or "poisson". A dict gives it by column, and may also set the
         family of a density. The default is binomial for two categories, and otherwise gaussian.
+    exposure : str, optional
+        A column of person-time. The outcomes are then counts, and their disparities are of rates.
     standard : str, table or Standard
         "disadvantaged", "advantaged", "pooled", an expression in the group and the
         outcome-allowables, or an external population.
@@ -172,6 +178,7 @@ def decompose(
         },
         missing=missing,
         replicates=replicate_weights,
+        exposure=exposure,
     )  # fmt: skip
     analysis = Job(request, estimators, control).run(data, options)
     for message, category in warnings_of(analysis):

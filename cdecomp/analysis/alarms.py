@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..diagnostics.usage import follow_up_weight
 from ..engine.health import FitRecord
 from ..engine.plan import Run, Step
+from ..engine.samples import Place
 from ..errors import counted, listing
 from ..estimators.artificial import mass, sample_at
+from ..estimators.quantiles import bandwidth
+from ..estimators.responses import censoring_model
 from ..estimators.weights import weighted
 from ..fitting.gradients import plain
 from ..formula.values import Array
@@ -38,6 +42,7 @@ class Cause(IntEnum):
     DENSITY = 4
     DISAGREEMENT = 5
     INFLUENCE = 6
+    TIES = 7
 
 
 class Alarm(NamedTuple):
@@ -52,24 +57,56 @@ class Alarm(NamedTuple):
 def weight_alarms(run: Run, step: Step) -> Iterator[Alarm]:
     """Look at each product of weights that a step uses, summed over each row's copies."""
     for place, factors in run.calls(weighted, step):
-        if not factors:
-            continue
-        weights = plain(weighted(run, place, factors))
-        weights = weights.reshape(sample_at(run, place).copies, -1).sum(axis=0)
-        sampling = plain(mass(run, place.source))
-        effective, share = kish(weights), weights.max() / weights.sum()
-        heavy = share > max(LARGEST_WEIGHT_SHARE, 8 * sampling.max() / sampling.sum())
-        if heavy or effective < min(FEW_EFFECTIVE_ROWS, kish(sampling) / 4):
-            finding = (
-                f"a few rows carry the weight. One has {share:.0%} of it, and the "
-                f"{len(weights):,} {place.source.sample} rows count as {effective:.0f}"
+        if factors:
+            weights = plain(weighted(run, place, factors))
+            weights = weights.reshape(sample_at(run, place).copies, -1).sum(axis=0)
+            yield from _carried(
+                weights, plain(mass(run, place.source)), place, "weight", _BY_REGRESSION
             )
-            yield Alarm(Cause.WEIGHT, finding, _BY_REGRESSION, share)
+    for clock, place in run.calls(censoring_model, step):
+        _, values, complete = follow_up_weight(run, clock, place)
+        sampling = plain(mass(run, place))[complete]
+        remedy = "Choose an earlier time, at which more people are still followed."
+        yield from _carried(
+            sampling * plain(values)[complete], sampling, place, "censoring weight", remedy
+        )
+
+
+def _carried(
+    weights: Array, sampling: Array, place: Place, what: str, remedy: str
+) -> Iterator[Alarm]:
+    effective, share = kish(weights), weights.max() / weights.sum()
+    heavy = share > max(LARGEST_WEIGHT_SHARE, 8 * sampling.max() / sampling.sum())
+    if heavy or effective < min(FEW_EFFECTIVE_ROWS, kish(sampling) / 4):
+        finding = (
+            f"a few rows carry the {what}. One has {share:.0%} of it, and the "
+            f"{len(weights):,} {place.source.sample} rows count as {effective:.0f}"
+        )
+        yield Alarm(Cause.WEIGHT, finding, remedy, share)
+
+
+def tie_alarms(study: Study, outcome: str, quantiles: Array) -> Iterator[Alarm]:
+    """Smoothing suits rounded values, but not a heap with nothing like it beside it."""
+    y, h = study.responses[outcome], bandwidth(study, outcome)
+    for g, point in zip((0, 1, 1), quantiles, strict=True):
+        values, counts = np.unique(y[(study.group == g) & ~np.isnan(y)], return_counts=True)
+        top, order = int(np.argmax(counts)), np.sort(counts)
+        share = counts[top] / counts.sum()
+        if share > 0.1 and order[-1] > 5 * order[-2:][0] and abs(values[top] - point) < 3 * h:
+            finding = (
+                f"the quantile lies on a heap of ties ({share:.0%} of the {GROUP_NAMES[g]} have "
+                f"{values[top]:g}), so it shows the smoothing more than the data"
+            )
+            remedy = f"Analyse the proportion above {values[top]:g}, or a quantile beyond it."
+            yield Alarm(Cause.TIES, finding, remedy, share)
 
 
 def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
     low, high = study.outcome_range(outcome)
     slack = 1e-8 * max(abs(low), abs(high), 1e-300)
+    if study.outcomes[outcome].quantile:
+        slack = 3 * bandwidth(study, outcome)
+        yield from tie_alarms(study, outcome, means)
     for name, mean in zip((*GROUP_NAMES, "counterfactual"), means, strict=True):
         if (beyond := max(low - mean, mean - high)) > slack:
             finding = (
@@ -80,9 +117,11 @@ def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
             yield Alarm(Cause.RANGE, finding, remedy, beyond / max(high - low, slack))
 
 
-def fit_alarms(records: Sequence[FitRecord]) -> Iterator[Alarm]:
+def fit_alarms(records: Sequence[FitRecord], risk: bool) -> Iterator[Alarm]:
     if failed := dict.fromkeys(r.key.formula for r in records if not r.converged):
         remedy = f"Simplify {listing(map(argument_for, failed), 3)}."
+        if risk:
+            remedy = "A risk near one, weighted for censoring, needs family='gaussian'."
         yield Alarm(Cause.CONVERGENCE, f"{listing(failed, 3)} did not converge", remedy)
     if shapes := {r.key.variable: r.misshapen for r in records if r.misshapen}:
         described = listing((f"`{name}` ({shape})" for name, shape in shapes.items()), 3)
@@ -119,6 +158,10 @@ def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:
         return (
             f"Its group has only {counted(alike, 'row')} with that value of `{outcome}`. Analyse a "
             "commoner outcome, or the measurement behind it."
+        )
+    if study.outcomes[outcome].survival:
+        return (
+            "Choose an earlier time, at which more people are still followed, or fewer covariates."
         )
     columns = {outcome: study.responses[outcome]}
     for name in study.roles.variables(Z, N, *A):

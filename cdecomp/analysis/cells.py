@@ -138,6 +138,15 @@ class Analysis:
     def outcomes(self) -> list[Outcome]:
         return list(dict.fromkeys(cell.outcome for cell in self.cells))
 
+    def series_of(self, outcome: Outcome) -> list[Outcome]:
+        """All the times of a long curve, which is reported as one. Otherwise the outcome alone."""
+        series = [other for other in self.outcomes if other.source == outcome.source]
+        return series if outcome.survival and len(series) > 3 else [outcome]
+
+    @property
+    def headline_outcomes(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if self.series_of(outcome)[-1] == outcome]
+
     @property
     def estimators(self) -> list[Estimator]:
         return list(dict.fromkeys(cell.estimator for cell in self.cells))

@@ -64,7 +64,8 @@ def _table(cell: Cell, key: FitKey, options: Options) -> pd.DataFrame:
 
 def _coefficients(pair: tuple[str, Estimator], key: FitKey, run: Run) -> list[Traced]:
     means_of([pair], run)
-    traced = anp.ravel(fits_of(run)[key].raw_coef)
+    fit = fits_of(run)[key]
+    traced = anp.ravel(fit.raw_coef[..., fit.reported])
     return [traced[j] for j in range(len(traced))]
 
 

@@ -62,7 +62,26 @@ def _describe(analysis: Analysis) -> Iterator[Line]:
     sides = sides_of(analysis)
     for outcome in analysis.outcomes:
         columns = [Vector(study.responses[outcome.name]) for study, _ in sides]
-        if outcome.binary:
+        if survival := outcome.survival:
+            times = [study.follow_up[survival.clock].time for study, _ in sides]
+            yield _line(sides, OUTCOME, survival.time.text, None, times)
+            event = "any event" if survival.cause is None else f"cause {survival.cause}"
+            hits = [np.sign(column.values) for column in columns]
+            yield _line(
+                sides,
+                OUTCOME,
+                (survival.status or survival.time).text,
+                f"{event} by {survival.horizon:g}",
+                hits,
+            )
+        elif outcome.rate:
+            times = [study.exposure for study, _ in sides if study.exposure is not None]
+            counts = [column.values * time for column, time in zip(columns, times, strict=True)]
+            yield from _lines(sides, OUTCOME, outcome.name, [Vector(c.round(9)) for c in counts])
+            yield _line(sides, OUTCOME, outcome.rate.exposure, None, times)
+        elif outcome.quantile:
+            yield _line(sides, OUTCOME, outcome.quantile.of, None, [c.values for c in columns])
+        elif outcome.binary:
             yield _line(
                 sides, OUTCOME, outcome.name, outcome.event or "", [c.values for c in columns]
             )
@@ -108,6 +127,7 @@ def _line(
             study.weights[: study.rows][rows],
             study.people[rows].sum(),
         )
+        weights = weights if study.exposure is None else weights / study.exposure[rows]
         mean = np.average(values, weights=weights)
         variance = np.average((values - mean) ** 2, weights=weights)
         unbiased = count / max(count - 1, 1) if level is None else 1

@@ -73,7 +73,8 @@ def _averaged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def _diagnose(analysis: Analysis) -> Diagnosis:
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
     found = Diagnosis([], {}, {name: [] for name in _COLUMNS})
-    outcomes = [outcome.name for outcome in analysis.outcomes]
+    # One time of a curve, or one of several quantiles, stands for the others.
+    outcomes = list({outcome.source: outcome.name for outcome in analysis.outcomes}.values())
     for comparison in analysis.comparisons:
         cells, prefix = analysis.within(comparison), ""
         if len(analysis.comparisons) > 1:

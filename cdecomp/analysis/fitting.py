@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from ..diagnostics.usage import Usage
-from ..engine.fits import Fit, fits_of
+from ..engine.fits import fits_of
 from ..engine.health import record
-from ..engine.plan import Plan, Step, evaluate, start_run, step_of
+from ..engine.plan import Plan, evaluate, start_run, step_of
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
-from ..estimators.recipes import means, means_of, observed_mean
+from ..estimators.recipes import means, means_of
 from ..fitting.gradients import plain
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer
@@ -61,7 +61,7 @@ class _Fitter:
         cells = []
         for outcome in self.run.study.outcomes.values():
             cells += self._compared(self._each_estimator(outcome, estimators))
-            self.run.forget(partial(_is_about, outcome.name))
+            self.run.forget(outcome.name)
         return cells
 
     def _each_estimator(self, outcome: Outcome, estimators: Sequence[Estimator]) -> list[Cell]:
@@ -77,11 +77,12 @@ class _Fitter:
                 cells.append(Cell(outcome, self.comparison, estimator, empty, Usage(), (reason,)))
         if len(errors) == len(cells):
             raise errors[0]
+        risk = bool(outcome.survival) and outcome.family == "binomial"
         # A fit's record counts its predictions, so it waits for every estimator that shares it.
         fits = fits_of(self.run)
         wanted = {key for cell in cells for key in cell.usage.fits} - set(self.comparison.records)
         self.comparison.records.update({key: record(fits[key]) for key in wanted})
-        return [self._with(cell, *alarms.fit_alarms(cell.records)) for cell in cells]
+        return [self._with(cell, *alarms.fit_alarms(cell.records, risk)) for cell in cells]
 
     def _cell(self, outcome: Outcome, estimator: Estimator) -> Cell:
         run, step = self.run, step_of(means, outcome.name, estimator)
@@ -110,12 +111,6 @@ class _Fitter:
     @staticmethod
     def _with(cell: Cell, *found: Alarm | None) -> Cell:
         return replace(cell, alarms=(*cell.alarms, *filter(None, found)))
-
-
-def _is_about(outcome: str, key: Step, value: object) -> bool:
-    if isinstance(value, Fit):
-        return value.key.outcome == outcome and value.key.name != "censoring"
-    return key[:2] in (step_of(means, outcome), step_of(observed_mean, outcome))
 
 
 def _resampled(cells: list[Cell], options: Options) -> tuple[list[Cell], str]:

@@ -12,6 +12,7 @@ from ..engine.plan import Run
 from ..engine.samples import GROUPS
 from ..estimators.artificial import sample_at, widen
 from ..estimators.recipes import w_zn
+from ..estimators.responses import censoring_model
 from ..estimators.weights import STANDARDIZING, capped, censoring_weight, values_of
 from ..formula.values import Array
 from .bracket_names import bracketed
@@ -55,8 +56,12 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
     censoring = by_group(
         *(widen(run, p, censoring_weight(run, p), 0.0) if p.observed else 1.0 for p in places)
     )
-    # Outcomes share these columns unless some are missing.
-    gaps = (outcome if any(np.isnan(y).any() for y in study.responses.values()) else "",)
+    for clock, place in cell.usage.followed:
+        fit = censoring_model(run, clock, place)
+        censoring[sample_at(run, place).rows] *= fit.inverse * fit.complete
+    # Outcomes share these columns unless some are missing or censored.
+    incomplete = study.follow_up or any(np.isnan(y).any() for y in study.responses.values())
+    gaps = (cell.outcome.source if incomplete else "",)
 
     yield "observed", gaps, sampling * capped(run, standardizing * censoring)
     if cell.estimator.strategy != "linear" or run.plan.control.weight_form:
@@ -66,7 +71,12 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
         yield "counterfactual", gaps + tag, sampling * product
         yield "interventional", tag, interventional
     yield "standardizing", (), standardizing
-    if any(place.observed for place in places):
+    if cell.usage.followed or any(place.observed for place in places):
         yield "censoring", gaps, censoring
-    if study.design.weights or study.design.counts or study.design.fpc:
+    if (
+        study.design.weights
+        or study.design.counts
+        or study.design.fpc
+        or study.exposure is not None
+    ):
         yield "sampling", (), sampling

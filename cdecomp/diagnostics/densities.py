@@ -13,6 +13,7 @@ from ..engine.plan import Run
 from ..engine.samples import GROUPS, Place
 from ..errors import FormulaError
 from ..estimators.artificial import mass, sample_at
+from ..estimators.responses import response
 from ..fitting.gradients import average, plain
 from ..formula.matrix import code
 from ..formula.nodes import Node, call_node
@@ -38,10 +39,10 @@ def check_densities(run: Run, samples: Sequence[Place], outcomes: Sequence[str])
                 run,
                 FitKey(f"{drawn.density} check", "mu", outcome.name),
                 model_of(run.plan, terms, f"the working model for {drawn.density}"),
-                outcome.family,
+                "gaussian" if outcome.survival or outcome.quantile else outcome.family,
                 {seen: sample},
                 mass(run, seen),
-                sample.spread(study.responses[outcome.name]),
+                response(run, outcome.name, seen),
             )
             # With every outcome present, mean recovery makes `actual` the mean of the outcome.
             actual, modelled = (

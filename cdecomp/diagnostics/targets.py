@@ -20,9 +20,10 @@ from ..estimators.weights import (
     values_of,
 )
 from ..fitting.gradients import Traced
+from ..formula.values import Array
 from ..study.formulas import MODELS
 from ..study.roles import AY, A, N, Z
-from .usage import Usage, censoring_name, formulas_behind
+from .usage import Usage, censoring_name, follow_up_weight, formulas_behind
 
 EVERYTHING = (Z, N, *A)
 
@@ -30,7 +31,8 @@ EVERYTHING = (Z, N, *A)
 class Target(NamedTuple):
     """`place`, weighted by `values`, should resemble `target` in these roles.
 
-    `models` are at fault if it does not. A density's own check has no `values`.
+    `models` are at fault if it does not. A density's own check has no `values`. Only the
+    rows that are `kept` count in the sample.
     """
 
     weight: str
@@ -40,6 +42,7 @@ class Target(NamedTuple):
     roles: tuple[str, ...]
     values: Traced | None
     models: tuple[str, ...]
+    kept: Array | None = None
 
 
 # The odds that a bridge's own weight uses, turned the way that it uses them.
@@ -73,6 +76,9 @@ def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
         yield Target(
             censoring_name(place), "", place, place.whole, EVERYTHING, values, ("censoring",)
         )
+    for clock, place in usage.followed:
+        name, values, complete = follow_up_weight(run, clock, place)
+        yield Target(name, "", place, place, EVERYTHING, values, ("censoring",), complete)
 
 
 def _component(run: Run, name: str, model: str, sign: int, place: Place, target: Place) -> Target:

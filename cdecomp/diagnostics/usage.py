@@ -4,20 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from ..engine.fits import FitKey, fits_of
 from ..engine.plan import Run, Step
 from ..engine.samples import Place
-from ..estimators.weights import WEIGHTS, Weight, censoring_weight, values_of
+from ..estimators.artificial import mass
+from ..estimators.responses import censoring_model
+from ..estimators.weights import WEIGHTS, Weight, capped, censoring_weight, values_of
+from ..fitting.gradients import Traced, average
+from ..formula.values import Array
 
 
 @dataclass(frozen=True)
 class Usage:
-    """`censored` lists the samples that carry a censoring weight."""
+    """`censored` lists the samples that carry a weight for missing outcomes.
+
+    `followed` holds the arguments of each Cox model of censoring.
+    """
 
     fits: tuple[FitKey, ...] = ()
     weights: tuple[Weight, ...] = ()
     censored: tuple[Place, ...] = ()
+    followed: tuple[tuple[Any, ...], ...] = ()
 
     @classmethod
     def of(cls, run: Run, step: Step) -> Usage:
@@ -25,6 +34,7 @@ class Usage:
             tuple(fits_of(run, step)),
             tuple(weight for (weight,) in run.calls(values_of, step)),
             tuple(place for (place,) in run.calls(censoring_weight, step)),
+            tuple(run.calls(censoring_model, step)),
         )
 
     @classmethod
@@ -34,6 +44,7 @@ class Usage:
             tuple(dict.fromkeys(key for usage in usages for key in usage.fits)),
             tuple(weight for weight in WEIGHTS if any(weight in usage.weights for usage in usages)),
             tuple(dict.fromkeys(place for usage in usages for place in usage.censored)),
+            tuple(dict.fromkeys(each for usage in usages for each in usage.followed)),
         )
 
     def needs(self, model: str) -> bool:
@@ -47,6 +58,13 @@ class Usage:
 
 def censoring_name(place: Place) -> str:
     return f"w_C[{place.sample}, {place.observed}]"
+
+
+def follow_up_weight(run: Run, clock: Any, place: Place) -> tuple[str, Traced, Array]:
+    """A Cox model's weight: its name, its values, and the rows in which they average one."""
+    fit = censoring_model(run, clock, place)
+    values = capped(run, fit.inverse) * average(fit.complete * 1.0, mass(run, place))
+    return f"w_C[{place.sample}, {fit.key.outcome}]", values, fit.complete
 
 
 def formulas_behind(run: Run, step: Step) -> list[str]:

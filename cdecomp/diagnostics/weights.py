@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..engine.plan import Run, step_of
+from ..engine.plan import Run, Step, step_of
+from ..engine.samples import Place
 from ..errors import listing
 from ..estimators.artificial import mass, sample_at
+from ..estimators.responses import censoring_model
 from ..estimators.weights import censoring_weight, values_of
-from ..fitting.gradients import average, plain
+from ..fitting.gradients import Traced, average, gather, plain
+from ..formula.values import Array
 from ..inference.sandwich import standard_error
 from ..inference.small_sample import kish
 from ..study.formulas import argument_for
 from .findings import Findings, critical_value, histogram
-from .usage import Usage, censoring_name, formulas_behind
+from .usage import Usage, censoring_name, follow_up_weight, formulas_behind
 
 MEAN_TOLERANCE = 0.1
 LEAST_EFFECTIVE_SHARE = 0.1
@@ -21,17 +24,24 @@ LEAST_EFFECTIVE_SHARE = 0.1
 
 def check_weights(run: Run, usage: Usage) -> Findings:
     found = Findings()
-    listed = [(w.name, w.place, values_of(run, w), step_of(values_of, w)) for w in usage.weights]
+    listed: list[tuple[str, Place, Traced, Step, Array | None]] = [
+        (w.name, w.place, values_of(run, w), step_of(values_of, w), None) for w in usage.weights
+    ]
     listed += [
-        (censoring_name(p), p, censoring_weight(run, p), step_of(censoring_weight, p))
+        (censoring_name(p), p, censoring_weight(run, p), step_of(censoring_weight, p), None)
         for p in usage.censored
     ]
-    for name, place, traced, step in listed:
-        values, masses = plain(traced), plain(mass(run, place))
-        mean = average(traced, mass(run, place))
-        rows = len(sample_at(run, place).rows)
+    for clock, place in usage.followed:
+        name, traced, complete = follow_up_weight(run, clock, place)
+        listed.append((name, place, traced, step_of(censoring_model, clock, place), complete))
+    for name, place, traced, step, kept in listed:
+        base, rows = mass(run, place), len(sample_at(run, place).rows)
+        if kept is not None:
+            traced, base = (gather(each, np.flatnonzero(kept)) for each in (traced, base))
+            rows = len(base)
+        values, masses, mean = plain(traced), plain(base), average(traced, base)
         # In real rows, so that making more copies does not raise it.
-        unweighted = kish(plain(mass(run, place.source)))
+        unweighted = kish(plain(mass(run, place.source)) if place.artificial else masses)
         effective = unweighted * kish(masses * values) / kish(masses)
         found.rows.append(
             {

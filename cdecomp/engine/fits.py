@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import autograd.numpy as anp
+import numpy as np
 
 from ..fitting.blocks import Design
 from ..fitting.families import FAMILIES
@@ -20,6 +21,9 @@ from ..formula.values import Array
 from .matrices import Matrix, fitting_matrix, raw_design
 from .plan import Plan, Run, Step
 from .samples import Place, Sample
+
+# A fit with larger coefficients than this is near separation, and a poor place to start.
+_MODEST = 6.0
 
 
 class FitKey(NamedTuple):
@@ -117,14 +121,43 @@ class Fit:
 
     def _solve(self, run: Run, y: Array, guess: Fit | None) -> Solution:
         basis, family, starts = self.matrix.basis, FAMILIES[self.family], run.plan.starts
-        if run.warm:
+        lasting = self.key.outcome not in run.derived
+        if lasting and run.warm:
             return solve(basis, family, self.weights, y, starts[self.key])
-        if run.at_own_weights and self.key in starts:
+        if lasting and run.at_own_weights and self.key in starts:
             return replay(basis, family, self.weights, starts[self.key])
-        eta = None if guess is None else guess.matrix.basis.stack.times(guess.solution.coef)
-        solution = solve(basis, family, self.weights, y, guess=eta)
-        starts.setdefault(self.key, solution.start)
+        if guess is not None:
+            eta = guess.matrix.basis.stack.times(guess.solution.coef)
+            solution = solve(basis, family, self.weights, y, guess=basis.coordinates(eta))
+        else:
+            solution = self._solve_like_the_last(run, y)
+        if lasting:
+            starts.setdefault(self.key, solution.start)
         return solution
+
+    def _solve_like_the_last(self, run: Run, y: Array) -> Solution:
+        """The points of a curve, or of a search for a quantile, are near one another."""
+        outcome = run.study.outcomes.get(run.base_of(self.key.outcome))
+        series = (
+            (self.key._replace(outcome=outcome.source), self.matrix, self.family)
+            if outcome
+            else None
+        )
+        solution = solve(
+            self.matrix.basis,
+            FAMILIES[self.family],
+            self.weights,
+            y,
+            guess=run.recent.pop(series, None),
+        )
+        if series and outcome and outcome.measure and np.linalg.norm(solution.coef) < _MODEST:
+            run.recent[series] = solution.coef
+        return solution
+
+    @property
+    def reported(self) -> slice:
+        """The columns whose coefficients mean something."""
+        return slice(None)
 
     @property
     def raw_coef(self) -> Traced:

@@ -90,9 +90,9 @@ def record(fit: Fit) -> FitRecord:
         places=tuple(fit.samples),
         rows=sum(counts),
         scarce=min(sides),
-        columns=tuple(names),
+        columns=tuple(names[fit.reported]),
         levels=levels,
-        coef=coef,
+        coef=coef[..., fit.reported],
         converged=fit.solution.converged,
         aliased=tuple(names[aliased]),
         surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]),
@@ -113,6 +113,8 @@ def _response(fit: Fit) -> str:
     key = fit.key
     if key.formula in DENSITIES:
         return key.variable
+    if fit.family == "cox":
+        return f"censored in {key.outcome}"
     if key.name == "censoring":
         return f"!is.na({key.outcome})"
     if key.outcome:
@@ -149,7 +151,7 @@ def separated(fit: Fit) -> Array:
     """Mark the columns whose coefficients are infinite."""
     solution, matrix = fit.solution, fit.matrix
     none = np.zeros(len(matrix.norms), dtype=bool)
-    if fit.family == "gaussian" or _fits_predictions(fit.key):
+    if fit.family in ("gaussian", "cox") or _fits_predictions(fit.key):
         return none
     if not solution.flat.size and np.trace(solution.inverse) * _EXTREME < 1:
         return none

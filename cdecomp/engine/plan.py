@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..errors import AssumptionError
 from ..fitting.gradients import Traced, plain, trace
 from ..fitting.leverage import Switch
 from ..fitting.solver import EmptyFit, Start
+from ..formula.values import Array
 from ..progress import Tick, silent
 from ..study.control import Control
 from ..study.study import Study
@@ -89,6 +91,14 @@ class Plan:
         return self.part(("observed", g, outcome), find)
 
 
+class Derived(NamedTuple):
+    """An outcome made during a run. It has a value for each row, and the gaps of its `base`."""
+
+    base: str
+    family: str
+    values: Traced
+
+
 class Run:
     """Evaluates a plan at one vector of row weights, doing each shared step once.
 
@@ -99,13 +109,18 @@ class Run:
     def __init__(self, plan: Plan, weights: Traced, warm: bool = False) -> None:
         self.plan, self.study, self.weights, self.warm = plan, plan.study, weights, warm
         self.at_own_weights = plain(weights) is plan.study.weights
+        self.derived: dict[str, Derived] = {}
+        # The last solution of each regression, from which that of a like outcome can start.
+        self.recent: dict[Hashable, Array] = {}
         self.correction = Switch(on=plan.control.small_sample is True)
         self.steps: dict[Step, Any] = {}
         self.uses: dict[Step, set[Step]] = {}
+        self._about: dict[Step, str | None] = {}
         self._open: list[set[Step]] = [set()]
 
-    def step(self, key: Step, make: Callable[[], _T]) -> _T:
+    def step(self, key: Step, make: Callable[[], _T], outcome: str | None = None) -> _T:
         if key not in self.steps:
+            self._about[key] = outcome
             self._open.append({key})
             try:
                 self.steps[key] = make()
@@ -119,9 +134,18 @@ class Run:
         used = self.uses[step]
         return [key[1:] for key in self.steps if key[0] == function.__name__ and key in used]
 
-    def forget(self, unwanted: Callable[[Step, Any], bool]) -> None:
-        """Free the steps that a test of their key and value picks out."""
-        self.steps = {key: value for key, value in self.steps.items() if not unwanted(key, value)}
+    def base_of(self, outcome: str) -> str:
+        return self.derived[outcome].base if outcome in self.derived else outcome
+
+    def derive(self, name: str, outcome: Derived) -> None:
+        """Make an outcome, or give one new values."""
+        self.forget(name)
+        self.derived[name] = outcome
+
+    def forget(self, outcome: str) -> None:
+        """Free the steps about an outcome, or about any derived from it."""
+        names = {outcome, *(name for name, each in self.derived.items() if each.base == outcome)}
+        self.steps = {k: v for k, v in self.steps.items() if self._about.get(k) not in names}
 
 
 Targets = Callable[[Run], Sequence[Traced]]
@@ -149,10 +173,19 @@ def step_of(function: Callable[..., Any], *args: Any) -> Step:
 
 
 def shared(function: Callable[Concatenate[Run, _P], _T]) -> Callable[Concatenate[Run, _P], _T]:
-    """Make a function a step of the run, keyed by its name and positional arguments."""
+    """Make a function a step of the run, keyed by its name and positional arguments.
+
+    If the first is called `outcome`, the step is forgotten with that outcome.
+    """
+
+    about_outcome = list(inspect.signature(function).parameters)[1:2] == ["outcome"]
 
     @functools.wraps(function)
     def step(run: Run, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        return run.step(step_of(function, *args), lambda: function(run, *args, **kwargs))
+        return run.step(
+            step_of(function, *args),
+            lambda: function(run, *args, **kwargs),
+            str(args[0]) if about_outcome else None,
+        )
 
     return step

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -17,12 +17,13 @@ from ..study.roles import Z
 from ..study.study import GROUP_NAMES
 from .artificial import sample_at
 from .catalog import CHAINS, REWEIGHTINGS, SHIFTS, Estimator
+from .quantiles import quantile
+from .responses import response, with_outcome
 from .steps import (
     linear_model,
     outcome_model,
     predict,
     regress,
-    response,
     standardize,
     weighted_mean,
     weighted_outcome,
@@ -39,8 +40,21 @@ class Means(NamedTuple):
 @shared
 def means(run: Run, outcome: str, estimator: Estimator) -> Means:
     method = observation(run.plan, estimator)
-    zero, one = (observed_mean(run, outcome, g, method) for g in (0, 1))
-    return Means(zero, one, counterfactual_mean(run, outcome, estimator))
+    zero, one = (observed_measure(run, outcome, g, method) for g in (0, 1))
+    under = lambda name: counterfactual_mean(run, name, estimator)  # noqa: E731
+    return Means(zero, one, measure(run, outcome, 1, " ".join(estimator), under))
+
+
+@shared
+def observed_measure(run: Run, outcome: str, g: int, method: str) -> Traced:
+    which = f"{GROUP_NAMES[g]} {method}"
+    return measure(run, outcome, g, which, lambda name: observed_mean(run, name, g, method))
+
+
+def measure(run: Run, outcome: str, g: int, which: str, mean: Callable[[str], Traced]) -> Traced:
+    """Turn an estimator of group g's mean into one of what the outcome asks for."""
+    wanted = run.study.outcomes[outcome].quantile
+    return quantile(run, outcome, wanted.probability, g, which, mean) if wanted else mean(outcome)
 
 
 def means_of(pairs: Sequence[tuple[str, Estimator]], run: Run) -> list[Traced]:
@@ -68,7 +82,7 @@ def observed_mean(run: Run, outcome: str, g: int, method: str) -> Traced:
     if method == "weighting":
         return weighted_outcome(run, outcome, g, weights)
     place = GROUPS[g]
-    if run.plan.observed(g, outcome) == place:
+    if with_outcome(run, g, outcome) == place:
         y = response(run, outcome, place)
     else:
         y = predict(run, outcome_model(run, outcome, g, weights), place)

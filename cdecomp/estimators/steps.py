@@ -12,17 +12,14 @@ from ..fitting.gradients import Traced, average, leveraged, plain
 from ..study.study import GROUP_NAMES
 from .artificial import mass, sample_at
 from .linear import linear_terms
+from .responses import family_of, response, with_outcome
 from .weights import Weight, weighted
 
 Weights = tuple[Weight, ...]
 
 
-def response(run: Run, outcome: str, place: Place) -> Traced:
-    return sample_at(run, place).spread(run.study.responses[outcome])
-
-
 def weighted_outcome(run: Run, outcome: str, g: int, weights: Weights) -> Traced:
-    place = run.plan.observed(g, outcome)
+    place = with_outcome(run, g, outcome)
     return weighted_mean(run, response(run, outcome, place), place, weights)
 
 
@@ -41,14 +38,14 @@ def outcome_model(run: Run, outcome: str, g: int, weights: Weights) -> Fit:
     else:
         method = "weighted-regression" if weights else "regression"
         key = FitKey(f"mu_{GROUP_NAMES[g]}", "mu", outcome, method)
-    place = run.plan.observed(g, outcome)
+    place = with_outcome(run, g, outcome)
     return regress(run, key, place, weights, response(run, outcome, place))
 
 
 @shared
 def linear_model(run: Run, outcome: str) -> Fit:
     """Fit the linear strategy's mu, by least squares whatever the family."""
-    plan, place = run.plan, run.plan.observed(1, outcome)
+    plan, place = run.plan, with_outcome(run, 1, outcome)
     model = plan.part("linear model", lambda: model_of(plan, linear_terms(plan).terms, "mu"))
     key, samples = FitKey("mu", "mu", outcome, "linear"), {place: sample_at(run, place)}
     weights, y = mass(run, place), response(run, outcome, place)
@@ -56,11 +53,13 @@ def linear_model(run: Run, outcome: str) -> Fit:
 
 
 def regress(run: Run, key: FitKey, place: Place, weights: Weights, y: Traced) -> Fit:
-    model, family = named_model(run.plan, key.formula), run.study.outcomes[key.outcome].family
+    model, family = named_model(run.plan, key.formula), family_of(run, key.outcome)
     samples, product = {place: sample_at(run, place)}, weighted(run, place, weights)
     sampling = plain(mass(run, place))
     fit = run.step(
-        ("fit", key), lambda: Fit(run, key, model, family, samples, product, y, sampling=sampling)
+        ("fit", key),
+        lambda: Fit(run, key, model, family, samples, product, y, sampling=sampling),
+        key.outcome,
     )
     if weights and not run.warm and not model.terms.intercept and not _spans_constant(fit):
         raise FormulaError(

@@ -94,6 +94,12 @@ def gather(values: Traced, positions: Array) -> Traced:
 
 
 @primitive
+def take(values: Traced, positions: Array) -> Traced:
+    """Pick positions that may repeat."""
+    return values[positions]
+
+
+@primitive
 def scatter(values: Traced, positions: Array, size: int, fill: float = 0.0) -> Traced:
     """Put values at distinct positions, and `fill` elsewhere."""
     result = np.full(size, fill)
@@ -143,6 +149,7 @@ defvjp(predictor, lambda _, coef, block: block.transposed_times)
 defvjp(inverse_link, lambda mean, eta, family: lambda g: g * family.variance(mean))
 defvjp(cumulant, lambda _, eta, family: lambda g: g * family.mean(eta))
 defvjp(gather, lambda _, values, positions: lambda g: scatter(g, positions, len(values)))
+defvjp(take, lambda _, values, positions: lambda g: np.bincount(positions, g, len(values)))
 defvjp(scatter, lambda _, values, positions, *rest: lambda g: g[positions])
 defvjp(repeat, lambda _, values, copies: lambda g: g.reshape(*g.shape[:-1], copies, -1).sum(-2))
 defvjp(totals, lambda _, values, cells, count: lambda g: g[cells])

@@ -76,7 +76,7 @@ def solve(
     start: Start | None = None,
     guess: Array | None = None,
 ) -> Solution:
-    """Fit from an earlier solution, or else from a `guess` of the linear predictor."""
+    """Fit from an earlier solution, or else from a `guess` of the coefficients."""
     total = float(weights.sum())
     if not 0 < total < np.inf:
         raise EmptyFit
@@ -105,7 +105,7 @@ class _Problem:
     def least_squares(self, start: Start | None) -> Solution:
         gram = self.stack.gram(self.weights)
         moments = self.stack.transposed_times(self.weights * self.y)
-        inverse, flat = _invert(gram, max(_WEIGHTLESS, self.basis.noise))
+        inverse, flat = invert(gram, max(_WEIGHTLESS, self.basis.noise))
         coef = inverse @ moments
         coef += inverse @ (moments - gram @ coef)
         if start is not None and flat.size:
@@ -116,7 +116,7 @@ class _Problem:
         """Take Newton steps, updating the information by BFGS for as long as that is quick."""
         if start is None:
             level = np.multiply.outer(self.family.link(self.average), self.basis.constant)
-            point = self.at(level if guess is None else self.basis.coordinates(guess))
+            point = self.at(level if guess is None else guess)
             inverse, flat = self.first_inverse(point)
         else:
             point = self.at(start.coef)
@@ -152,7 +152,7 @@ class _Problem:
 
     def exact_inverse(self, point: _Point) -> tuple[Array, Array]:
         information = self.family.information(self.stack, point.mean, self.weights)
-        inverse, flat = _invert(information, self.flat)
+        inverse, flat = invert(information, self.flat)
         # A long step can land where the loss is straight but not level. Walk back from there.
         slope = np.abs(point.score @ flat)
         steep = slope > 100 * self.flat
@@ -185,7 +185,7 @@ def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
     return inverse + np.column_stack([step, other]) @ np.array([other, step])
 
 
-def _invert(information: Array, least: float) -> tuple[Array, Array]:
+def invert(information: Array, least: float) -> tuple[Array, Array]:
     """Invert the information where it is above `least`, and return the other directions too."""
     if not np.isfinite(information).all():
         raise EmptyFit

@@ -19,14 +19,19 @@ FUNCTIONS: dict[str, Function] = {}
 TRUE, FALSE = constant(1, "logical"), constant(0, "logical")
 NULL = constant([])
 
+SURVIVAL_FORMS = (
+    "As an outcome, write risk(Surv(time, status), 5) for the risk by time 5, with cause = 1 for "
+    "competing risks; rmst(Surv(time, status), 5); or time_lost(Surv(time, status), 5)."
+)
 _SPLINE = "Use a regression spline, such as ns(x, df = 4)."
 _UNSUPPORTED = {
-    "offset": "Use a rate as the outcome, or add log(exposure) as an ordinary term.",
+    "offset": "Use a rate: leave the offset out, and pass its time as exposure='person_years'.",
     **dict.fromkeys(["s", "te", "ti", "t2", "lo", "pspline", "cc"], _SPLINE),
     "strata": "Pass strata= to decompose() for a design, or use factor().",
     "cluster": "Pass cluster= to decompose().",
     "Error": "Pass cluster= to decompose().",
-    "Surv": "Fit a survival model with the weights from Result.weights().",
+    "Surv": SURVIVAL_FORMS,
+    "survival::Surv": SURVIVAL_FORMS,
     "cbind": "Give each column a term of its own.",
     **dict.fromkeys(["case_when", "switch", "recode"], "Nest ifelse(), or use cut() or factor()."),
     **dict.fromkeys(["rank", "ntile"], "Use cut(x, quantile(x), include.lowest = TRUE)."),
@@ -51,7 +56,8 @@ def find(name: str) -> Function:
     if name in FUNCTIONS:
         return FUNCTIONS[name]
     if name in _UNSUPPORTED:
-        raise Refusal(f"{name}() is not supported. {_UNSUPPORTED[name]}")
+        alone = " by itself" if "Surv" in name else ""
+        raise Refusal(f"{name}() is not supported{alone}. {_UNSUPPORTED[name]}")
     column, _, method = name.rpartition(".")
     if method in FUNCTIONS and column not in ("", "np"):
         raise Refusal(f"there is no function {name}(). Write {method}({column}).")

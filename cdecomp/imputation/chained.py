@@ -39,7 +39,10 @@ class _Chain:
         self.preparation, self.rng, roles = preparation, rng, preparation.roles
         names = roles.variables(*roles.terms)
         self.columns = {name: preparation.table[name].take(rows) for name in names}
-        outcomes = {f"outcome {j}": Vector(v[rows]) for j, v in enumerate(preparation.predictors())}
+        outcomes = {
+            f"outcome {j}": Vector(v[rows])
+            for j, v in enumerate(preparation.responses.predictors())
+        }
         drawn = [*preparation.incomplete, *(k for k, v in outcomes.items() if not v.missing.all())]
         self.columns |= {name: outcomes[name] for name in drawn if name in outcomes}
         self.gaps = {k: self.columns[k].missing for k in drawn if self.columns[k].missing.any()}

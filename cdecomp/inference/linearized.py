@@ -39,9 +39,12 @@ class Linearizer:
         self._few_clusters = has_few_clusters(run.study, self._df)
         self._recent: dict[tuple[int, bool], tuple[Traced, Array]] = {}
 
-    def __call__(self, values: Sequence[Traced], fits: Iterable[Fit]) -> Linearized:
-        """`fits` are those that the values depend on."""
-        study, corrected = self._run.study, self._run.plan.control.small_sample
+    def __call__(
+        self, values: Sequence[Traced], fits: Iterable[Fit], corrected: bool | None = None
+    ) -> Linearized:
+        """`fits` are those that the values depend on. `corrected` repeats an earlier decision."""
+        study = self._run.study
+        corrected = self._run.plan.control.small_sample if corrected is None else corrected
         if study.design.replication is not None:
             corrected = False
         elif corrected is None:

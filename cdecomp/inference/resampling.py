@@ -53,7 +53,7 @@ def multipliers(design: Design, seed: int, replicate: int) -> Array:
     return 1 + (times - 1) * np.sqrt(design.unsampled)[design.stratum]
 
 
-def _weights(study: Study, seed: int, replicate: int) -> Array:
+def replicate_weights(study: Study, seed: int, replicate: int) -> Array:
     replication = study.design.replication
     if replication is None:
         # A known standard's rows have PSU -1, which picks the appended one.
@@ -73,7 +73,7 @@ class _Replicator:
         """Return the estimates, or the reason that there are none."""
         values: list[float] = []
         for plan, targets in self.jobs:
-            weights = _weights(plan.study, self.seed, replicate)
+            weights = replicate_weights(plan.study, self.seed, replicate)
             if reason := plan.support.lost(weights):
                 return reason
             run = Run(plan, weights, warm=True)

@@ -9,18 +9,21 @@ from typing import Any
 import pandas as pd
 
 from ..analysis import tidy
-from ..analysis.cells import Analysis
+from ..analysis.bounds import bound
+from ..analysis.cells import Analysis, Cell
 from ..analysis.estimate import Estimate
 from ..analysis.problems import alarm_sentences
 from ..analysis.row_weights import row_weights
-from ..errors import CdecompError, InferenceWarning, counted, listing, quoted, warn
+from ..errors import CdecompError, EstimateWarning, InferenceWarning, counted, listing, quoted, warn
 from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
 from ..study.arguments import as_list, choice
 from ..study.groups import same_level
 from .diagnostics import Diagnostics
 from .models import Model, Models
+from .plots.curves import curves, curves_in
 from .plots.decomposition import decomposition
 from .plots.forest import forest
+from .sensitivity import Sensitivity
 from .tables.description import lay_out_description
 from .tables.estimates import lay_out
 from .tables.labels import TITLES, namer
@@ -36,7 +39,7 @@ from .text.summary import (
     title,
 )
 
-FIGURES = {"decomposition": decomposition}
+FIGURES = {"decomposition": decomposition, "curves": curves}
 
 
 class Result:
@@ -147,6 +150,8 @@ class Result:
                 continue
             have = list(dict.fromkeys(cell.key[j] for cell in cells))
             wanted = as_list(value)
+            if j == 0:
+                wanted = [name for item in wanted for name in _outcomes_named(cells, item)]
             if j >= 2:
                 names = STRATEGIES if argument == "strategy" else VARIANTS
                 chosen = read_names(value, argument, names)
@@ -172,6 +177,7 @@ class Result:
         quantities: str | Sequence[str] = ("mean_counterfactual", "reduction"),
         digits: int | Mapping[str, int] | None = None,
         labels: Mapping[Any, str] | None = None,
+        per: float | None = None,
     ) -> Table:
         """Make a table like the paper's Table 3. Binary outcomes are in percent.
 
@@ -184,12 +190,14 @@ class Result:
             observed disparity to two figures.
         labels : dict, optional
             Display text for outcomes, other columns, group levels, quantities and estimators.
+        per : float, optional
+            Show rates per this much time, such as 1000. Without rates, it replaces the percent.
 
         Returns
         -------
         Table
         """
-        return Table(lay_out(self._analysis, quantities, digits, labels))
+        return Table(lay_out(self._analysis, quantities, digits, labels, per))
 
     def describe(self, digits: int | None = None, labels: Mapping[Any, str] | None = None) -> Table:
         """Make a paper's Table 1: each variable by group, with its role and missing values.
@@ -219,6 +227,44 @@ class Result:
         """
         return Diagnostics(self._analysis)
 
+    def sensitivity(
+        self,
+        benchmark: str | Sequence[str | Sequence[str]] | None = None,
+        times: float | Sequence[float] = 1,
+        r2_outcome: float | Sequence[float] | None = None,
+        r2_intervention: float | Sequence[float] | None = None,
+        rho: float = 1,
+        modifier: bool = False,
+    ) -> Sensitivity:
+        """Bound the reduction and the residual, supposing an unmeasured confounder.
+
+        With no scenario given, it explains 1%, 5% and 10% of both the outcome and the intervention.
+
+        Parameters
+        ----------
+        benchmark : str or list, optional
+            Covariates to compare the confounder with. An inner list is a group, taken together.
+        times : float or list of float
+            How many times as strong as each benchmark the confounder is.
+        r2_outcome, r2_intervention : float or list of float, optional
+            Its partial R-squared with each, given the measured variables, taken in pairs. One
+            given alone stands for both.
+        rho : float
+            The share of the worst-case bias to allow.
+        modifier : bool
+            Let the confounder also change the intervention's effect. Otherwise it adds to the
+            outcome's mean.
+
+        Returns
+        -------
+        Sensitivity
+        """
+        scenarios = (benchmark, times, r2_outcome, r2_intervention)
+        found = Sensitivity(self._analysis, bound(self._analysis, *scenarios, rho, modifier))
+        for problem in found.problems:
+            warn(problem, EstimateWarning)
+        return found
+
     def plot(
         self,
         quantity: str | Sequence[str] | None = None,
@@ -233,7 +279,8 @@ class Result:
         quantity : str or list of str, optional
             The default is the reduction for several estimators, and the observed, reduced and
             residual disparities for one. "decomposition" instead draws those three as bars that
-            add up.
+            add up. "curves" draws a survival measure's three means over time, and is the default
+            for one estimator at several times.
         labels : dict, optional
             Display text, as for `table`.
         ax : matplotlib axes, optional
@@ -249,6 +296,9 @@ class Result:
             if len(analysis.estimators) == 1
             else ["reduction"]
         )
+        lengths = [len(curve) for curve in curves_in(analysis)]
+        if len(default) > 1 and sum(lengths) == len(analysis.cells) and min(lengths) > 1:
+            default = ["curves"]
         shown = [choice(q, "quantity", (*TITLES, *FIGURES)) for q in as_list(quantity or default)]
         if kind := next((kind for kind in shown if kind in FIGURES), None):
             if len(shown) > 1:
@@ -334,3 +384,13 @@ class Result:
 
     def _repr_markdown_(self) -> str:
         return self._display()._repr_markdown_()
+
+
+def _outcomes_named(cells: Sequence[Cell], text: Any) -> list[Any]:
+    """An expression may be spaced otherwise, or have asked for several outcomes."""
+    if any(cell.outcome.name == text for cell in cells):
+        return [text]
+    wanted, outcomes = "".join(str(text).split()), (cell.outcome for cell in cells)
+    return [
+        o.name for o in outcomes if wanted in ("".join(t.split()) for t in (o.name, o.source))
+    ] or [text]

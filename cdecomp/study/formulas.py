@@ -124,10 +124,18 @@ def _checked(
 def _read_one(table: SourceTable, roles: Roles, model: str, text: Any) -> Written:
     left, right = parse_sides(text, argument_for(model), table)
     responses = (roles.group,) if model in ODDS else roles.outcomes
+    nodes = () if model in ODDS else [node for each in roles.wanted for node in each.nodes]
+    if left in nodes or (
+        left is not None
+        and left.value == "Surv"
+        and set(left.variables) <= set(roles.outcome_variables)
+        and nodes
+    ):
+        left = None
     if left is not None and not _names_response(left, model, responses, table):
         raise left.error(
             f"the left side is `{left.text}`, but {model} is fitted for {listing(responses)}. "
-            "Leave the left side out. To transform an outcome, make a column first."
+            "Leave the left side out. To transform an outcome, write that in outcome=."
         )
     return Written(right, _checked(table, roles, model, right))
 

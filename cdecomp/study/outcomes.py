@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import CdecompError, CdecompWarning, DataError, counted, listing, quoted
 from ..formula.values import Array, Vector
 from .arguments import choice
+from .measures import Measure, Quantile, Rate, Survival
 from .roles import N, Roles, Z
 
 _CANONICAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
@@ -19,21 +20,63 @@ _CANONICAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log
 
 @dataclass(frozen=True)
 class Outcome:
-    """An outcome. `event` is the level counted as 1, where the column has labels."""
+    """An outcome. `event` is the level counted as 1, where the column has labels.
+
+    `source` is the text that asked for it. Without a `measure`, its mean is wanted.
+    """
 
     name: str
     family: str
     binary: bool
     event: str | None
+    source: str = ""
+    measure: Measure = None
 
     @property
-    def title(self) -> str:
-        """Its name, with its event if that is a label."""
-        return f"{self.name} = {self.event}" if self.event else self.name
+    def survival(self) -> Survival | None:
+        return self.measure if isinstance(self.measure, Survival) else None
+
+    @property
+    def quantile(self) -> Quantile | None:
+        return self.measure if isinstance(self.measure, Quantile) else None
+
+    @property
+    def rate(self) -> Rate | None:
+        return self.measure if isinstance(self.measure, Rate) else None
 
     @property
     def proportion(self) -> bool:
-        return self.binary or self.family == "binomial"
+        return self.binary or (self.family == "binomial" and self.measure is None)
+
+    @property
+    def title(self) -> str:
+        """Its name, with its event if that is a label, and its time if it is a rate."""
+        name = f"{self.name} = {self.event}" if self.event else self.name
+        return f"{name} per {self.rate.exposure}" if self.rate else name
+
+    @property
+    def noun(self) -> str:
+        if self.quantile:
+            return "median" if self.quantile.probability == 0.5 else "quantile"
+        return "rate" if self.rate else "risk" if self.survival and self.binary else "mean"
+
+    @property
+    def subject(self) -> str:
+        """What is estimated, in words."""
+        if self.rate:
+            return f"the rate of {self.title}"
+        if quantile := self.quantile:
+            p = quantile.probability
+            return f"median {quantile.of}" if p == 0.5 else f"the {p:g} quantile of {quantile.of}"
+        if (survival := self.survival) is None:
+            return f"the proportion with {self.title}" if self.binary else f"mean {self.title}"
+        event = "the event" if survival.cause is None else f"cause {survival.cause}"
+        when = f"{survival.time.text} = {survival.horizon:g}"
+        return {
+            "risk": f"the risk of {event} by {when}",
+            "rmst": f"the restricted mean survival time up to {when}",
+            "time_lost": f"the mean time lost to {event} by {when}",
+        }[survival.kind]
 
 
 def read_families(family: Any, roles: Roles) -> dict[str, str]:
@@ -42,6 +85,10 @@ def read_families(family: Any, roles: Roles) -> dict[str, str]:
         return {}
     if not isinstance(family, Mapping):
         return dict.fromkeys(roles.outcomes, _family_name(family, "family", False))
+    # A family given for several times or quantiles at once is each one's.
+    sources = {each.source for each in roles.wanted}
+    shared = {each.name: family[each.source] for each in roles.wanted if each.source in family}
+    family = shared | {name: value for name, value in family.items() if name not in sources}
     modelled = (*roles.outcomes, *roles.variables(Z, N))
     for name in family:
         if name not in modelled:
@@ -57,6 +104,12 @@ def read_families(family: Any, roles: Roles) -> dict[str, str]:
 
 def _family_name(value: Any, argument: str, density: bool) -> str:
     choices = [*_CANONICAL_LINKS, "multinomial"] if density else list(_CANONICAL_LINKS)
+    label = value if isinstance(value, str) else getattr(value, "__name__", type(value).__name__)
+    if label.casefold().startswith(("gamma", "tweedie", "negativebinomial", "negative binomial")):
+        raise CdecompError(
+            f"{argument} is {label}, which lacks the mean recovery that the estimators need. Use "
+            f"{argument}='quasipoisson': it fits the same log-link mean, to counts or costs."
+        )
     if not getattr(value, "__module__", "").startswith("statsmodels."):
         # The sandwich needs no dispersion, so a quasi family is the plain one.
         plain = (

@@ -22,13 +22,16 @@ from .counts import expanded
 from .design import read_design, read_weights
 from .formulas import Formulas, read_formulas
 from .groups import Level, read_groups
-from .outcomes import check_finite, read_families, read_outcome
+from .measures import read_wanted
+from .outcomes import check_finite, read_families
 from .replicates import read_replicates
+from .responses import Responses
 from .roles import A, N, Z, read_roles
 from .rows import Exclusion, RowFilter, stacked_imputations
 from .source import SourceTable
 from .standard import External, read_standard, resolve_standard
 from .study import Study
+from .survival import check_horizon
 from .variables import plain_atoms, read_variable
 
 
@@ -51,6 +54,7 @@ class Request:
     design: dict[str, Any]
     missing: Any
     replicates: Any
+    exposure: Any
 
 
 @dataclass(frozen=True)
@@ -99,10 +103,7 @@ class Preparation:
 
         repeats = (len(self.disadvantaged) - 1) * len(self.rows_of(self.advantaged))
         check_columns(self.atoms, int(kept.sum()) + repeats, control.max_memory)
-        self.outcomes = {
-            name: read_outcome(name, table[name], kept, self.families.get(name), table.notices)
-            for name in self.roles.outcomes
-        }
+        self.responses = Responses(table, self.roles.wanted, kept, self.families, self.exposure)
         design, self.psu = read_design(table, kept, names, control.lonely_psu)
         if names["fpc"] and not names["weights"]:
             # As in R's svydesign(), the sampling fractions then give the weights.
@@ -115,7 +116,11 @@ class Preparation:
 
     def _read_arguments(self, request: Request) -> None:
         table = self.table
-        self.roles = roles = read_roles(table, request.outcome, request.group, request.roles)
+        self.exposure = (
+            None if request.exposure is None else table.column(request.exposure, "exposure")
+        )
+        wanted = read_wanted(table, request.outcome, self.exposure)
+        self.roles = roles = read_roles(table, wanted, request.group, request.roles)
         self.families = read_families(request.family, roles)
         self.written = read_formulas(
             table, roles, request.regressions, request.odds, request.densities
@@ -123,7 +128,9 @@ class Preparation:
         self.subset = table.expression(request.subset, "subset")
         self.rule = table.expression(request.eligible, "eligible")
         chosen = self.subset.variables if self.subset else ()
-        table.check_labels([roles.group, *roles.outcomes, *roles.variables(*roles.terms), *chosen])
+        table.check_labels(
+            [roles.group, *roles.outcome_variables, *roles.variables(*roles.terms), *chosen]
+        )
         self.standard = read_standard(request.standard, table, roles)
         roles.confine([self.rule] if self.rule else [], "eligible", A)
         written = [atom for parts in self.written.values() for w in parts for atom in w.atoms]
@@ -136,9 +143,11 @@ class Preparation:
         rows.drop(others, f"at other levels of {roles.group}")
         rows.drop(self.weights == 0, "with a weight of zero")
         rows.drop_unknown_subset(policy)
-        rows.count_missing([*roles.outcomes, *roles.variables(*roles.terms)])
+        rows.count_missing([*roles.outcome_variables, *roles.variables(*roles.terms)])
         nodes = [*self.atoms, *(n for n in (self.rule, self.standard) if isinstance(n, Node))]
-        always = [roles.group, *(roles.outcomes if policy in ("drop", "raise") else ())]
+        always = [roles.group] if self.exposure is None else [roles.group, self.exposure]
+        if policy in ("drop", "raise"):
+            nodes = [*(node for each in roles.wanted for node in each.nodes), *nodes]
         if policy == "impute":
             rows.drop_missing(rows.gaps([], always), "with missing values", policy)
             self.incomplete = rows.imputable(nodes, roles.variables(Z))
@@ -154,10 +163,6 @@ class Preparation:
 
     def rows_of(self, level: Level) -> Array:
         return np.flatnonzero(self.rows.kept & (self.table[self.roles.group].values == level.code))
-
-    def predictors(self) -> list[Array]:
-        """The outcomes, as an imputation model should see them."""
-        return [values for _, values in self.outcomes.values()]
 
     @cached_property
     def ruled_values(self) -> dict[str, float]:
@@ -217,7 +222,10 @@ class Preparation:
         }
         scaled = {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None}
         group = (codes[rows] == level.code).astype(np.int8)
-        weights, psu = self._with_standard(self.weights[rows], self.psu[rows])
+        responses = self.responses
+        exposure = None if responses.exposure is None else responses.exposure[rows]
+        own = self.weights[rows] if exposure is None else self.weights[rows] * exposure
+        weights, psu = self._with_standard(own, self.psu[rows])
         design = self.design
         if design.replication is not None:
             design = replace(design, replication=design.replication.of_rows(rows))
@@ -229,8 +237,10 @@ class Preparation:
             frame=frame,
             levels=levels,
             group=group,
-            outcomes={name: outcome for name, (outcome, _) in self.outcomes.items()},
-            responses={name: values[rows] for name, (_, values) in self.outcomes.items()},
+            outcomes=responses.outcomes,
+            responses={name: values[rows] for name, values in responses.values.items()},
+            follow_up={clock: each.take(rows) for clock, each in responses.follow_up.items()},
+            exposure=exposure,
             variables=variables,
             population=resolve_standard(self.standard, frame, roles.group, levels),
             subset=self.subset,
@@ -240,11 +250,17 @@ class Preparation:
             people=self.table.people[rows],
             numbers=rows,
             weights=weights,
-            weight_scale=float(self.weights[rows].mean()),
+            weight_scale=float(own.mean()),
             psu=psu,
             positions=self.table.positions[rows],
         )
         for g in (0, 1):
+            for name, outcome in study.outcomes.items():
+                if (survival := outcome.survival) and not np.isnan(
+                    study.responses[name][group == g]
+                ).all():
+                    follow_up = study.follow_up[survival.clock].take(group == g)
+                    check_horizon(name, follow_up, survival.horizon, study.group_phrase(g))
             if np.ptp(self.psu[rows][group == g]) == 0:
                 raise DataError(
                     f"cluster: all of {study.group_phrase(g)} lies in one cluster of "

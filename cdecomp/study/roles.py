@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from ..formula.nodes import Node, column_node
 from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from .arguments import as_list
+from .measures import Wanted
 from .source import SourceTable
 
 Z, N, AZ, AY = "intervention", "non_allowable", "intervention_allowable", "outcome_allowable"
@@ -31,9 +33,17 @@ _DESCRIPTIONS = {
 class Roles:
     """The terms of each role, keyed by its argument's name."""
 
-    outcomes: tuple[str, ...]
+    wanted: tuple[Wanted, ...]
     group: str
     terms: dict[str, Terms]
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.wanted)
+
+    @property
+    def outcome_variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for each in self.wanted for name in each.variables))
 
     def variables(self, *roles: str) -> tuple[str, ...]:
         return tuple(name for role in roles for name in self.terms[role].variables)
@@ -45,11 +55,10 @@ class Roles:
         return [term for role in roles for term in self.terms[role].terms]
 
     def role_of(self, name: str) -> str | None:
-        if name in self.outcomes:
-            return "outcome"
         if name == self.group:
             return "group"
-        return next((role for role in self.terms if name in self.variables(role)), None)
+        otherwise = "outcome" if name in self.outcome_variables else None
+        return next((role for role in self.terms if name in self.variables(role)), otherwise)
 
     def confine(
         self, nodes: Iterable[Node], user: str, roles: Sequence[str], also: Sequence[str] = ()
@@ -81,16 +90,22 @@ def _describe(roles: Sequence[str]) -> str:
     return " and ".join(parts)
 
 
-def read_roles(table: SourceTable, outcome: Any, group: Any, given: dict[str, Any]) -> Roles:
-    outcomes = tuple(table.column(name, "outcome") for name in as_list(outcome))
-    if not outcomes:
-        raise CdecompError("outcome is empty. Name at least one column.")
+def read_roles(
+    table: SourceTable, wanted: tuple[Wanted, ...], group: Any, given: dict[str, Any]
+) -> Roles:
     terms = {role: _read_terms(table, value, role) for role, value in given.items()}
-    roles = Roles(outcomes, table.column(group, "group"), terms)
+    roles = Roles(wanted, table.column(group, "group"), terms)
     if not roles.variables(Z):
         raise CdecompError(f"intervention={given[Z]!r} is empty. Name the column to equalize.")
 
-    claims = [*((name, "outcome") for name in outcomes), (roles.group, "group")]
+    if twice := [name for name, count in Counter(roles.outcomes).items() if count > 1]:
+        raise FormulaError(f"`{twice[0]}` is given two roles: outcome and outcome. Name it once.")
+    # An outcome may read covariates too, as a change from baseline does.
+    covariates = set(roles.variables(N, *A))
+    own: list[str] = []
+    for each in wanted:
+        own += [name for name in each.variables if name not in covariates] or each.variables
+    claims = [*((name, "outcome") for name in dict.fromkeys(own)), (roles.group, "group")]
     claims += [(name, role) for role in terms for name in roles.variables(role)]
     seen: dict[str, str] = {}
     for name, role in claims:

@@ -105,6 +105,10 @@ class SourceTable(Mapping[str, Vector]):
             f"blank is a category, give it a label instead.\n    {line}"
         )
 
+    def spelling(self, value: object) -> str:
+        name = _normal(value)
+        return next((n for n in (name, name.strip(), name.strip("~ `")) if n in self), name)
+
     def column(self, value: Any, argument: str) -> str:
         """Read an argument that names one column."""
         if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
@@ -112,8 +116,7 @@ class SourceTable(Mapping[str, Vector]):
                 f"{argument} must be the name of a column, not {type(value).__name__}. "
                 "Put the values in a column of the data, and pass its name."
             )
-        name = _normal(value)
-        name = next((n for n in (name, name.strip(), name.strip("~ `")) if n in self), name)
+        name = self.spelling(value)
         if name not in self:
             raise DataError(f"In {argument}: {unknown_column(name, self)}")
         return name

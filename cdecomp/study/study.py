@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .groups import Level
 from .outcomes import Outcome
 from .roles import Roles
 from .standard import Population
+from .survival import FollowUp
 from .variables import Variable
 
 GROUP_NAMES = ("advantaged", "disadvantaged")
@@ -29,6 +31,7 @@ class Study:
     distribution has no PSU, shown by -1. The user's weights are `weights` times `weight_scale`.
     `positions` locate the rows in the user's table, and `numbers` among its rows once counts are
     expanded. Each row stands for a number of `people`, which is one except in a vast table.
+    With an `exposure`, the weights include it.
     """
 
     roles: Roles
@@ -38,6 +41,8 @@ class Study:
     group: Array
     outcomes: dict[str, Outcome]
     responses: dict[str, Array]
+    follow_up: dict[Any, FollowUp]
+    exposure: Array | None
     variables: dict[str, Variable]
     population: Population
     subset: Node | None
@@ -68,6 +73,8 @@ class Study:
     def outcome_range(self, outcome: str) -> tuple[float, float]:
         if self.outcomes[outcome].proportion:
             return 0.0, 1.0
+        if survival := self.outcomes[outcome].survival:
+            return 0.0, survival.horizon
         return float(np.nanmin(self.responses[outcome])), float(np.nanmax(self.responses[outcome]))
 
     def has_missing(self, outcome: str, g: int) -> bool:

@@ -141,3 +141,18 @@ def imputations():
     gone = rng.random_sample(len(data)) < 0.3
     completed = (data["y"].mask(gone, rng.normal(12 + 2 * data["g"], 2)) for _ in range(5))
     return pd.concat(data.assign(y=y, **{".imp": j}) for j, y in enumerate(completed, 1))
+
+
+def followed(rows=500):
+    """Two causes, with times rounded up to half years, so that many tie."""
+    rng = np.random.RandomState(4)
+    g, age = rng.binomial(1, 0.5, rows), rng.normal(size=rows).round(3)
+    poor, z = rng.binomial(1, 0.3 + 0.2 * g), rng.binomial(1, 0.65 - 0.25 * g)
+    times = [
+        np.minimum(rng.exponential(np.exp(2.3 - 0.3 * age - 0.5 * poor)), 9),
+        rng.exponential(np.exp(2.2 - 0.3 * g - 0.4 * age - 0.4 * poor + 0.6 * z)),
+        rng.exponential(20, rows),
+    ]
+    columns = {"time": np.ceil(2 * np.min(times, axis=0)) / 2, "status": np.argmin(times, axis=0)}
+    weights = rng.uniform(0.5, 2, rows).round(2)
+    return pd.DataFrame({"g": g, "age": age, "poor": poor, "z": z, "w": weights, **columns})

@@ -1,6 +1,6 @@
 """Freeze R's output on data that the tests generate: python -m tests.reference.make
 
-Needs R with the packages survey, mice, Hmisc and jsonlite. The tests themselves need no R.
+Needs R with the packages survey, survival, mice, Hmisc and jsonlite. The tests themselves need no R.
 """
 
 import json
@@ -20,6 +20,7 @@ if __name__ == "__main__":
             "survey": cases.survey(),
             "released": cases.released(),
             "imputations": cases.imputations(),
+            "followed": cases.followed(),
         }
         for name, table in tables.items():
             table.to_csv(
@@ -27,6 +28,6 @@ if __name__ == "__main__":
             )
         texts = {"formulas": cases.FORMULAS, "expressions": cases.EXPRESSIONS}
         Path(folder, "cases.json").write_text(json.dumps(texts), encoding="utf-8")
-        for name in ("formulas", "survey", "designs"):
+        for name in ("formulas", "survey", "designs", "survival"):
             command = ["Rscript", HERE / f"{name}.R", folder, HERE / f"{name}.json"]
             subprocess.run(command, check=True)

@@ -8,7 +8,7 @@ from typing import Any
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, scaled
 from ...errors import CdecompError
-from ..tables.labels import Namer, outcome_title, percent
+from ..tables.labels import Namer, cell_title, percent
 from .panels import BLUE, GREY, ORANGE, UNRELIABLE, make_panels, returned, wrapped
 
 _MOST_PANELS = 6
@@ -24,12 +24,7 @@ def decomposition(analysis: Analysis, name: Namer, ax: Any) -> Any:
     axes = make_panels(len(cells), 1, (5.6, 2.4), ax)
     for panel, cell in zip(axes, cells, strict=True):
         _draw(panel, cell, name)
-        parts = [outcome_title(cell.outcome, name)]
-        if len(analysis.comparisons) > 1:
-            parts.append(name(cell.comparison.group))
-        if len(analysis.estimators) > 1:
-            parts.append(name(cell.estimator.label))
-        panel.set_title(wrapped(", ".join(parts), 60), fontsize=11)
+        panel.set_title(wrapped(cell_title(analysis, cell, name), 60), fontsize=11)
     return returned(axes)
 
 

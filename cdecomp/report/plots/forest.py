@@ -46,6 +46,8 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
                 if outcome.event
                 else "percentage points"
             )
+        if outcome.rate and quantities != ["percent_reduction"]:
+            notes.append(f"per {name(outcome.rate.exposure)}")
         if analysis.options.method != "none":
             notes.append(f"{100 * analysis.options.level:g}% CI")
         what = name(quantities[0]) if len(quantities) == 1 else "Estimate"

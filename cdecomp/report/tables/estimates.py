@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import string
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,29 +12,30 @@ from ...analysis.description import sides_of
 from ...analysis.estimate import decimals, scaled
 from ...analysis.problems import alarm_sentences
 from ...errors import CdecompError, InferenceWarning, listing, warn
-from ...study.arguments import as_list, choice, whole_number
+from ...study.arguments import as_list, choice, number_between, whole_number
 from ...study.outcomes import Outcome
 from ...study.roles import AY, Z
-from ..text.summary import ALARM_MARK, linear_note
+from ..text.summary import ALARM_MARK, linear_note, smoothing
 from .grid import Grid, Marked
 from .labels import HEADINGS, TITLES, Namer, namer, outcome_title, percent
 
 
-def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Grid:
+def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any, per: Any) -> Grid:
     shown = list(dict.fromkeys(choice(q, "quantities", TITLES) for q in as_list(quantities)))
     if not shown:
         raise CdecompError(f"quantities is empty. Choose from {listing(TITLES)}.")
     if "percent_reduction" in shown and (message := analysis.unstable_percentages()):
         warn(message, InferenceWarning)
     name = namer(analysis, labels)
-    places = _places(analysis, digits)
+    factors = _factors(analysis, per)
+    places = _places(analysis, digits, factors)
 
     def text(cell: Cell, quantity: str) -> str:
         if cell.failed:
             return ""
         if quantity == "percent_reduction":
             return format(cell[quantity], f".{1 if digits is None else places[cell.outcome]}f")
-        return format(scaled(cell[quantity], percent(cell.outcome)), f".{places[cell.outcome]}f")
+        return format(scaled(cell[quantity], factors[cell.outcome]), f".{places[cell.outcome]}f")
 
     sections: list[tuple[str, list[list[str]]]] = []
     for comparison in analysis.comparisons:
@@ -53,10 +55,14 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any) -> Gr
     for i, outcome in enumerate(analysis.outcomes):
         mark = string.ascii_lowercase[i % 26] * (1 + i // 26)
         title = outcome_title(outcome, name)
-        if outcome.binary and "%" not in title:
+        if outcome.rate:
+            title += f" {_unit(outcome, factors[outcome], name)}"
+        elif factors[outcome] != percent(outcome):
+            title += f" (per {factors[outcome]:,.10g})"
+        elif outcome.binary and "%" not in title:
             title += " (%)"
         spanners.append(Marked(title, mark))
-        notes.append(Marked(_observed_note(analysis, outcome, name, text), mark))
+        notes.append(Marked(_observed_note(analysis, outcome, name, text, factors[outcome]), mark))
     notes += [Marked(sentence, ALARM_MARK) for sentence in alarm_sentences(analysis)]
     notes += map(Marked, filter(None, [*_general_notes(analysis, name), linear_note(analysis)]))
     return Grid("Method", "Estimator", spanners, [name(q) for q in shown], sections, notes)
@@ -66,7 +72,27 @@ def _flagged(text: str, cell: Cell) -> str:
     return text + ALARM_MARK if cell.doubtful else text
 
 
-def _places(analysis: Analysis, digits: Any) -> dict[Outcome, int]:
+def _factors(analysis: Analysis, per: Any) -> dict[Outcome, float]:
+    """`per` scales the rates, or where there are none the proportions."""
+    factors: dict[Outcome, float] = {outcome: percent(outcome) for outcome in analysis.outcomes}
+    if per is None:
+        return factors
+    chosen = [o for o in factors if o.rate] or [o for o in factors if o.binary]
+    if not chosen:
+        raise CdecompError(
+            "per scales rates and proportions, and this result has none. Leave it out."
+        )
+    return factors | dict.fromkeys(chosen, number_between(per, "per", 0, math.inf, "1000"))
+
+
+def _unit(outcome: Outcome, factor: float, name: Namer) -> str:
+    amount = "" if factor == 1 else f" {factor:,.10g}"
+    return f"per{amount} {name(outcome.rate.exposure)}" if outcome.rate else f"per{amount}"
+
+
+def _places(
+    analysis: Analysis, digits: Any, factors: Mapping[Outcome, float]
+) -> dict[Outcome, int]:
     """By default one decimal, or as many as show the observed disparity to two figures."""
     if isinstance(digits, Mapping):
         for key in digits:
@@ -75,14 +101,18 @@ def _places(analysis: Analysis, digits: Any) -> dict[Outcome, int]:
     for outcome in analysis.outcomes:
         given = digits.get(outcome.name) if isinstance(digits, Mapping) else digits
         first = min((c for c in analysis.cells if c.outcome == outcome), key=lambda c: c.failed)
-        gap = scaled(first["observed"], percent(outcome))
+        gap = scaled(first["observed"], factors[outcome])
         automatic = decimals([gap.estimate, gap.conf_low, gap.conf_high], 1)
         places[outcome] = automatic if given is None else min(whole_number(given, "digits", 0), 15)
     return places
 
 
 def _observed_note(
-    analysis: Analysis, outcome: Outcome, name: Namer, text: Callable[[Cell, str], str]
+    analysis: Analysis,
+    outcome: Outcome,
+    name: Namer,
+    text: Callable[[Cell, str], str],
+    factor: float,
 ) -> str:
     parts = []
     for comparison in analysis.comparisons:
@@ -96,8 +126,10 @@ def _observed_note(
             f"{name(comparison.group)} {values}" if len(analysis.comparisons) > 1 else values
         )
     unit = ", in percentage points" if outcome.binary else ""
+    if outcome.rate or factor != percent(outcome):
+        unit = f", {_unit(outcome, factor, name)}"
     event = f" The event is {outcome.name} = {name(outcome.event)}." if outcome.event else ""
-    return f"Observed disparity{unit}: {'; '.join(parts)}.{event}"
+    return f"Observed disparity{unit}: {'; '.join(parts)}.{event}{smoothing(analysis, outcome)}"
 
 
 def _general_notes(analysis: Analysis, name: Namer) -> list[str]:

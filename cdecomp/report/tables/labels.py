@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ...analysis.cells import Analysis
+from ...analysis.cells import Analysis, Cell
 from ...errors import CdecompError, suggestion
 from ...study.outcomes import Outcome
 from ..text.escaping import one_line
@@ -40,6 +40,7 @@ def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
         *(estimator.label for estimator in analysis.estimators), *HEADINGS.values(),
         *(level for column in study.frame.columns.values() for level in column.levels),
         *(outcome.event or "" for outcome in analysis.outcomes), *study.design.columns,
+        *study.roles.outcome_variables, *(o.rate.exposure for o in analysis.outcomes if o.rate),
     ]  # fmt: skip
     if labels is not None and not isinstance(labels, Mapping):
         raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
@@ -48,8 +49,12 @@ def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
         if key not in known and (hint := suggestion(key, set(known) - set(given))):
             raise CdecompError(f"labels has {key!r}, which names nothing in the result.{hint}")
 
+    measures = {outcome.noun for outcome in analysis.outcomes}
+    noun = measures.pop() if len(measures) == 1 else "value"
+    titles = {key: text.replace(" mean", f" {noun}") for key, text in TITLES.items()}
+
     def name(key: Any) -> str:
-        return one_line(given.get(str(key), TITLES.get(key, key)))
+        return one_line(given.get(str(key), titles.get(key, key)))
 
     return name
 
@@ -58,6 +63,18 @@ def outcome_title(outcome: Outcome, name: Namer) -> str:
     """Name the event too, unless the user has given the outcome a label."""
     title = name(outcome.name)
     return f"{title} = {name(outcome.event)}" if outcome.event and title == outcome.name else title
+
+
+def cell_title(analysis: Analysis, cell: Cell, name: Namer) -> str:
+    """The outcome, and whatever else tells a cell from the others."""
+    parts, rate = [outcome_title(cell.outcome, name)], cell.outcome.rate
+    if rate:
+        parts[0] += f" per {name(rate.exposure)}"
+    if len(analysis.comparisons) > 1:
+        parts.append(name(cell.comparison.group))
+    if len(analysis.estimators) > 1:
+        parts.append(name(cell.estimator.label))
+    return ", ".join(parts)
 
 
 def percent(outcome: Outcome) -> int:

@@ -14,7 +14,7 @@ from ...study.roles import AY, A, N, Z
 def reading(analysis: Analysis) -> list[str]:
     paragraphs = [
         _story(analysis.within(comparison, outcome), analysis.options.level)
-        for outcome in analysis.outcomes
+        for outcome in analysis.headline_outcomes
         for comparison in analysis.comparisons
     ]
     return [*paragraphs, _assumptions(analysis)]
@@ -60,8 +60,7 @@ def _story(cells: Sequence[Cell], level: float) -> str:
     def gap(value: Estimate) -> str:
         return size(value, value.estimate, " higher" if value.estimate >= 0 else " lower")
 
-    event = outcome.title
-    subject = f"the proportion with {event}" if outcome.binary else f"mean {event}"
+    subject = outcome.subject
     ay, z = (listing(study.roles.variables(role)) for role in (AY, Z))
     opening = (
         f"At the same distribution of {ay}, {subject}" if ay else subject[0].upper() + subject[1:]
@@ -90,7 +89,9 @@ def _story(cells: Sequence[Cell], level: float) -> str:
     sentences.append(f"{premise} the disparity would {change}.")
     if reduction.includes_zero:
         sentences.append("The data are also compatible with no change.")
-    sentences.append(f"What would remain: {subject} {gap(residual)} in the disadvantaged group.")
+    sentences.append(
+        f"What would remain: {subject} would be {gap(residual)} in the disadvantaged group."
+    )
     if len(cells) > 1:
         others = [factor * other["reduction"].estimate for other in cells]
         sentences.append(
@@ -115,6 +116,8 @@ def _assumptions(analysis: Analysis) -> str:
         if gaps
         else ""
     )
+    if any(outcome.survival for outcome in analysis.outcomes):
+        missing += " censoring is unrelated to the event, given its Cox model's terms;"
     if analysis.pooled:
         missing += " the imputed values are missing at random, and their models are right;"
     return (
@@ -122,5 +125,6 @@ def _assumptions(analysis: Analysis) -> str:
         f"left in the disadvantaged group, {given}; {z} affects none of the covariates; the groups "
         f"overlap, and the disadvantaged could have each value of {z} (positivity); setting {z} "
         f"acts as it does when it occurs naturally (consistency);{missing} and the models are "
-        "adequate. diagnostics() checks overlap and the models. The data cannot check the rest."
+        "adequate. diagnostics() checks overlap and the models. The data cannot check the rest, "
+        "but sensitivity() shows how strong an unmeasured confounder would have to be."
     )

@@ -13,10 +13,12 @@ from ...analysis.problems import alarm_sentences, model_sentences
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
+from ...estimators.quantiles import bandwidth
 from ...formula.terms import term_text
 from ...inference.estimates import QUANTITIES
 from ...inference.pooling import Pooled
 from ...study.control import Control
+from ...study.outcomes import Outcome
 from ...study.roles import AY, AZ, N, Z
 from ...study.rows import Exclusion
 from ...study.study import Study
@@ -71,12 +73,12 @@ def count_rows(analysis: Analysis) -> int:
 def _question(analysis: Analysis) -> list[tuple[str, str]]:
     study = analysis.study
     outcomes = (
-        f"{o.name} ({o.family}{f', event: {o.event}' if o.event else ''})"
+        f"{o.source} ({o.family}{f', event: {o.event}' if o.event else ''})"
         for o in analysis.outcomes
     )
     groups = listing((comparison.group for comparison in analysis.comparisons), 50)
     pairs = [
-        ("Outcome", ", ".join(outcomes)),
+        ("Outcome", ", ".join(dict.fromkeys(outcomes))),
         ("Groups", f"{study.roles.group}: {groups} (disadvantaged) vs {study.levels[0].value}"),
     ]
     names = ("Intervention", "Outcome-allowable", "Intervention-allowable", "Non-allowable")
@@ -84,6 +86,8 @@ def _question(analysis: Analysis) -> list[tuple[str, str]]:
         terms = study.roles.terms[role]
         pairs.append((name, str(terms) if terms.terms else "none"))
     pairs.append(("Standard population", study.population.description))
+    if rate := analysis.outcomes[0].rate:
+        pairs.append(("Exposure", rate.exposure))
     if study.rule is not None:
         pairs.append(("Eligible", study.rule.text))
     if analysis.account.subset is not None:
@@ -111,7 +115,12 @@ def _rows(analysis: Analysis) -> Iterator[str]:
             f"Imputed {len(analysis.imputations)} times, by chained equations within each group "
             f"(seed {analysis.options.seed}): {filled}."
         )
-    for outcome in analysis.outcomes:
+    for outcome in {outcome.source: outcome for outcome in analysis.outcomes}.values():
+        if survival := outcome.survival:
+            clock = survival.clock
+            lost = sum(s.people[s.follow_up[clock].lost & (s.group == g)].sum() for s, g in sides)
+            when = f"{survival.time.text} = {analysis.study.follow_up[survival.clock].limit:g}"
+            yield f"{counted(round(lost), 'row')} censored before {when}, and adjusted for."
         gaps = round(
             sum(
                 s.people[np.isnan(s.responses[outcome.name]) & (s.group == g)].sum()
@@ -119,7 +128,7 @@ def _rows(analysis: Analysis) -> Iterator[str]:
             )
         )
         if gaps:
-            yield f"{outcome.name} is missing in {counted(gaps, 'analysed row')}, and adjusted for."
+            yield f"{outcome.source} is missing in {counted(gaps, 'analysed row')}, and adjusted for."
     if design.cluster is not None or design.strata is not None:
         strata = design.stratum[: design.psus].max() + 1
         within = f" in {strata:,} strata" if strata > 1 else ""
@@ -142,7 +151,11 @@ def _formulas(analysis: Analysis) -> list[tuple[str, str]]:
         for each in analysis.records(comparison):
             key, right = each.key, each.terms.compact()
             text = f"{key.variable} ~ {right} ({each.family})" if key.variable else f"~ {right}"
-            tags = {"linear": key.estimator == "linear", "eligible": key.eligible}
+            tags = {
+                "linear": key.estimator == "linear",
+                "Cox": each.family == "cox",
+                "eligible": key.eligible,
+            }
             shown = ", ".join(tag for tag, applies in tags.items() if applies)
             name = f"{key.formula}[{shown}]" if shown else key.formula
             lines[f"{name}\n{text}"] = name
@@ -154,6 +167,9 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
     plan, defaults = analysis.comparisons[0].plan, Control()
     if note := linear_note(analysis):
         yield note
+    yield from filter(None, (smoothing(analysis, outcome).strip() for outcome in analysis.outcomes))
+    if any(outcome.rate for outcome in analysis.outcomes):
+        yield "Each row counts by its time, so the standard population is one of person-time."
     samples = {
         place.sample: layout(comparison.plan, place)
         for comparison in analysis.comparisons
@@ -183,6 +199,17 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
         yield f"Control: {', '.join(changed)}."
 
 
+def smoothing(analysis: Analysis, outcome: Outcome) -> str:
+    """Say how a quantile was smoothed, in a sentence that opens with a space."""
+    if outcome.quantile is None:
+        return ""
+    widths = listing(
+        dict.fromkeys(f"{bandwidth(c.study, outcome.name):.3g}" for c in analysis.comparisons)
+    )
+    kernel = f"a normal kernel with bandwidth {widths}"
+    return f" For {outcome.name}, the distribution is smoothed by {kernel}."
+
+
 def linear_note(analysis: Analysis) -> str:
     if not any(estimator.strategy == "linear" for estimator in analysis.estimators):
         return ""
@@ -196,11 +223,16 @@ def marked(text: str, cell: Cell) -> str:
 
 def estimate_blocks(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = []
-    for outcome in analysis.outcomes:
+    for outcome in analysis.headline_outcomes:
         for comparison in analysis.comparisons:
-            cells = analysis.within(comparison, outcome)
+            cells, title = analysis.within(comparison, outcome), outcome.title
+            if len(series := analysis.series_of(outcome)) > 1:
+                cells, title = (
+                    [c for o in series for c in analysis.within(comparison, o)],
+                    outcome.source,
+                )
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
-            blocks += [Heading(f"Estimates for {outcome.title}{which}"), _estimates(cells)]
+            blocks += [Heading(f"Estimates for {title}{which}"), _estimates(cells)]
     phrase = analysis.interval_phrase()
     blocks.append(Paragraph(f"{phrase[0].upper()}{phrase[1:]}."))
     return [*blocks, *map(Paragraph, _missing_information(analysis))]
@@ -222,14 +254,23 @@ def _missing_information(analysis: Analysis) -> Iterator[str]:
         yield f"So much is missing that the seed matters. Use about {wanted} imputations."
 
 
+def _row_label(cell: Cell, cells: Sequence[Cell]) -> str:
+    survival = cell.outcome.survival
+    if survival is None or all(other.outcome == cell.outcome for other in cells):
+        return cell.estimator.label
+    several = any(other.estimator != cell.estimator for other in cells)
+    return f"{survival.horizon:g}, {cell.estimator.label}" if several else f"{survival.horizon:g}"
+
+
 def _estimates(cells: Sequence[Cell]) -> Rows:
-    observed = next((cell for cell in cells if not cell.failed), cells[0])["observed"]
+    last = [cell for cell in cells if cell.outcome == cells[-1].outcome]
+    observed = next((cell for cell in last if not cell.failed), last[0])["observed"]
     spec = f".{decimals([observed.estimate, observed.std_error], 2, figures=4)}f"
     if len(cells) > 1:
         shown = ("observed", "reduction", "residual")
         rows = [
             [
-                marked(c.estimator.label, c),
+                marked(_row_label(c, cells), c),
                 *("" if c.failed else format(c[name], spec) for name in shown),
             ]
             for c in cells

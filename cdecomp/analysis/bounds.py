@@ -1,0 +1,201 @@
+"""The bounds under a confounder of some strength, and the strength that undoes an estimate."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import CdecompError, listing, suggestion
+from ..inference.estimates import Estimates, combination
+from ..study.arguments import as_list
+from ..study.roles import A, N, Roles
+from .cells import Analysis, Cell
+from .sensitivity import Scale, susceptibilities
+
+QUANTITIES = {"reduction": (0, 1, -1), "residual": (-1, 0, 1)}
+_DEFAULT_SHARES = (0.01, 0.05, 0.1)
+
+
+class Scenario(NamedTuple):
+    """A confounder's partial R-squared with the outcome and with the intervention.
+
+    One that is `times` as strong as a `benchmark` of covariates says so.
+    """
+
+    r2_outcome: float
+    r2_intervention: float
+    benchmark: tuple[str, ...] = ()
+    times: float = 1.0
+
+    @property
+    def label(self) -> str:
+        if self.benchmark:
+            return f"{self.times:g}x {' + '.join(self.benchmark)}"
+        return f"R2 = {self.r2_outcome:g}, {self.r2_intervention:g}"
+
+
+class Limits(NamedTuple):
+    conf_low: float
+    low: float
+    high: float
+    conf_high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """One cell's sensitivity. `rho` is the correlation of the errors that the confounder leaves."""
+
+    cell: Cell
+    scales: dict[bool, Scale]
+    scenarios: list[Scenario]
+    rho: float
+    modifier: bool
+
+    def strength(self, r2_outcome: Any, r2_intervention: Any) -> Any:
+        return self.rho * np.sqrt(r2_outcome * r2_intervention / (1 - r2_intervention))
+
+    def limits(self, quantity: str, strength: float) -> Limits:
+        return _limits(self.scales[self.modifier].estimates, quantity, strength)
+
+    def under(self, scenario: Scenario, quantity: str) -> Limits:
+        return self.limits(quantity, self.strength(*scenario[:2]))
+
+    def robustness(self, quantity: str, modifier: bool) -> tuple[float, float]:
+        """The equal R-squared at which the bound reaches zero, and at which its interval does."""
+        from scipy.optimize import brentq
+
+        estimates = self.scales[modifier].estimates
+        plain = _limits(estimates, quantity, 0)
+        whole = abs(plain.low) / estimates.values[-1]
+
+        def nearer(strength: float) -> float:
+            limits = _limits(estimates, quantity, strength)
+            return limits.conf_low if plain.low > 0 else -limits.conf_high
+
+        part = np.nan if np.isnan(plain.conf_low) else 0.0
+        if nearer(0) > 0:
+            part = brentq(nearer, 0, whole, xtol=1e-13) if nearer(whole) < 0 else whole
+        f = np.array([whole, part]) / self.rho
+        first, second = (np.sqrt(f**4 + 4 * f**2) - f**2) / 2
+        return float(first), float(second)
+
+
+def _limits(estimates: Estimates, quantity: str, strength: float) -> Limits:
+    low, high = (
+        estimates.interval(combination(*QUANTITIES[quantity], side * strength)) for side in (-1, 1)
+    )
+    return Limits(low[2], low[0], high[0], high[3])
+
+
+def bound(
+    analysis: Analysis,
+    benchmark: Any,
+    times: Any,
+    r2_outcome: Any,
+    r2_intervention: Any,
+    rho: Any,
+    modifier: Any,
+) -> list[Bounds]:
+    if not isinstance(modifier, bool | np.bool_):
+        raise CdecompError(f"modifier must be True or False, not {modifier!r}.")
+    modifier = bool(modifier)
+    benchmarks = list(_benchmarks(benchmark, analysis.study.roles))
+    multiples = _numbers(times, "times", "above 0", lambda x: 0 < x < np.inf)
+    (rho,) = _numbers([rho], "rho", "above 0 and at most 1", lambda x: 0 < x <= 1)
+    stated = _stated(r2_outcome, r2_intervention, bool(benchmarks))
+    _check_supported(analysis, modifier)
+
+    found = {}
+    for comparison in analysis.comparisons:
+        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
+        for each in (
+            susceptibilities(cells, benchmarks, modifier, analysis.options) if cells else ()
+        ):
+            scenarios = [
+                _multiple(names, multiple, *strengths)
+                for names, strengths in zip(benchmarks, each.strengths, strict=True)
+                for multiple in multiples
+            ]
+            found[each.cell] = Bounds(
+                each.cell, each.scales, scenarios + stated, rho, bool(modifier)
+            )
+    return [found[cell] for cell in analysis.cells if cell in found]
+
+
+def _check_supported(analysis: Analysis, modifier: bool) -> None:
+    if all(cell.failed for cell in analysis.cells):
+        raise CdecompError("There is no estimate to bound. See result.problems.")
+    if modifier and any(estimator.strategy == "linear" for estimator in analysis.estimators):
+        raise CdecompError(
+            "modifier=True lets a confounder change the intervention's effect, which the linear "
+            "strategy assumes nothing does. Use another strategy, as by result.select(...)."
+        )
+    if quantile := next((outcome for outcome in analysis.outcomes if outcome.quantile), None):
+        raise CdecompError(
+            f"The bound is for means, and {quantile.name} is not one. Bound the proportion above a "
+            "threshold, with an outcome such as 'y > 10', or select other outcomes."
+        )
+
+
+def _numbers(given: Any, argument: str, bounds: str, allowed: Any) -> list[float]:
+    values = as_list(given)
+    real = all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in values)
+    if not values or not real or not all(map(allowed, values)):
+        shown = values[0] if len(values) == 1 else given
+        raise CdecompError(f"{argument} must be {bounds}, not {shown!r}.")
+    return [float(value) for value in values]
+
+
+def _stated(r2_outcome: Any, r2_intervention: Any, benchmarked: bool) -> list[Scenario]:
+    if r2_outcome is None and r2_intervention is None:
+        return [] if benchmarked else [Scenario(share, share) for share in _DEFAULT_SHARES]
+    first = r2_intervention if r2_outcome is None else r2_outcome
+    second = r2_outcome if r2_intervention is None else r2_intervention
+    on_y = _numbers(
+        first,
+        "r2_outcome" if r2_outcome is not None else "r2_intervention",
+        "from 0 to 1",
+        lambda x: 0 <= x <= 1,
+    )
+    on_z = _numbers(second, "r2_intervention", "at least 0 and below 1", lambda x: 0 <= x < 1)
+    if len(on_y) != len(on_z) and min(len(on_y), len(on_z)) > 1:
+        raise CdecompError(
+            f"r2_outcome has {len(on_y)} values and r2_intervention {len(on_z)}. They are taken in "
+            "pairs, so give as many of each, or a single one."
+        )
+    return [Scenario(float(y), float(z)) for y, z in np.broadcast(on_y, on_z)]
+
+
+def _benchmarks(given: Any, roles: Roles) -> Iterator[tuple[str, ...]]:
+    covariates = roles.variables(N, *A)
+    for item in [] if given is None else as_list(given):
+        names = as_list(item)
+        if isinstance(item, str) and item not in covariates:
+            names = [name.strip(" `") for name in item.split("+")]
+        for name in names or [item]:
+            if not isinstance(name, str) or name not in covariates:
+                raise CdecompError(
+                    f"benchmark {name!r} is not a covariate of this analysis. Choose from "
+                    f"{listing(covariates, 20) or 'none: give r2_outcome and r2_intervention'}."
+                    f"{suggestion(str(name), covariates)}"
+                )
+        yield tuple(names)
+
+
+def _multiple(names: Sequence[str], times: float, on_y: float, on_z: float) -> Scenario:
+    """Cinelli and Hazlett's bound on a confounder that is `times` as strong as some covariates."""
+    if times * on_z >= 1 - on_z:
+        raise CdecompError(
+            f"No confounder can be {times:g} times as strong as {' + '.join(names)}, which "
+            f"explains {on_z:.1%} of the intervention: it would explain more than all. Keep times "
+            f"below {(1 - on_z) / on_z:.3g}."
+        )
+    shared = times * on_z**2 / ((1 - times * on_z) * (1 - on_z))
+    r2_outcome = (times**0.5 + shared**0.5) ** 2 / (1 - shared) * on_y / max(1 - on_y, 1e-300)
+    return Scenario(
+        min(float(r2_outcome), 1.0), float(times * on_z / (1 - on_z)), tuple(names), times
+    )

@@ -1,0 +1,176 @@
+"""A sensitivity analysis in tables and plain words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ...analysis.bounds import QUANTITIES, Bounds, Limits, Scenario
+from ...analysis.cells import Analysis
+from ...analysis.estimate import decimals, write
+from ...errors import listing
+from ...study.roles import Z
+from ..tables.labels import cell_title, percent
+from .document import Block, Heading, Paragraph, Rows
+from .summary import problem_blocks
+
+UNSTABLE_SHARE = 0.15
+ASSUMPTIONS = {False: "adds to the outcome", True: "may also modify the effect"}
+
+
+def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Block]:
+    blocks: list[Block] = []
+    for each in bounds:
+        title, spec = cell_title(analysis, each.cell, str), number_format(each)
+        unit = ", in percentage points" if each.cell.outcome.binary else ""
+        robustness = [
+            [quantity, ASSUMPTIONS[modifier], *map(share, each.robustness(quantity, modifier))]
+            for quantity in QUANTITIES
+            for modifier in each.scales
+        ]
+        limits = [
+            [name, quantity, *shares, *spans(each, each.under(scenario, quantity), spec)]
+            for quantity in QUANTITIES
+            for name, shares, scenario in scenario_rows(each)
+        ]
+        level = f"{100 * analysis.options.level:g}% interval"
+        blocks += [
+            Heading(f"Robustness values for {title}"),
+            Rows(["", "The confounder", "Estimate", "Interval"], robustness, 2),
+            Heading(f"Bounds for {title}{unit}"),
+            Rows(["Confounder", "", "R2 outcome", "R2 intervention", "Bounds", level], limits, 2),
+        ]
+    return [
+        *blocks,
+        Heading("Notes"),
+        *(Paragraph(note, True) for note in notes(analysis, bounds)),
+        *problem_blocks(unstable_weights(bounds)),
+        Heading("Reading"),
+        *(Paragraph(_reading(analysis, each), True) for each in bounds),
+    ]
+
+
+def scenario_rows(bounds: Bounds) -> Iterator[tuple[str, list[str], Scenario]]:
+    yield "none", ["", ""], Scenario(0, 0)
+    for scenario in bounds.scenarios:
+        name = scenario.label if scenario.benchmark else "as stated"
+        yield name, [share(value) for value in scenario[:2]], scenario
+
+
+def share(value: float) -> str:
+    if math.isnan(value):
+        return "NA"
+    return "<0.1%" if 0 < value < 0.0005 else f"{value:.1%}"
+
+
+def number_format(bounds: Bounds) -> str:
+    cell = bounds.cell
+    sizes = [cell["reduction"].estimate, cell["reduction"].conf_low, cell["reduction"].conf_high]
+    return f".{decimals([percent(cell.outcome) * size for size in sizes], 1)}f"
+
+
+def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
+    """Write the bounds, and their interval."""
+    factor = percent(bounds.cell.outcome)
+    outer, low, high, upper = (write(factor * value, spec) for value in limits)
+    interval = "" if math.isnan(limits.conf_low) else f"{outer} to {upper}"
+    return low if limits.low == limits.high else f"{low} to {high}", interval
+
+
+def unstable_weights(bounds: Sequence[Bounds]) -> list[str]:
+    shares = {b.cell.estimator.label: b.scales[b.modifier].top_share for b in bounds}
+    unstable = {label: top for label, top in shares.items() if top > UNSTABLE_SHARE}
+    if not unstable:
+        return []
+    remedy = "modifier=False with variant='sr'" if bounds[0].modifier else "variant='sr'"
+    return [
+        f"{listing(unstable)}: the bound's weights are unstable. One row has up to "
+        f"{max(unstable.values()):.0%} of their sum of squares, so the bound and its interval are "
+        f"unreliable. Compare with {remedy}."
+    ]
+
+
+def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
+    first = bounds[0]
+    yield (
+        "Each R2 is the share of the variance left by the measured variables, among the "
+        "disadvantaged, that the confounder would explain. A robustness value is the least share "
+        "of both that could bring the estimate, or its interval, to zero."
+    )
+    yield f"The bounds are for a confounder that {ASSUMPTIONS[first.modifier]}" + (
+        ". R2 with the intervention is then the share of effective rows that adjusting for it "
+        "would cost."
+        if first.modifier
+        else " without changing the intervention's effect. modifier=True drops that assumption."
+    )
+    if first.rho < 1:
+        yield f"The bias is taken to be at most {first.rho:g} of the worst case (rho)."
+    if first.modifier and any(scenario.benchmark for scenario in first.scenarios):
+        yield "With a modifier, benchmarks are approximate: the bias can pass their bounds."
+    if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
+        yield (
+            "The confounder is taken to add to the mean itself. One that adds on the logit or log "
+            "scale makes these bounds approximate, most of all for linear and SR estimators."
+        )
+    if any(outcome.survival for outcome in analysis.outcomes):
+        yield (
+            "For survival, the outcome is the one weighted for censoring, and the confounder is "
+            "taken not to affect censoring. The intervals are approximate."
+        )
+    if any(s.benchmark and s.r2_outcome == 1 for each in bounds for s in each.scenarios):
+        yield "A multiple that would explain more than all of the outcome is held at 100%."
+    if any(True in b.scales and b.scales[True].top_share > UNSTABLE_SHARE for b in bounds):
+        yield "The robustness values with a modifier are unreliable: a few rows carry them."
+
+
+def _reading(analysis: Analysis, bounds: Bounds) -> str:
+    cell, spec = bounds.cell, number_format(bounds)
+    title = cell_title(analysis, cell, str)
+    if cell.alarms or unstable_weights([bounds]):
+        return f"The reading for {title} is withheld: see the problems here and in result.problems."
+    z, level = listing(analysis.study.roles.variables(Z)), f"{100 * analysis.options.level:g}%"
+    unit = " percentage points" if cell.outcome.binary else ""
+
+    def stated(scenario: Scenario, quantity: str) -> str:
+        span, interval = spans(bounds, bounds.under(scenario, quantity), spec)
+        return f"{span}{unit}" + (f" ({level} CI {interval})" if interval else "")
+
+    def needed(quantity: str) -> str:
+        whole, part = bounds.robustness(quantity, bounds.modifier)
+        if part == 0:
+            return f"{share(whole)}; its interval includes zero even without confounding"
+        return share(whole) + (
+            f", or {share(part)} for its interval to include zero" if part > 0 else ""
+        )
+
+    which = f" ({title})" if len(analysis.cells) > 1 else ""
+    kind = (
+        f"may also modify the effect of {z}"
+        if bounds.modifier
+        else f"does not modify the effect of {z}"
+    )
+    sentences = [
+        f"Equalizing {z} gave an estimated reduction of {stated(Scenario(0, 0), 'reduction')} in "
+        f"the disparity in {cell.outcome.subject}{which}.",
+        f"We considered an unmeasured confounder in the disadvantaged group that {kind}.",
+        f"To explain the reduction away, the least share that it would have to account for, of the "
+        f"remaining variance of both {z} and the outcome, is {needed('reduction')}.",
+        f"For the residual disparity of {stated(Scenario(0, 0), 'residual')}, that share is "
+        f"{needed('residual')}.",
+    ]
+    if bounds.scenarios:
+        strongest = max(bounds.scenarios, key=lambda s: bounds.strength(*s[:2]))
+        how = (
+            f"that explained {share(strongest[0])} of the outcome and {share(strongest[1])} of {z}"
+        )
+        if strongest.benchmark:
+            multiple = "" if strongest.times == 1 else f"{strongest.times:g} times "
+            together = " together" if strongest.benchmark[1:] else ""
+            how = f"{multiple}as strong as {' and '.join(strongest.benchmark)}{together}"
+        if bounds.scenarios[1:]:
+            how += ", the strongest that we tried"
+        sentences.append(
+            f"With a confounder {how}, the reduction could be "
+            f"{stated(strongest, 'reduction')}, and the residual {stated(strongest, 'residual')}."
+        )
+    return " ".join(sentences)
