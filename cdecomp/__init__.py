@@ -19,6 +19,7 @@ from .errors import (
     MissingDataWarning,
     ModelWarning,
 )
+from .learners.choice import Learners
 from .report.diagnostics import Diagnostics
 from .report.models import Model
 from .report.result import Result
@@ -43,6 +44,7 @@ __all__ = [
     "EstimateWarning",
     "FormulaError",
     "InferenceWarning",
+    "Learners",
     "LimitError",
     "MissingDataWarning",
     "Model",

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .analysis.job import Job
+from .analysis.learning import learned_estimators
 from .analysis.problems import warnings_of
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
 from .inference.options import Options
+from .learners.choice import Learners
 from .report.result import Result
 from .study.control import Control
 from .study.prepare import Request
@@ -28,6 +30,8 @@ def decompose(
     outcome_allowable: str | Sequence[str] | None = None,
     intervention_allowable: str | Sequence[str] | None = None,
     non_allowable: str | Sequence[str] | None = None,
+    assign: str | Mapping[str, Any] = "advantaged",
+    assign_to: str = "disadvantaged",
     strategy: str | Sequence[str] = "n-bridge",
     variant: str | Sequence[str] = "swr",
     mu: str | None = None,
@@ -38,6 +42,7 @@ def decompose(
     censoring: str | None = None,
     odds: Mapping[str, str] | None = None,
     densities: Mapping[str, str | Sequence[str]] | None = None,
+    learners: Learners | None = None,
     family: Any = None,
     exposure: str | None = None,
     standard: Any = "disadvantaged",
@@ -83,6 +88,11 @@ def decompose(
         Further covariates on which the intervention may fairly depend.
     non_allowable : str or list of str, optional
         Other confounders of the intervention and the outcome.
+    assign : {"advantaged", "own"} or dict
+        The intervention's law: the advantaged group's given the allowables, each group's own, a
+        value as in ``{"z": 1}``, or probabilities as in ``{"z": {0: 0.2, 1: 0.8}}``.
+    assign_to : {"disadvantaged", "both"}
+        With "both", the residual compares the two groups' counterfactual means.
     strategy : str or list of str
         "linear", "z-model", "n-model", "z-bridge", "n-bridge" or "all".
     variant : str or list of str
@@ -94,6 +104,8 @@ def decompose(
     odds, densities : dict, optional
         Formulas by model name. A joint density takes one right-hand side, or a list of two-sided
         formulas in chain order.
+    learners : Learners, optional
+        Cross-fitted machine learning in place of the GLMs. The formulas then name its inputs.
     family : str, statsmodels family or dict, optional
         "gaussian", "binomial" or "poisson". A dict gives it by column, and may also set the
         family of a density. The default is binomial for two categories, and otherwise gaussian.
@@ -123,9 +135,9 @@ def decompose(
     n_boot : int
         Bootstrap replicates.
     seed : int
-        Seeds the bootstrap, imputation, and the draws in artificial samples.
+        Seeds the bootstrap, imputation, folds, and the draws in artificial samples.
     n_jobs : int
-        Workers for replicates and imputations, or -1 for every core. It never changes the answer.
+        Workers for replicates, imputations and folds, or -1 for all cores. It changes no answer.
     progress : bool, optional
         By default a bar shows on long work in a terminal or notebook.
     control : Control, optional
@@ -156,6 +168,8 @@ def decompose(
     if not isinstance(control, Control | None):
         raise CdecompError(f"control must be made by Control(...), not {control!r}.")
     control = control or Control()
+    if learners is not None:
+        estimators = learned_estimators(learners, estimators, options.method, control)
     request = Request(
         outcome=outcome,
         group=group,
@@ -179,8 +193,10 @@ def decompose(
         missing=missing,
         replicates=replicate_weights,
         exposure=exposure,
+        assign=assign,
+        assign_to=assign_to,
     )  # fmt: skip
-    analysis = Job(request, estimators, control).run(data, options)
+    analysis = Job(request, estimators, control, learners).run(data, options)
     for message, category in warnings_of(analysis):
         warn(message, category)
     return Result(analysis)

@@ -26,7 +26,7 @@ def test_the_timed_analyses_agree(case):
 
 
 def test_the_simulation_runs_every_scenario_and_resumes(tmp_path):
-    names = [name for name in SCENARIOS if not name.startswith(("bootstrap", "corrected right"))]
+    names = [name for name in SCENARIOS if name != "bootstrap"]
     first = run_study(names, [1000], 2, 0, 1, tmp_path)
     assert set(first["scenario"]) == set(names) and first["refusal"].isna().all()
     lost, *kept = sorted(tmp_path.iterdir())
@@ -34,4 +34,4 @@ def test_the_simulation_runs_every_scenario_and_resumes(tmp_path):
     lost.unlink()
     assert run_study(names, [1000], 2, 0, 1, tmp_path).equals(first)
     assert [path.stat().st_mtime_ns for path in kept] == times
-    assert "N-Bridge-SWR" in dict(tables(performance(first)))["right 1000"]
+    assert "N-Bridge-SWR" in dict(tables(performance(first)))["Right models, 1,000 rows"]

@@ -16,6 +16,7 @@ ORDER = [
     "engine",
     "estimators",
     "inference",
+    "learners",
     "diagnostics",
     "analysis",
     "report",

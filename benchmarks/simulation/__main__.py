@@ -5,17 +5,18 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from ..montecarlo import write_report
 from .performance import performance
 from .runs import run_study
 from .scenarios import SCENARIOS
-from .tables import tables
+from .tables import KEY, tables
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.simulation", description=__doc__)
     parser.add_argument("scenarios", nargs="*", help="run those whose names start with these")
-    parser.add_argument("--runs", type=int, default=1000, help="slow scenarios get half")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[5000, 500])
+    parser.add_argument("--runs", type=int, default=500, help="some scenarios get a share")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[], help="not each scenario's own")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument(
@@ -34,8 +35,13 @@ def main() -> None:
     )
     table = performance(estimates)
     table.to_csv(options.folder / "performance.csv", index=False)
-    for title, markdown in tables(table):
-        print(f"## {title}\n\n{markdown}\n")
+    parts = [f"## {title}\n\n{markdown}" for title, markdown in tables(table)]
+    if options.scenarios or options.sizes:
+        print("\n\n".join(parts))
+    else:
+        write_report(
+            "simulation", "The paper's simulation", f"python -m {__package__}", KEY, *parts
+        )
     print(f"Every figure, with its Monte Carlo error, is in {options.folder / 'performance.csv'}")
     for (scenario, n), refused in estimates.dropna(subset="refusal").groupby(["scenario", "n"]):
         print(f"{scenario}, n = {n}: {len(refused)} runs refused: {refused['refusal'].iloc[0]}")

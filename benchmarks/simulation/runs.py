@@ -62,9 +62,11 @@ def run_study(
     folder.mkdir(parents=True, exist_ok=True)
     batches = []
     for name in names:
-        count = max(runs // 2, 1) if SCENARIOS[name].slow else runs
+        count = max(round(runs * SCENARIOS[name].share), 2)
         parts = [range(start, min(start + BATCH, count)) for start in range(0, count, BATCH)]
-        batches += [Batch(name, n, part, seed) for n in sizes for part in parts]
+        batches += [
+            Batch(name, n, part, seed) for n in sizes or SCENARIOS[name].sizes for part in parts
+        ]
     waiting = [batch for batch in batches if not batch.path(folder).exists()]
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered")

@@ -21,11 +21,12 @@ TRUTH = {
 
 
 class Scenario(NamedTuple):
-    """A `slow` scenario gets half of the runs."""
+    """A scenario gets its `share` of the runs."""
 
     arguments: dict[str, Any]
     simulate: Callable[[int, int], pd.DataFrame] = datasets.simulate_hypertension
-    slow: bool = False
+    share: float = 1
+    sizes: tuple[int, ...] = (5000, 500)
 
 
 _STUDY = {"outcome": ["sbp", "uncontrolled"], "group": "group", "intervention": "intensified"}
@@ -68,13 +69,6 @@ _RICHER_ODDS = {
         **dict.fromkeys(["group_n", "n_bridge_n"], _PAIRS_WITH_N),
     },
     "densities": dict.fromkeys(["lambda_n", "n_given_z"], _PAIRS),
-}
-_FEWER_ODDS = {
-    "variant": ["pw", "swr"],
-    "odds": {
-        "n_bridge_zn": f"~ . - (intensified + education + insured):({_PLAIN})",
-        "n_bridge_n": f"~ . - (education + insured):({_PLAIN})",
-    },
 }
 
 # Incorrect models lack age, baseline pressure, insurance and every interaction.
@@ -145,31 +139,27 @@ def _robustness_scenarios() -> dict[str, Scenario]:
             right = dict(zip(steps, pattern, strict=True))
             wrong = "+".join(step for step in steps if not right[step]) or "none"
             scenarios[f"robust {strategy} {wrong}"] = Scenario(
-                _robustness(strategy, right), slow=True
+                _robustness(strategy, right), share=0.5
             )
     return scenarios
 
 
 SCENARIOS = {
     "right": Scenario(RIGHT | _ALL | _GROUP_N),
-    # Two probes of where "right" falls short: the odds lack terms, and 500 rows cannot afford many.
-    "richer odds": Scenario(RIGHT | _RICHER_ODDS, slow=True),
-    "fewer odds": Scenario(DEFAULTS | _FEWER_ODDS),
+    # Where "right" falls short, its odds lack terms.
+    "richer odds": Scenario(RIGHT | _RICHER_ODDS, share=0.5, sizes=(5000,)),
     "wrong": Scenario(WRONG | _ALL),
     **_robustness_scenarios(),
     "defaults": Scenario(DEFAULTS),
-    "corrected defaults": Scenario(DEFAULTS | {"control": Control(small_sample=True)}),
-    "corrected right": Scenario(
-        RIGHT | _ALL | _GROUP_N | {"control": Control(bridge="uniform", small_sample=True)},
-        slow=True,
+    "uncorrected": Scenario(DEFAULTS | {"control": Control(small_sample=False, shrink=False)}),
+    "bootstrap": Scenario(
+        DEFAULTS | {"inference": "bootstrap", "n_boot": 200}, share=0.25, sizes=(500,)
     ),
-    "bootstrap": Scenario(DEFAULTS | {"inference": "bootstrap", "n_boot": 200}, slow=True),
     "continuous": Scenario(
         continuous.ROLES
         | continuous.RIGHT_MODELS
         | {"strategy": "all", "variant": ["pw", "sr", "swr"]},
         continuous.simulate,
-        slow=True,
     ),
     "continuous defaults": Scenario(continuous.ROLES, continuous.simulate),
 }

@@ -1,4 +1,4 @@
-"""The tables of docs/validation.md. published.csv holds the figures that the paper reports."""
+"""The report's tables. published.csv holds the figures that the paper reports."""
 
 from __future__ import annotations
 
@@ -11,6 +11,10 @@ from cdecomp.estimators.catalog import Estimator
 
 from .performance import KEYS
 
+KEY = (
+    "A cell with two figures reads ours / the paper's. Tables describe the counterfactual mean "
+    "unless they say otherwise, with sandwich intervals and coverage in percent."
+)
 MEASURES = {"bias": "Bias", "se": "SE", "rmse": "RMSE", "coverage": "Cover"}
 OUTCOMES = {"sbp": "", "y": "", "uncontrolled": "Binary "}
 
@@ -60,14 +64,28 @@ def tables(performance: pd.DataFrame) -> Iterator[tuple[str, str]]:
     parts = []
     for n, sized in means.groupby("n", sort=False):
         for name in ("right", "wrong"):
-            parts.append((f"{name} {n}", sized[sized["scenario"] == name], estimator, MEASURES))
+            parts.append(
+                (
+                    f"{name.title()} models, {n:,} rows",
+                    sized[sized["scenario"] == name],
+                    estimator,
+                    MEASURES,
+                )
+            )
         robust = sized[sized["scenario"].str.startswith("robust")]
-        parts.append((f"robust {n}", robust, estimator | {"wrong": "Wrong regressions"}, short))
-    defaults = rows[rows["scenario"].isin(["defaults", "corrected defaults", "bootstrap"])]
-    parts.append(("defaults", defaults, everything, ["bias", "se", "coverage"]))
-    for name in ("continuous", "continuous defaults"):
+        parts.append(
+            (
+                f"One of each pair wrong, {n:,} rows",
+                robust,
+                estimator | {"wrong": "Wrong regressions"},
+                short,
+            )
+        )
+    defaults = rows[rows["scenario"].isin(["defaults", "uncorrected", "bootstrap"])]
+    parts.append(("The default estimator", defaults, everything, ["bias", "se", "coverage"]))
+    for name in ("richer odds", "continuous", "continuous defaults"):
         chosen = rows[(rows["scenario"] == name) & (rows["quantity"] == "reduction")]
-        parts.append((name, chosen, {"n": "n"} | estimator, MEASURES))
+        parts.append((f"The reduction: {name}", chosen, {"n": "n"} | estimator, MEASURES))
     for title, chosen, labels, measures in parts:
         if len(chosen):
             yield title, _table(chosen, labels, list(measures))

@@ -8,28 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..diagnostics.usage import follow_up_weight
 from ..engine.health import FitRecord
-from ..engine.plan import Run, Step
-from ..engine.samples import Place
 from ..errors import counted, listing
-from ..estimators.artificial import mass, sample_at
 from ..estimators.quantiles import bandwidth
-from ..estimators.responses import censoring_model
-from ..estimators.weights import weighted
-from ..fitting.gradients import plain
 from ..formula.values import Array
-from ..inference.estimates import QUANTITIES, Estimates
-from ..inference.small_sample import kish
+from ..inference.estimates import MEANS, Estimates, quantities
 from ..study.formulas import argument_for
+from ..study.groups import GROUP_NAMES
 from ..study.roles import A, N, Z
-from ..study.study import GROUP_NAMES, Study
+from ..study.study import Study
 
-FEW_EFFECTIVE_ROWS = 25
-LARGEST_WEIGHT_SHARE = 0.15
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
-_BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
+BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
 
 
 class Cause(IntEnum):
@@ -43,6 +34,8 @@ class Cause(IntEnum):
     DISAGREEMENT = 5
     INFLUENCE = 6
     TIES = 7
+    SPLITS = 8
+    FORCED = 9
 
 
 class Alarm(NamedTuple):
@@ -54,41 +47,10 @@ class Alarm(NamedTuple):
     size: float = 0.0
 
 
-def weight_alarms(run: Run, step: Step) -> Iterator[Alarm]:
-    """Look at each product of weights that a step uses, summed over each row's copies."""
-    for place, factors in run.calls(weighted, step):
-        if factors:
-            weights = plain(weighted(run, place, factors))
-            weights = weights.reshape(sample_at(run, place).copies, -1).sum(axis=0)
-            yield from _carried(
-                weights, plain(mass(run, place.source)), place, "weight", _BY_REGRESSION
-            )
-    for clock, place in run.calls(censoring_model, step):
-        _, values, complete = follow_up_weight(run, clock, place)
-        sampling = plain(mass(run, place))[complete]
-        remedy = "Choose an earlier time, at which more people are still followed."
-        yield from _carried(
-            sampling * plain(values)[complete], sampling, place, "censoring weight", remedy
-        )
-
-
-def _carried(
-    weights: Array, sampling: Array, place: Place, what: str, remedy: str
-) -> Iterator[Alarm]:
-    effective, share = kish(weights), weights.max() / weights.sum()
-    heavy = share > max(LARGEST_WEIGHT_SHARE, 8 * sampling.max() / sampling.sum())
-    if heavy or effective < min(FEW_EFFECTIVE_ROWS, kish(sampling) / 4):
-        finding = (
-            f"a few rows carry the {what}. One has {share:.0%} of it, and the "
-            f"{len(weights):,} {place.source.sample} rows count as {effective:.0f}"
-        )
-        yield Alarm(Cause.WEIGHT, finding, remedy, share)
-
-
 def tie_alarms(study: Study, outcome: str, quantiles: Array) -> Iterator[Alarm]:
     """Smoothing suits rounded values, but not a heap with nothing like it beside it."""
     y, h = study.responses[outcome], bandwidth(study, outcome)
-    for g, point in zip((0, 1, 1), quantiles, strict=True):
+    for g, point in zip(MEANS.values(), quantiles, strict=False):
         values, counts = np.unique(y[(study.group == g) & ~np.isnan(y)], return_counts=True)
         top, order = int(np.argmax(counts)), np.sort(counts)
         share = counts[top] / counts.sum()
@@ -107,7 +69,7 @@ def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
     if study.outcomes[outcome].quantile:
         slack = 3 * bandwidth(study, outcome)
         yield from tie_alarms(study, outcome, means)
-    for name, mean in zip((*GROUP_NAMES, "counterfactual"), means, strict=True):
+    for name, mean in zip((*GROUP_NAMES, "counterfactual", "counterfactual"), means, strict=False):
         if (beyond := max(low - mean, mean - high)) > slack:
             finding = (
                 f"the {name} mean is {mean:.4g}, outside the range of `{outcome}` ({low:.4g} to "
@@ -136,8 +98,8 @@ def influence_alarms(
 ) -> Iterator[Alarm]:
     """`labels` is the user's index. `by_weight` says whether weights may be at fault."""
     rows = influences[:, : study.rows]
-    for name, pair in (("reduction", (1, 2)), ("observed disparity", (1, 0))):
-        squares = (rows[pair[0]] - rows[pair[1]]) ** 2
+    for name, quantity in (("reduction", "reduction"), ("observed disparity", "observed")):
+        squares = quantities(len(rows))[quantity].value(rows) ** 2
         # A contrast that is zero but for rounding has no variance to carry.
         if not squares.sum() > 1e-12 * (rows**2).sum():
             continue
@@ -176,7 +138,7 @@ def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:
         )
     if study.weights[row] > 10 * study.weights[: study.rows].mean():
         return f"Its `{study.design.weights}` is extreme. Check it, or cap the sampling weights."
-    return _BY_REGRESSION if by_weight else "The data are too thin here: use fewer covariates."
+    return BY_REGRESSION if by_weight else "The data are too thin here: use fewer covariates."
 
 
 def _distance(values: Array, row: int) -> float:
@@ -195,8 +157,9 @@ def disagreements(
 
     Estimators of one data set rise and fall together, so adding their variances overstates noise.
     """
-    values, errors = np.array([each.interval(QUANTITIES["reduction"])[:2] for each in found]).T
-    observed = abs(np.median([QUANTITIES["observed"].value(each.values) for each in found]))
+    contrasts = found[0].quantities
+    values, errors = np.array([each.interval(contrasts["reduction"])[:2] for each in found]).T
+    observed = abs(np.median([contrasts["observed"].value(each.values) for each in found]))
     z, others = " + ".join(study.roles.variables(Z)), study.roles.variables(N, *A)
     richer = f"~ . + ({z}):({' + '.join(others)})" if 0 < len(others) < 5 else "~ .^2"
     remedy = (

@@ -127,6 +127,16 @@ def bound(
 
 
 def _check_supported(analysis: Analysis, modifier: bool) -> None:
+    if analysis.comparisons[0].trained:
+        raise CdecompError(
+            "sensitivity() measures a confounder against the GLMs' own terms, which learners do "
+            "not have. Run it on the same analysis without learners."
+        )
+    if not analysis.study.assignment.usual:
+        raise CdecompError(
+            "sensitivity() bounds the effect of giving the disadvantaged group the advantaged "
+            "group's intervention. Run it on the analysis without assign and assign_to."
+        )
     if all(cell.failed for cell in analysis.cells):
         raise CdecompError("There is no estimate to bound. See result.problems.")
     if modifier and any(estimator.strategy == "linear" for estimator in analysis.estimators):

@@ -14,14 +14,15 @@ from ..diagnostics.usage import Usage
 from ..engine.fits import FitKey
 from ..engine.health import FitRecord
 from ..engine.plan import Plan, Run, evaluate, start_run
-from ..errors import counted, listing
+from ..errors import CdecompError, counted, listing
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
-from ..inference.estimates import MEANS, QUANTITIES, Estimates
+from ..inference.estimates import MEANS, Estimates
 from ..inference.options import Options
 from ..inference.proportions import bounded
 from ..inference.resampling import scheme
 from ..inference.small_sample import kish
+from ..learners.chain import Trained
 from ..progress import progress_bar, silent
 from ..study.outcomes import Outcome
 from ..study.prepare import Account
@@ -36,6 +37,7 @@ class Comparison:
 
     plan: Plan
     records: dict[FitKey, FitRecord]
+    trained: dict[FitKey, Trained]
 
     @property
     def study(self) -> Study:
@@ -62,7 +64,7 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The three means for one outcome, group and estimator.
+    """The means for one outcome, group and estimator.
 
     A pooled cell has a member for each imputation, and the first one's comparison and usage.
     """
@@ -77,14 +79,17 @@ class Cell:
 
     def __getitem__(self, quantity: str) -> Estimate:
         estimates, study = self.estimates, self.comparison.study
+        if quantity not in estimates.quantities:
+            raise CdecompError(
+                f"{quantity} needs an intervention on both groups. Pass assign_to='both'."
+            )
         proportion = self.outcome.proportion and quantity in MEANS
         if proportion and study.design.cluster is None:
             # The logit scale already allows for rare events, so fewer df would do so twice.
             estimates = estimates.with_design_df()
-        value, error, low, high = estimates.interval(QUANTITIES[quantity])
+        value, error, low, high = estimates.interval(estimates.quantities[quantity])
         if proportion and not np.isnan(low):
-            g = int(quantity != MEANS[0])
-            seen = (study.group == g) & ~np.isnan(study.responses[self.outcome.name])
+            seen = (study.group == MEANS[quantity]) & ~np.isnan(study.responses[self.outcome.name])
             rows, tail = (
                 study.people[seen].mean() * kish(study.weights[: study.rows][seen]),
                 (1 - self.estimates.level) / 2,
@@ -206,6 +211,8 @@ class Analysis:
         elif options.method == "bootstrap":
             how = f"intervals from {done} of the {scheme(design)}"
             how = how if self.pooled else f"percentile {how}"
+        elif cells[0].comparison.trained:
+            how = "intervals from the efficient influence function"
         else:
             how = "sandwich intervals that account for every fitted model"
         if self.pooled:
@@ -229,7 +236,9 @@ def _like(pooled: Cell, member: Cell) -> Cell:
 
 
 def _degrees_phrase(cells: Sequence[Cell]) -> str:
-    contrasts = [QUANTITIES[name] for name in ("observed", "reduction", "residual")]
+    contrasts = [
+        cells[0].estimates.quantities[name] for name in ("observed", "reduction", "residual")
+    ]
     degrees = [
         cell.estimates.degrees(each) for cell in cells if not cell.failed for each in contrasts
     ]
@@ -240,4 +249,5 @@ def _degrees_phrase(cells: Sequence[Cell]) -> str:
     if not any(corrected):
         return phrase
     clusters = "" if cells[0].comparison.study.design.cluster is None else " and few clusters"
-    return f"{phrase}, corrected for leverage{clusters}{'' if all(corrected) else ' where needed'}"
+    what = "a small sample" if cells[0].comparison.trained else f"leverage{clusters}"
+    return f"{phrase}, corrected for {what}{'' if all(corrected) else ' where needed'}"

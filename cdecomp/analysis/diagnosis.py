@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from ..diagnostics.checks import run_checks
-from ..diagnostics.findings import Histogram
+from ..diagnostics.findings import Findings, Histogram
+from ..diagnostics.usage import Usage
+from ..engine.plan import Run
+from ..study.arms import Arm
+from ..study.donors import reworded
 from .cells import Analysis
 from .coefficients import model_table
 from .problems import model_sentences
@@ -19,6 +23,8 @@ _COLUMNS = {
     "balance": "weight component sample target term before after std_error flagged",
     "densities": "density outcome observed modelled discrepancy std_error flagged working_model",
     "overlap": "assumption target sample max_ratio share_thin share_outside",
+    "clipping": "weight share_raised share_lowered carried",
+    "learners": "model learner measure loss glm_loss",
 }
 
 
@@ -80,8 +86,9 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
         if len(analysis.comparisons) > 1:
             prefix = f"For {comparison.study.group_label(1)}: "
         with comparison.reopened(cells, traced=True, progress=analysis.options.progress) as run:
-            checks = run_checks(run, analysis.usage(comparison), outcomes)
-        for name, own in checks.items():
+            checks = list(run_checks(run, analysis.usage(comparison), outcomes).items())
+            checks += _in_donor_studies(run, outcomes)
+        for name, own in checks:
             tables = (pd.DataFrame(own.rows), *own.tables)
             parts[name] += [table.assign(group=comparison.group) for table in tables if len(table)]
             found.problems.extend(prefix + sentence for sentence in own.problems)
@@ -92,3 +99,30 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
             found.tables["balance for plots"] = whole
         found.tables[name] = whole.reindex(columns=["group", *columns.split()])
     return found
+
+
+def _in_donor_studies(run: Run, outcomes: list[str]) -> Iterator[tuple[str, Findings]]:
+    nested = run.nested()
+    for arm, inner in {each.arm: each.run for each in nested}.items():
+        usage = Usage.union(Usage.of(inner, each.step) for each in nested if each.arm == arm)
+        for name, own in run_checks(inner, usage, outcomes).items():
+            yield name, _about(own, arm, _COLUMNS[name].split()[0])
+
+
+def _about(found: Findings, arm: Arm, first: str) -> Findings:
+    """Name the arm in each finding, and in the `first` column of each table."""
+
+    def renamed(table: pd.DataFrame) -> pd.DataFrame:
+        samples = [c for c in ("sample", "target", "sample_name", "target_name") if c in table]
+        changes = {c: table[c].map(lambda text: reworded(text, arm)) for c in samples}
+        for column in {first, "component"} & set(table):
+            changes[column] = table[column].map(lambda text: text and f"{text} ({arm})")
+        return table.assign(**changes)
+
+    return Findings(
+        tables=[renamed(each) for each in (pd.DataFrame(found.rows), *found.tables)],
+        problems=[f"For the {arm}: {reworded(text, arm)}" for text in found.problems],
+        histograms=[
+            h._replace(title=f"{reworded(h.title, arm)} ({arm})") for h in found.histograms
+        ],
+    )

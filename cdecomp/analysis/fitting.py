@@ -15,9 +15,8 @@ from ..engine.plan import Plan, evaluate, start_run, step_of
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of
-from ..fitting.gradients import plain
 from ..inference.estimates import Estimates
-from ..inference.linearized import Linearizer
+from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample, with_replicates
 from ..progress import progress_bar, silent
@@ -26,6 +25,9 @@ from ..study.prepare import Account
 from . import alarms
 from .alarms import Alarm, Cause
 from .cells import Analysis, Cell, Comparison
+from .learning import split_alarms, trained_in
+from .selection import forced_alarms
+from .weight_alarms import weight_alarms
 
 
 def analyse(
@@ -52,7 +54,7 @@ class _Fitter:
 
     def __init__(self, plan: Plan, account: Account, options: Options) -> None:
         self.account, self.options = account, options
-        self.comparison = Comparison(plan, {})
+        self.comparison = Comparison(plan, {}, {})
         # The alarms use influences, so a run is traced for the bootstrap too.
         self.run = start_run(plan, traced=options.method != "none")
         self.linearize = None if options.method == "none" else Linearizer(self.run, options.level)
@@ -73,7 +75,9 @@ class _Fitter:
             except CdecompError as error:
                 errors.append(error)
                 reason = Alarm(Cause.FAILURE, str(error).partition("\n")[0], "")
-                empty = Estimates(np.full(3, np.nan), self.options.level)
+                empty = Estimates(
+                    np.full(2 + len(self.run.study.assignment.arms), np.nan), self.options.level
+                )
                 cells.append(Cell(outcome, self.comparison, estimator, empty, Usage(), (reason,)))
         if len(errors) == len(cells):
             raise errors[0]
@@ -81,20 +85,22 @@ class _Fitter:
         # A fit's record counts its predictions, so it waits for every estimator that shares it.
         fits = fits_of(self.run)
         wanted = {key for cell in cells for key in cell.usage.fits} - set(self.comparison.records)
-        self.comparison.records.update({key: record(fits[key]) for key in wanted})
+        self.comparison.records.update({key: record(key, fits[key]) for key in wanted})
         return [self._with(cell, *alarms.fit_alarms(cell.records, risk)) for cell in cells]
 
     def _cell(self, outcome: Outcome, estimator: Estimator) -> Cell:
         run, step = self.run, step_of(means, outcome.name, estimator)
         values = evaluate(run, lambda run: means(run, outcome.name, estimator))
-        estimates = Estimates(np.array([plain(v) for v in values], dtype=float), self.options.level)
-        usage, found = Usage.of(run, step), list(alarms.weight_alarms(run, step))
+        estimates = point_estimates(run, values, self.options.level)
+        usage, found = Usage.of(run, step), list(weight_alarms(run, step))
+        self.comparison.trained.update(trained_in(run, step))
         if self.linearize is not None:
             estimates, rows = self.linearize(values, fits_of(run, step).values())
             if not found:
                 index, weighted = self.account.index, bool(usage.weights)
                 found += alarms.influence_alarms(run.study, outcome.name, rows, index, weighted)
         found += alarms.range_alarms(run.study, outcome.name, estimates.values)
+        found += [*split_alarms(run.plan, estimates), *forced_alarms(run.study, outcome, estimator)]
         return Cell(outcome, self.comparison, estimator, estimates, usage, tuple(found))
 
     def _compared(self, cells: list[Cell]) -> list[Cell]:
@@ -126,6 +132,6 @@ def _resampled(cells: list[Cell], options: Options) -> tuple[list[Cell], str]:
         for plan, _ in jobs:
             plan.release()
     parts = dict(zip(working, np.split(replicates, len(working), axis=1), strict=True))
-    empty = np.full((len(replicates), 3), np.nan)
+    empty = np.full((len(replicates), len(cells[0].estimates.values)), np.nan)
     found = (with_replicates(c.comparison.study, c.estimates, parts.get(c, empty)) for c in cells)
     return [replace(cell, estimates=e) for cell, e in zip(cells, found, strict=True)], failures

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..engine.fits import fits_of
-from ..engine.plan import Plan, Targets, evaluate, start_run
+from ..engine.plan import Plan, Run, Targets, evaluate, start_run
 from ..errors import InferenceWarning, warn
 from ..inference.estimates import Estimates
-from ..inference.linearized import Linearizer
+from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.pooling import Pooled
 from ..inference.resampling import resample, with_replicates
 
+Inspect = Callable[[Run], None]
+
 
 def further_estimates(
-    jobs: Sequence[tuple[Plan, Targets]], size: int, options: Options
+    jobs: Sequence[tuple[Plan, Targets]],
+    size: int,
+    options: Options,
+    inspect: Inspect | None = None,
 ) -> list[list[Estimates]]:
-    """Estimate each plan's targets, which come in sets of `size`."""
+    """Estimate each plan's targets, which come in sets of `size`. `inspect` sees each first run."""
     try:
-        found = [_estimates(plan, targets, size, options) for plan, targets in jobs]
+        found = [_estimates(plan, targets, size, options, inspect) for plan, targets in jobs]
         if not options.resampled:
             return found
         replicates, failures = resample(jobs, options)
@@ -37,12 +42,16 @@ def further_estimates(
     ]
 
 
-def _estimates(plan: Plan, targets: Targets, size: int, options: Options) -> list[Estimates]:
+def _estimates(
+    plan: Plan, targets: Targets, size: int, options: Options, inspect: Inspect | None
+) -> list[Estimates]:
     run = start_run(plan, traced=options.method == "sandwich")
     values = evaluate(run, targets)
+    if inspect is not None:
+        inspect(run)
     sets = [values[start : start + size] for start in range(0, len(values), size)]
     if options.method != "sandwich":
-        return [Estimates(np.array(each, dtype=float), options.level) for each in sets]
+        return [point_estimates(run, each, options.level) for each in sets]
     linearize = Linearizer(run, options.level)
     return [linearize(each, fits_of(run).values()).estimates for each in sets]
 

@@ -11,6 +11,8 @@ from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..imputation.chained import impute
 from ..inference.options import Options
+from ..learners.choice import Learners
+from ..learners.targeting import CrossFitting
 from ..study.control import Control
 from ..study.prepare import Preparation, Request
 from .cells import Analysis
@@ -24,6 +26,7 @@ class Job:
     request: Request
     estimators: tuple[Estimator, ...]
     control: Control
+    learners: Learners | None
 
     def run(self, data: Any, options: Options) -> Analysis:
         if isinstance(data, list | tuple):
@@ -66,5 +69,6 @@ class Job:
             options.seed,
             options.resampled,
             tables,
+            CrossFitting(self.learners, options) if self.learners else None,
         )
         return analyse(plans, self.estimators, preparation.account(), options)

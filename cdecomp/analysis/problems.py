@@ -69,6 +69,7 @@ def model_sentences(analysis: Analysis) -> list[str]:
 
 def unused_formulas(analysis: Analysis) -> str:
     used = {key.formula for cell in analysis.cells for key in cell.usage.fits}
+    used |= {key.formula for comparison in analysis.comparisons for key in comparison.trained}
     unused = [name for name in analysis.study.formulas.written if name not in used]
     if not unused or any(cell.failed for cell in analysis.cells):
         return ""

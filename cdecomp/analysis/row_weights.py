@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..engine.plan import Run
 from ..engine.samples import GROUPS
+from ..errors import CdecompError
 from ..estimators.artificial import sample_at, widen
 from ..estimators.recipes import w_zn
 from ..estimators.responses import censoring_model
 from ..estimators.weights import STANDARDIZING, capped, censoring_weight, values_of
 from ..formula.values import Array
+from ..learners.targeting import cross_fitting
+from ..learners.weights import Weights
 from .bracket_names import bracketed
 from .cells import Analysis, Cell
 from .tidy import averaged
@@ -22,6 +26,11 @@ from .tidy import averaged
 
 def row_weights(analysis: Analysis) -> pd.DataFrame:
     """Name each column by its kind, adding in brackets whatever tells it from its fellows."""
+    if not analysis.study.assignment.usual:
+        raise CdecompError(
+            "weights() gives the weights that equalize the intervention. Run it on the analysis "
+            "without assign and assign_to."
+        )
     if analysis.pooled:
         return averaged([row_weights(each) for each in analysis.imputations])
     columns: dict[str, dict[tuple[str, ...], Array]] = defaultdict(dict)
@@ -42,6 +51,37 @@ def row_weights(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(bracketed(by_kind), analysis.account.index)
 
 
+class _Factors(NamedTuple):
+    """The first two have an entry for each group."""
+
+    standardizing: list[Array]
+    censoring: list[Array | float]
+    interventional: Array | None
+    form: str
+
+
+def _factors(run: Run, cell: Cell) -> _Factors:
+    """Learned weights are averaged over the splits."""
+    plan, outcome = run.plan, cell.outcome.name
+    if fitting := cross_fitting(plan):
+        splits = [Weights(plan, held) for held in fitting.held_out(run)]
+        return _Factors(
+            [np.mean([s.standardizing(g, GROUPS[g]) for s in splits], axis=0) for g in (0, 1)],
+            [np.mean([s.censoring(outcome, g) for s in splits], axis=0) for g in (0, 1)],
+            np.mean([each.interventional() for each in splits], axis=0),
+            "learned",
+        )
+    places = [plan.observed(g, outcome) for g in (0, 1)]
+    has_one = cell.estimator.strategy != "linear" or plan.control.weight_form
+    weight = w_zn(plan, cell.estimator) if has_one else None
+    return _Factors(
+        [values_of(run, each) for each in STANDARDIZING],
+        [widen(run, p, censoring_weight(run, p), 0.0) if p.observed else 1.0 for p in places],
+        values_of(run, weight) if weight else None,
+        weight.form if weight else "",
+    )
+
+
 def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Array]]:
     study, outcome = run.study, cell.outcome.name
 
@@ -51,11 +91,8 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
         return values
 
     sampling = study.weights[: study.rows] * study.weight_scale
-    standardizing = by_group(*(values_of(run, weight) for weight in STANDARDIZING))
-    places = [run.plan.observed(g, outcome) for g in (0, 1)]
-    censoring = by_group(
-        *(widen(run, p, censoring_weight(run, p), 0.0) if p.observed else 1.0 for p in places)
-    )
+    places, factors = [run.plan.observed(g, outcome) for g in (0, 1)], _factors(run, cell)
+    standardizing, censoring = by_group(*factors.standardizing), by_group(*factors.censoring)
     for clock, place in cell.usage.followed:
         fit = censoring_model(run, clock, place)
         censoring[sample_at(run, place).rows] *= fit.inverse * fit.complete
@@ -64,9 +101,8 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
     gaps = (cell.outcome.source if incomplete else "",)
 
     yield "observed", gaps, sampling * capped(run, standardizing * censoring)
-    if cell.estimator.strategy != "linear" or run.plan.control.weight_form:
-        weight = w_zn(run.plan, cell.estimator)
-        tag, interventional = (weight.form,), by_group(1.0, values_of(run, weight))
+    if factors.interventional is not None:
+        tag, interventional = (factors.form,), by_group(1.0, factors.interventional)
         product = capped(run, standardizing * interventional * censoring)
         yield "counterfactual", gaps + tag, sampling * product
         yield "interventional", tag, interventional

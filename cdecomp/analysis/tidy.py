@@ -13,11 +13,12 @@ from ..errors import CdecompError
 from ..estimators.intervention import intervention_columns
 from ..estimators.recipes import means_of
 from ..formula.values import Array
-from ..inference.estimates import LOG_RATIOS, QUANTITIES, Contrast, Estimates, combination
+from ..inference.estimates import Contrast, Estimates, combination, log_ratios
 from ..inference.pooling import Pooled
 from ..inference.sandwich import influence
 from .cells import Analysis, Cell
 from .intervention import intervention_estimates
+from .parts import PARTS, Parts
 
 KEYS = ["outcome", "group", "strategy", "variant", "quantity"]
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -27,7 +28,7 @@ def differences(analysis: Analysis) -> pd.DataFrame:
     rows = [
         (*cell.key, name, *astuple(cell[name]), *_pooling(cell.estimates, contrast))
         for cell in analysis.cells
-        for name, contrast in QUANTITIES.items()
+        for name, contrast in cell.estimates.quantities.items()
     ]
     return pd.DataFrame(rows, columns=KEYS + _numbers(analysis))
 
@@ -46,7 +47,7 @@ def ratios(analysis: Analysis) -> pd.DataFrame:
     for cell in analysis.cells:
         for each in () if cell.failed else cell.imputations:
             _check_positive(each)
-        for name, contrast in LOG_RATIOS.items():
+        for name, contrast in log_ratios(len(cell.estimates.values)).items():
             log, error, low, high = cell.estimates.interval(contrast)
             numbers = (np.exp(log), np.exp(log) * error, np.exp(low), np.exp(high))
             rows.append((*cell.key, name, *numbers, *_pooling(cell.estimates, contrast)))
@@ -74,9 +75,10 @@ def _check_positive(cell: Cell) -> None:
 
 
 def _quantity_columns(cells: Sequence[Cell]) -> pd.Index:
+    names = list(cells[0].estimates.quantities)
     if len(cells) == 1:
-        return pd.Index(list(QUANTITIES), name="quantity")
-    return pd.MultiIndex.from_tuples([(*c.key, q) for c in cells for q in QUANTITIES], names=KEYS)
+        return pd.Index(names, name="quantity")
+    return pd.MultiIndex.from_tuples([(*c.key, q) for c in cells for q in names], names=KEYS)
 
 
 def replicates(analysis: Analysis) -> pd.DataFrame | None:
@@ -87,7 +89,8 @@ def replicates(analysis: Analysis) -> pd.DataFrame | None:
     if not draws:
         return None
     with np.errstate(all="ignore"):
-        columns = [contrast.value(each.T) for each in draws for contrast in QUANTITIES.values()]
+        contrasts = analysis.cells[0].estimates.quantities.values()
+        columns = [contrast.value(each.T) for each in draws for contrast in contrasts]
     frame = pd.DataFrame(np.column_stack(columns), columns=_quantity_columns(analysis.cells))
     return frame.rename_axis("replicate")
 
@@ -106,22 +109,23 @@ def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
             raise CdecompError("of='standard' needs an external standard. Use of='data'.")
         index = external.index
     blocks: dict[Cell, Array] = {}
+    contrasts = analysis.cells[0].estimates.quantities.values()
     for comparison in analysis.comparisons:
         study, cells = comparison.study, [c for c in analysis.within(comparison) if not c.failed]
         with comparison.reopened(cells, traced=True) as run:
             traced = means_of([cell.pair for cell in cells], run)
-            rows = influence(study, traced).reshape(len(cells), 3, len(study.weights))
+            rows = influence(study, traced).reshape(
+                len(cells), 2 + len(study.assignment.arms), len(study.weights)
+            )
         for cell, own in zip(cells, rows, strict=True):
             with np.errstate(all="ignore"):
-                values = (
-                    np.array([q.slope(cell.estimates.values) for q in QUANTITIES.values()]) @ own
-                )
-            blocks[cell] = np.zeros((len(QUANTITIES), len(index)))
+                values = np.array([q.slope(cell.estimates.values) for q in contrasts]) @ own
+            blocks[cell] = np.zeros((len(contrasts), len(index)))
             if of_standard:
                 blocks[cell][:] = values[:, study.rows :]
             else:
                 np.add.at(blocks[cell].T, study.positions, values[:, : study.rows].T)
-    empty = np.full((len(QUANTITIES), len(index)), np.nan)
+    empty = np.full((len(contrasts), len(index)), np.nan)
     stacked = np.concatenate([blocks.get(cell, empty) for cell in analysis.cells])
     return pd.DataFrame(stacked.T, index, _quantity_columns(analysis.cells))
 
@@ -135,3 +139,13 @@ def intervention_disparity(analysis: Analysis) -> pd.DataFrame:
     ]
     labels = ["group", "intervention", "level", "mean_advantaged", "mean_disadvantaged"]
     return pd.DataFrame(rows, columns=labels + NUMBERS)
+
+
+def parts(analysis: Analysis, found: Sequence[Parts]) -> pd.DataFrame:
+    columns, rows = _numbers(analysis), []
+    for cell, estimates, forced in found:
+        for name, contrast in PARTS.items():
+            numbers = (*estimates.interval(contrast), *_pooling(estimates, contrast))
+            hidden = forced and name == "selection"
+            rows.append((*cell.key, name, *([np.nan] * len(columns) if hidden else numbers)))
+    return pd.DataFrame(rows, columns=[*KEYS[:-1], "part", *columns])

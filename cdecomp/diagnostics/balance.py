@@ -51,6 +51,7 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
         masses = mass if STANDARD in (target.place, target.target) else comparable_mass
         base, goal = masses(run, target.place), masses(run, target.target)
         base = base if target.kept is None else base * target.kept
+        goal = goal if target.target_values is None else goal * target.target_values
         weights = base if target.values is None else base * target.values
 
         there = Centred(study, columns, sample_at(run, target.target), plain(goal))

@@ -9,38 +9,48 @@ from ..errors import AssumptionError, LimitError, listing
 from ..estimators.artificial import N_CHECK, Z_CHECK, Z_MODEL, mass
 from ..estimators.needs import bytes_of, check_bytes, drawing
 from ..estimators.weights import W_ZN
+from ..learners.targeting import cross_fitting
 from ..study.roles import N
 from .advice import advice, sentence, spline_advice
 from .balance import LARGE, Imbalance, check_balance
 from .densities import check_densities
 from .findings import Findings
+from .learned import check_learners
 from .overlap import check_overlap
 from .targets import density_target, intervention_targets, weight_targets
 from .usage import Usage
-from .weights import check_weights
+from .weights import check_weights, fitted_weights
 
 
 def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Findings]:
-    """Return the findings under the names weights, balance, densities and overlap."""
+    """Return the findings, by the name of their table."""
     with np.errstate(all="ignore"):
-        obstacle = _z_model_obstacle(run)
-        samples = []
-        if not obstacle and (usage.interventional or usage.needs("lambda_z")):
-            samples.append(Z_CHECK)
-        if usage.needs("lambda_n") and run.study.roles.variables(N):
-            samples.append(N_CHECK)
-        targets = [*weight_targets(run, usage), *(density_target(run, s) for s in samples)]
-        targets += [] if obstacle else intervention_targets(run, usage)
+        obstacle, fitting = _z_model_obstacle(run), cross_fitting(run.plan)
+        if fitting is None:
+            found = _check_fits(run, usage, outcomes, obstacle)
+        else:
+            found = check_learners(run, fitting, usage)
+        found["overlap"] = check_overlap(run, positivity=not obstacle)
+    if obstacle:
+        found["overlap"].problems.append(f"The checks that need lambda_z were not run. {obstacle}")
+    return found
 
-        balance, imbalances = check_balance(run, targets)
-        densities = check_densities(run, samples, outcomes)
-        densities.problems = _density_problems(run, usage, densities, imbalances)
-        balance.problems = _balance_problems(run, usage, densities, imbalances)
-        overlap = check_overlap(run, positivity=not obstacle)
-        if obstacle:
-            overlap.problems.append(f"The checks that need lambda_z were not run. {obstacle}")
-        weights = check_weights(run, usage)
-    return {"weights": weights, "balance": balance, "densities": densities, "overlap": overlap}
+
+def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> dict[str, Findings]:
+    samples = []
+    if not obstacle and (usage.interventional or usage.needs("lambda_z")):
+        samples.append(Z_CHECK)
+    if usage.needs("lambda_n") and run.study.roles.variables(N):
+        samples.append(N_CHECK)
+    targets = [*weight_targets(run, usage), *(density_target(run, s) for s in samples)]
+    targets += [] if obstacle else intervention_targets(run, usage)
+
+    balance, imbalances = check_balance(run, targets)
+    densities = check_densities(run, samples, outcomes)
+    densities.problems = _density_problems(run, usage, densities, imbalances)
+    balance.problems = _balance_problems(run, usage, densities, imbalances)
+    weights = check_weights(run, list(fitted_weights(run, usage)))
+    return {"weights": weights, "balance": balance, "densities": densities}
 
 
 def _z_model_obstacle(run: Run) -> str:

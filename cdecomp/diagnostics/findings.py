@@ -40,7 +40,7 @@ class Findings:
 def critical_value(study: Study, comparisons: int) -> float:
     """How many standard errors mark a real discrepancy among this many, by Bonferroni's rule."""
     tail = FALSE_ALARMS / (2 * max(comparisons, 1))
-    return -float(special.stdtrit(degrees_of_freedom(study), tail))
+    return -float(special.stdtrit(degrees_of_freedom(study.real), tail))
 
 
 def histogram(title: str, samples: dict[str, tuple[Array, Array]]) -> Histogram:

@@ -32,7 +32,7 @@ class Target(NamedTuple):
     """`place`, weighted by `values`, should resemble `target` in these roles.
 
     `models` are at fault if it does not. A density's own check has no `values`. Only the
-    rows that are `kept` count in the sample.
+    rows that are `kept` count in the sample. The target may have weights of its own.
     """
 
     weight: str
@@ -43,6 +43,7 @@ class Target(NamedTuple):
     values: Traced | None
     models: tuple[str, ...]
     kept: Array | None = None
+    target_values: Array | None = None
 
 
 # The odds that a bridge's own weight uses, turned the way that it uses them.
@@ -76,6 +77,10 @@ def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
         yield Target(
             censoring_name(place), "", place, place.whole, EVERYTHING, values, ("censoring",)
         )
+    yield from follow_up_targets(run, usage)
+
+
+def follow_up_targets(run: Run, usage: Usage) -> Iterator[Target]:
     for clock, place in usage.followed:
         name, values, complete = follow_up_weight(run, clock, place)
         yield Target(name, "", place, place, EVERYTHING, values, ("censoring",), complete)

@@ -48,7 +48,7 @@ class Usage:
         )
 
     def needs(self, model: str) -> bool:
-        return any(key.formula == model for key in self.fits)
+        return any(key.formula == model and not key.arm for key in self.fits)
 
     @property
     def interventional(self) -> list[Weight]:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from ..engine.plan import Run, Step, step_of
+from ..engine.plan import Run, step_of
 from ..engine.samples import Place
 from ..errors import listing
 from ..estimators.artificial import mass, sample_at
-from ..estimators.responses import censoring_model
 from ..estimators.weights import censoring_weight, values_of
 from ..fitting.gradients import Traced, average, gather, plain
 from ..formula.values import Array
@@ -22,19 +24,35 @@ MEAN_TOLERANCE = 0.1
 LEAST_EFFECTIVE_SHARE = 0.1
 
 
-def check_weights(run: Run, usage: Usage) -> Findings:
-    found = Findings()
-    listed: list[tuple[str, Place, Traced, Step, Array | None]] = [
-        (w.name, w.place, values_of(run, w), step_of(values_of, w), None) for w in usage.weights
-    ]
-    listed += [
-        (censoring_name(p), p, censoring_weight(run, p), step_of(censoring_weight, p), None)
-        for p in usage.censored
-    ]
+class Listed(NamedTuple):
+    """A weight and its models. Only the rows that are `kept` count. `remedy` replaces the usual."""
+
+    name: str
+    place: Place
+    values: Traced
+    models: Sequence[str]
+    kept: Array | None = None
+    remedy: str = ""
+
+
+def fitted_weights(run: Run, usage: Usage) -> Iterator[Listed]:
+    for w in usage.weights:
+        values = values_of(run, w)
+        yield Listed(w.name, w.place, values, formulas_behind(run, step_of(values_of, w)))
+    for place in usage.censored:
+        yield Listed(censoring_name(place), place, censoring_weight(run, place), ["censoring"])
+    yield from follow_up_weights(run, usage)
+
+
+def follow_up_weights(run: Run, usage: Usage) -> Iterator[Listed]:
     for clock, place in usage.followed:
-        name, traced, complete = follow_up_weight(run, clock, place)
-        listed.append((name, place, traced, step_of(censoring_model, clock, place), complete))
-    for name, place, traced, step, kept in listed:
+        name, values, complete = follow_up_weight(run, clock, place)
+        yield Listed(name, place, values, ["censoring"], complete)
+
+
+def check_weights(run: Run, listed: Sequence[Listed]) -> Findings:
+    found = Findings()
+    for name, place, traced, formulas, kept, remedy in listed:
         base, rows = mass(run, place), len(sample_at(run, place).rows)
         if kept is not None:
             traced, base = (gather(each, np.flatnonzero(kept)) for each in (traced, base))
@@ -57,20 +75,23 @@ def check_weights(run: Run, usage: Usage) -> Findings:
         )
         found.histograms.append(histogram(name, {str(place): (values, masses)}))
 
-        models = listing(map(argument_for, formulas_behind(run, step)))
+        models = listing(map(argument_for, formulas))
         gap = abs(plain(mean) - 1)
         if gap > MEAN_TOLERANCE:
             limit = critical_value(run.study, len(listed)) * standard_error(run.study, mean)
             if gap > limit:
+                usual = (
+                    f"Look at overlap and at the balance of {models}, or do without weights: "
+                    "variant='sr'"
+                )
                 found.problems.append(
                     f"{name} averages {plain(mean):.2f} in the {place.sample} sample, where it "
-                    f"should average 1. Look at overlap and at the balance of {models}, or do "
-                    "without weights: variant='sr'"
+                    f"should average 1. {remedy or usual}"
                 )
         if effective < LEAST_EFFECTIVE_SHARE * unweighted * np.mean(values > 0):
+            usual = f"Simplify {models}, or cap the weights: control=Control(max_weight=10)"
             found.problems.append(
                 f"A few rows dominate {name}: its largest value is {values.max():,.1f}, and "
-                f"{rows:,} rows count as {effective:,.0f}. Simplify {models}, or cap "
-                "the weights: control=Control(max_weight=10)"
+                f"{rows:,} rows count as {effective:,.0f}. {remedy or usual}"
             )
     return found

@@ -18,6 +18,7 @@ from ..fitting.solver import EmptyFit, Solution, replay, solve
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
 from ..formula.values import Array
+from ..study.arms import Arm
 from .matrices import Matrix, fitting_matrix, raw_design
 from .plan import Plan, Run, Step
 from .samples import Place, Sample
@@ -36,12 +37,13 @@ class FitKey(NamedTuple):
     group: str = ""
     eligible: bool = False
     variable: str = ""
+    arm: Arm | None = None
 
     @property
     def tags(self) -> tuple[str, ...]:
         """What may tell it from others of its name."""
         rows = filter(None, [self.group, "eligible" if self.eligible else ""])
-        return self.outcome, self.estimator, ", ".join(rows), self.variable
+        return self.outcome, self.estimator, ", ".join(rows), self.variable, str(self.arm or "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,4 +195,8 @@ class Fit:
 def fits_of(run: Run, step: Step | None = None) -> dict[FitKey, Fit]:
     """A run's fits in the order made: all of them, or those that one step depends on."""
     values = (v for key, v in run.steps.items() if step is None or key in run.uses[step])
-    return {fit.key: fit for fit in values if isinstance(fit, Fit)}
+    found = {fit.key: fit for fit in values if isinstance(fit, Fit)}
+    for each in run.nested(step):
+        inner = fits_of(each.run, each.step)
+        found |= {key._replace(arm=each.arm): fit for key, fit in inner.items()}
+    return found

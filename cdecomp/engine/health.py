@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..errors import counted, listing
 from ..formula.matrix import per_column
 from ..formula.terms import Terms, term_variables
 from ..formula.values import Array
-from ..study.formulas import DENSITIES, argument_for
+from ..study.formulas import DENSITIES, MODELS, argument_for
 from ..study.roles import Z
 from .fits import Fit, FitKey
 from .samples import GROUPS, STANDARD, Place
@@ -67,8 +67,17 @@ class FitRecord:
         return len(self.columns) - len(self.aliased)
 
 
-def record(fit: Fit) -> FitRecord:
-    study, matrix, key = fit.plan.study, fit.matrix, fit.key
+def record(key: FitKey, fit: Fit) -> FitRecord:
+    """Where Z is set, a model that tells donors by their Z separates by design."""
+    found = _record(key, fit)
+    about_z = {*MODELS[key.formula].roles, MODELS[key.formula].response} & {Z}
+    if key.arm and key.arm.points and about_z and key.formula not in ("mu", "censoring"):
+        return replace(found, separated=(), surprising=(), unsupported=0)
+    return found
+
+
+def _record(key: FitKey, fit: Fit) -> FitRecord:
+    study, matrix = fit.plan.study, fit.matrix
     names = np.array(matrix.names, dtype=object)
     coef = fit.solution.coef @ matrix.transform.T
     coef[..., matrix.aliased] = np.nan

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..fitting.leverage import Switch
 from ..fitting.solver import EmptyFit, Start
 from ..formula.values import Array
 from ..progress import Tick, silent
+from ..study.arms import Arm
 from ..study.control import Control
 from ..study.study import Study
 from ..study.support import Support
@@ -31,19 +32,31 @@ _NO_OVERLAP = (
 )
 
 
+class Learning(Protocol):
+    """Gives the means in place of the GLM estimators."""
+
+    def observed(self, run: Run, outcome: str, g: int) -> Traced: ...
+
+    def counterfactual(self, run: Run, outcome: str) -> Traced: ...
+
+
 class Plan:
     """Holds all that does not depend on the row weights. Each part is built on first use.
 
     The first run must be at the study's own weights: it fixes the draws and the warm starts.
+    The plan of a donor study is a part of its `outer` one.
     """
 
-    def __init__(self, study: Study, control: Control, seed: int) -> None:
+    def __init__(
+        self, study: Study, control: Control, seed: int, outer: Plan | None = None
+    ) -> None:
         self.study, self.control, self.seed = study, control, seed
         self.support = Support(study)
         self.support.check()
         self.starts: dict[Hashable, Start] = {}
         self.progress: Tick = silent
-        self.spare_memory = control.max_memory
+        self.spare_memory: float = outer.spare_memory if outer else control.max_memory
+        self.learning: Learning | None = outer.learning if outer else None
         self._parts: dict[Hashable, Any] = {}
         self._matrices: dict[Hashable, Any] = {}
 
@@ -65,6 +78,9 @@ class Plan:
     def release(self) -> None:
         """Free the matrices and the artificial samples."""
         self._matrices.clear()
+        for inner in (part for part in self._parts.values() if isinstance(part, Plan)):
+            inner.progress = silent
+            inner.release()
 
     def real(self, place: Place) -> Sample:
         def make() -> Sample:
@@ -99,6 +115,15 @@ class Derived(NamedTuple):
     values: Traced
 
 
+class Nested(NamedTuple):
+    """A value, and the step of a donor study's run that gave it."""
+
+    arm: Arm
+    run: Run
+    step: Step
+    value: Traced
+
+
 class Run:
     """Evaluates a plan at one vector of row weights, doing each shared step once.
 
@@ -113,10 +138,24 @@ class Run:
         # The last solution of each regression, from which that of a like outcome can start.
         self.recent: dict[Hashable, Array] = {}
         self.correction = Switch(on=plan.control.small_sample is True)
+        # By its id, each learned mean and its value in each split.
+        self.by_split: dict[int, tuple[Traced, Array]] = {}
         self.steps: dict[Step, Any] = {}
         self.uses: dict[Step, set[Step]] = {}
         self._about: dict[Step, str | None] = {}
         self._open: list[set[Step]] = [set()]
+
+    def inner(self, plan: Plan, weights: Traced) -> Run:
+        """Begin a donor study's run, at weights that are a function of these."""
+        run, plan.progress = Run(plan, weights, self.warm), self.plan.progress
+        run.at_own_weights, run.correction = self.at_own_weights, self.correction
+        run.by_split = self.by_split
+        return run
+
+    def nested(self, step: Step | None = None) -> list[Nested]:
+        """The values from donor studies: all of them, or those that one step depends on."""
+        values = (v for key, v in self.steps.items() if step is None or key in self.uses[step])
+        return [value for value in values if isinstance(value, Nested)]
 
     def step(self, key: Step, make: Callable[[], _T], outcome: str | None = None) -> _T:
         if key not in self.steps:
@@ -146,6 +185,8 @@ class Run:
         """Free the steps about an outcome, or about any derived from it."""
         names = {outcome, *(name for name, each in self.derived.items() if each.base == outcome)}
         self.steps = {k: v for k, v in self.steps.items() if self._about.get(k) not in names}
+        for inner in (value for value in self.steps.values() if isinstance(value, Run)):
+            inner.forget(outcome)
 
 
 Targets = Callable[[Run], Sequence[Traced]]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formula.values import Array, Vector
-from ..study.study import GROUP_NAMES, Study
+from ..study.groups import GROUP_NAMES
+from ..study.study import Study
 
 
 class Place(NamedTuple):

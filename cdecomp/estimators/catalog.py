@@ -51,6 +51,15 @@ class Estimator(NamedTuple):
         return {"sr": "regression", "swr": "weighted-regression"}.get(self.variant, "weighting")
 
 
+class _Learned(Estimator):
+    @property
+    def label(self) -> str:
+        return f"{super().label} with learners"
+
+
+LEARNED = _Learned("n-bridge", "swr")
+
+
 class Weighted(NamedTuple):
     """A sample, under a product of weights."""
 

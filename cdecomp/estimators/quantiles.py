@@ -32,7 +32,7 @@ def quantile(
 
     study, name = run.study, f"{outcome}, {which}"
     y, family = study.responses[outcome], study.outcomes[outcome].family
-    h = run.plan.part(("bandwidth", outcome), lambda: bandwidth(study, outcome))
+    h = run.plan.part(("bandwidth", outcome), lambda: bandwidth(study.real, outcome))
 
     def share(point: float) -> Traced:
         run.derive(name, Derived(outcome, family, special.ndtr((point - y) / h)))

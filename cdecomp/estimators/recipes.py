@@ -1,20 +1,21 @@
-"""The three means of a decomposition, for any row of the catalog."""
+"""The means of a decomposition, for any row of the catalog."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import autograd.numpy as anp
 
 from ..engine.fits import FitKey
 from ..engine.matrices import dense, varies
-from ..engine.plan import Plan, Run, shared
+from ..engine.plan import Nested, Plan, Run, shared, step_of
 from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..fitting.gradients import Traced, average
 from ..formula.matrix import per_column
+from ..study.arms import EQUALIZED, Arm
+from ..study.groups import GROUP_NAMES
 from ..study.roles import Z
-from ..study.study import GROUP_NAMES
+from .arms import arm_run, speaking_of
 from .artificial import sample_at
 from .catalog import CHAINS, REWEIGHTINGS, SHIFTS, Estimator
 from .quantiles import quantile
@@ -31,18 +32,34 @@ from .steps import (
 from .weights import STANDARDIZING, W_1T, W_ZN, Weight, weighted
 
 
-class Means(NamedTuple):
-    advantaged: Traced
-    disadvantaged: Traced
-    counterfactual: Traced
+@shared
+def means(run: Run, outcome: str, estimator: Estimator) -> tuple[Traced, ...]:
+    """The advantaged and disadvantaged means, then the counterfactual one of each arm."""
+    method = observation(run.plan, estimator)
+    return (
+        *(observed_measure(run, outcome, g, method) for g in (0, 1)),
+        *(under(run, outcome, estimator, arm) for arm in run.study.assignment.arms),
+    )
+
+
+def under(run: Run, outcome: str, estimator: Estimator, arm: Arm) -> Traced:
+    if arm == EQUALIZED:
+        return counterfactual_measure(run, outcome, estimator)
+    return _in_donor_study(run, outcome, estimator, arm).value
 
 
 @shared
-def means(run: Run, outcome: str, estimator: Estimator) -> Means:
-    method = observation(run.plan, estimator)
-    zero, one = (observed_measure(run, outcome, g, method) for g in (0, 1))
-    under = lambda name: counterfactual_mean(run, name, estimator)  # noqa: E731
-    return Means(zero, one, measure(run, outcome, 1, " ".join(estimator), under))
+def _in_donor_study(run: Run, outcome: str, estimator: Estimator, arm: Arm) -> Nested:
+    inner = arm_run(run, arm)
+    with speaking_of(arm):
+        value = counterfactual_measure(inner, outcome, estimator)
+    return Nested(arm, inner, step_of(counterfactual_measure, outcome, estimator), value)
+
+
+@shared
+def counterfactual_measure(run: Run, outcome: str, estimator: Estimator) -> Traced:
+    mean = lambda name: counterfactual_mean(run, name, estimator)  # noqa: E731
+    return measure(run, outcome, 1, " ".join(estimator), mean)
 
 
 @shared
@@ -58,7 +75,7 @@ def measure(run: Run, outcome: str, g: int, which: str, mean: Callable[[str], Tr
 
 
 def means_of(pairs: Sequence[tuple[str, Estimator]], run: Run) -> list[Traced]:
-    """The three means of each pair of an outcome and an estimator."""
+    """The means of each pair of an outcome and an estimator."""
     return [value for outcome, estimator in pairs for value in means(run, outcome, estimator)]
 
 
@@ -78,6 +95,8 @@ def in_form(plan: Plan, estimator: Estimator, weights: Sequence[Weight]) -> tupl
 @shared
 def observed_mean(run: Run, outcome: str, g: int, method: str) -> Traced:
     """A group's mean outcome, standardized to the standard population."""
+    if run.plan.learning is not None:
+        return run.plan.learning.observed(run, outcome, g)
     weights = () if method == "regression" else (STANDARDIZING[g],)
     if method == "weighting":
         return weighted_outcome(run, outcome, g, weights)
@@ -91,6 +110,8 @@ def observed_mean(run: Run, outcome: str, g: int, method: str) -> Traced:
 
 
 def counterfactual_mean(run: Run, outcome: str, estimator: Estimator) -> Traced:
+    if run.plan.learning is not None:
+        return run.plan.learning.counterfactual(run, outcome)
     if estimator.strategy == "linear":
         observed = observed_mean(run, outcome, 1, observation(run.plan, estimator))
         return observed + _linear_shift(run, outcome, estimator.variant)

@@ -9,7 +9,7 @@ from ..engine.plan import Run, shared
 from ..engine.samples import GROUPS, STANDARD, Place
 from ..errors import FormulaError
 from ..fitting.gradients import Traced, average, leveraged, plain
-from ..study.study import GROUP_NAMES
+from ..study.groups import GROUP_NAMES
 from .artificial import mass, sample_at
 from .linear import linear_terms
 from .responses import family_of, response, with_outcome

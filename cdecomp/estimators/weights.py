@@ -15,7 +15,7 @@ import numpy as np
 from ..engine.plan import Run, shared
 from ..engine.samples import GROUPS, ONE, STANDARD, ZERO, Place
 from ..fitting.gradients import Traced, repeat
-from ..study.study import GROUP_NAMES
+from ..study.groups import GROUP_NAMES
 from .artificial import N_BRIDGE, Z_BRIDGE, mass, narrow, sample_at
 from .odds import chance_of_outcome
 from .ratios import Ratio, among_eligible, model

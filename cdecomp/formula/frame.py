@@ -71,3 +71,17 @@ class ModelFrame:
             value = value.as_labels().recoded(learned.levels)
         check_defined(atom, value, columns, advice)
         return learned.having(np.asarray(value.values))
+
+
+class CopiedFrame(ModelFrame):
+    """Copies of another frame's rows, perhaps altered, with its knots and levels."""
+
+    def __init__(self, source: ModelFrame, columns: Columns, rows: int) -> None:
+        super().__init__(columns, rows)
+        self.source, self.evaluator = source, source.evaluator
+
+    def __getitem__(self, atom: Node) -> Vector:
+        if atom not in self._atoms:
+            advice = "Those rows have the assigned values. Choose others, or simplify this term."
+            self._atoms[atom] = self.source.on(atom, self.columns, advice)
+        return self._atoms[atom]

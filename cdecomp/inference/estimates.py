@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -32,33 +33,44 @@ def combination(*coefficients: float) -> Contrast:
     )
 
 
-def log_ratio(top: int, bottom: int) -> Contrast:
-    return Contrast(
-        lambda x: np.log(x[top] / x[bottom]),
-        lambda x: np.eye(len(x))[top] / x[top] - np.eye(len(x))[bottom] / x[bottom],
-    )
+# With the group that each describes.
+MEANS = {
+    "mean_advantaged": 0,
+    "mean_disadvantaged": 1,
+    "mean_counterfactual": 1,
+    "mean_counterfactual_advantaged": 0,
+}
 
 
-# Functions of the means (advantaged, disadvantaged, counterfactual).
-QUANTITIES = {
-    "mean_advantaged": combination(1, 0, 0),
-    "mean_disadvantaged": combination(0, 1, 0),
-    "mean_counterfactual": combination(0, 0, 1),
-    "observed": combination(-1, 1, 0),
-    "reduction": combination(0, 1, -1),
-    "residual": combination(-1, 0, 1),
-    "percent_reduction": Contrast(
-        lambda x: 100 * (x[1] - x[2]) / (x[1] - x[0]),
-        lambda x: 100 * np.array([x[1] - x[2], x[2] - x[0], x[0] - x[1]]) / (x[1] - x[0]) ** 2,
-        erratic=True,
-    ),
-}
-MEANS = tuple(QUANTITIES)[:3]
-LOG_RATIOS = {
-    "observed": log_ratio(1, 0),
-    "reduction": log_ratio(1, 2),
-    "residual": log_ratio(2, 0),
-}
+@functools.cache
+def _gaps(count: int) -> dict[str, Array]:
+    """With no counterfactual mean for the advantaged, the residual uses their observed one."""
+    unit = np.eye(count)
+    observed, residual = unit[1] - unit[0], unit[2] - unit[3 if count > 3 else 0]
+    return {"observed": observed, "reduction": observed - residual, "residual": residual}
+
+
+@functools.cache
+def quantities(count: int) -> dict[str, Contrast]:
+    """Functions of the first `count` of the means, which is three or four."""
+    slopes = dict(zip(MEANS, np.eye(count), strict=False)) | _gaps(count)
+    found = {name: combination(*slope) for name, slope in slopes.items()}
+    top, bottom = found["reduction"], found["observed"]
+
+    def slope(x: Array) -> Array:
+        whole = bottom.value(x)
+        return 100 * (top.slope(x) * whole - bottom.slope(x) * top.value(x)) / whole**2
+
+    percent = Contrast(lambda x: 100 * top.value(x) / bottom.value(x), slope, erratic=True)
+    return found | {"percent_reduction": percent}
+
+
+def log_ratios(count: int) -> dict[str, Contrast]:
+    return {name: _of_logs(slope) for name, slope in _gaps(count).items()}
+
+
+def _of_logs(slope: Array) -> Contrast:
+    return Contrast(lambda x: combination(*slope).value(np.log(x)), lambda x: slope / x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +78,8 @@ class Estimates:
     """A few estimates, with a sandwich covariance, replicates (in rows) or neither.
 
     `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
-    Replicates are the bootstrap's, unless there is a `replication`.
+    Replicates are the bootstrap's, unless there is a `replication`. Learners give the values of
+    each of their `splits`, in columns.
     """
 
     values: Array
@@ -76,6 +89,15 @@ class Estimates:
     steadiness: Steadiness | None = None
     replicates: Array | None = None
     replication: Replication | None = None
+    splits: Array | None = None
+
+    @property
+    def quantities(self) -> dict[str, Contrast]:
+        return quantities(len(self.values))
+
+    def split_spread(self, contrast: Contrast) -> float:
+        """A contrast's standard deviation between splits."""
+        return np.nan if self.splits is None else float(contrast.value(self.splits).std(ddof=1))
 
     @property
     def corrected(self) -> bool:

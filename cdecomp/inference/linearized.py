@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,13 @@ class Linearized(NamedTuple):
     influences: Array
 
 
+def point_estimates(run: Run, values: Sequence[Traced], level: float) -> Estimates:
+    splits = np.array([run.by_split[id(v)][1] for v in values if id(v) in run.by_split])
+    several = len(splits) == len(values) and splits.shape[1] > 1
+    points = np.array([plain(value) for value in values], dtype=float)
+    return Estimates(points, level, splits=splits if several else None)
+
+
 class Linearizer:
     """Differentiates a run's values. Those that several estimators share are done once."""
 
@@ -53,9 +61,11 @@ class Linearizer:
         if corrected:
             rows *= cluster_inflation(study)
             steadiness = Steadiness.of(study, rows)
-        points = np.array([plain(value) for value in values], dtype=float)
-        spread = covariance(study, rows)
-        return Linearized(Estimates(points, self._level, spread, self._df, steadiness), rows)
+        points, spread = point_estimates(self._run, values, self._level), covariance(study, rows)
+        if points.splits is not None:
+            spread = spread + np.cov(points.splits) / points.splits.shape[1]
+        found = replace(points, covariance=spread, df=self._df, steadiness=steadiness)
+        return Linearized(found, rows)
 
     def _unsteady(self, values: Sequence[Traced]) -> bool:
         """Say whether a few rows carry the variance of a value, or of its gap from the last."""

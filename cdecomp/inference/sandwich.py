@@ -53,7 +53,7 @@ def scatter(study: Study, influences: Array) -> Array:
 
 
 def standard_error(study: Study, value: Traced) -> float:
-    return float(np.sqrt(covariance(study, influence(study, [value]))[0, 0]))
+    return float(np.sqrt(covariance(study.real, influence(study.real, [value]))[0, 0]))
 
 
 def degrees_of_freedom(study: Study) -> int:

@@ -35,6 +35,11 @@ class Diagnostics(Document):
         How much of each target is thinly covered, or beyond the range of the data.
     models : pandas.DataFrame
         Each fit's size, convergence, separation and aliased columns.
+    learners : pandas.DataFrame
+        Each learner's held-out loss, beside that of the GLM which it replaces.
+    clipping : pandas.DataFrame
+        For each learned weight, the shares of its sample whose odds were raised to 1/99 and
+        lowered to 99, and the share of the weight that is `carried` by the latter.
     """
 
     def __init__(self, analysis: Analysis) -> None:
@@ -45,6 +50,8 @@ class Diagnostics(Document):
         self.densities: pd.DataFrame = frames["densities"]
         self.overlap: pd.DataFrame = frames["overlap"]
         self.models: pd.DataFrame = frames["models"]
+        self.learners: pd.DataFrame = frames["learners"]
+        self.clipping: pd.DataFrame = frames["clipping"]
         self._balance = frames["balance for plots"]
         self._titles = {outcome.name: outcome.title for outcome in analysis.outcomes}
         self._several = len(analysis.comparisons) > 1
@@ -120,17 +127,33 @@ class Diagnostics(Document):
                 ),
             ]
         specs = {"max_ratio": ".3g", "share_thin": ".3f", "share_outside": ".3f"}
-        models = self.models
         return [
             *blocks,
             Heading("Overlap"),
             self._rows(self.overlap, ["assumption", "target", "sample"], specs),
             Paragraph(overlap.DEFINITION),
-            Heading("Models"),
+            *(self._learner_blocks() if len(self.learners) else self._model_blocks()),
+        ]
+
+    def _model_blocks(self) -> list[Block]:
+        models = self.models
+        text = (
+            f"{counted(len(models), 'fit')}: {models['converged'].sum()} converged, "
+            f"{models['separation'].sum()} with separation, "
+            f"{(models['aliased'] != '').sum()} with aliased columns."
+        )
+        return [Heading("Models"), Paragraph(text)]
+
+    def _learner_blocks(self) -> list[Block]:
+        shares = dict.fromkeys(["share_raised", "share_lowered", "carried"], ".3f")
+        return [
+            Heading("Learners (held-out loss in the first split)"),
+            self._rows(self.learners, ["model", "measure"], {"loss": ".4g", "glm_loss": ".4g"}),
+            Heading("Clipping"),
+            self._rows(self.clipping, ["weight"], shares),
             Paragraph(
-                f"{counted(len(models), 'fit')}: {models['converged'].sum()} converged, "
-                f"{models['separation'].sum()} with separation, "
-                f"{(models['aliased'] != '').sum()} with aliased columns."
+                "Odds are held between 1/99 and 99. carried is the share of the weight in the rows "
+                "that were lowered. Overlap above is judged by GLMs."
             ),
         ]
 

@@ -12,6 +12,7 @@ from ..analysis import tidy
 from ..analysis.bounds import bound
 from ..analysis.cells import Analysis, Cell
 from ..analysis.estimate import Estimate
+from ..analysis.parts import four_parts
 from ..analysis.problems import alarm_sentences
 from ..analysis.row_weights import row_weights
 from ..errors import CdecompError, EstimateWarning, InferenceWarning, counted, listing, quoted, warn
@@ -29,8 +30,8 @@ from .tables.estimates import lay_out
 from .tables.labels import TITLES, namer
 from .tables.table import Table
 from .text.document import Document, Paragraph
+from .text.question import signs, supposing
 from .text.summary import (
-    SIGNS,
     Summary,
     count_rows,
     estimate_blocks,
@@ -68,8 +69,14 @@ class Result:
 
     @property
     def mean_counterfactual(self) -> Estimate:
-        """The disadvantaged group's standardized mean once the intervention is equalized."""
+        """The disadvantaged group's standardized mean under the intervention."""
         return self._quantity("mean_counterfactual")
+
+    @property
+    def mean_counterfactual_advantaged(self) -> Estimate:
+        """The advantaged group's counterfactual mean. Without ``assign_to="both"``, its own."""
+        both = self._analysis.study.assignment.both
+        return self._quantity("mean_counterfactual_advantaged" if both else "mean_advantaged")
 
     @property
     def observed(self) -> Estimate:
@@ -78,12 +85,12 @@ class Result:
 
     @property
     def reduction(self) -> Estimate:
-        """The disadvantaged mean minus the counterfactual mean."""
+        """The observed disparity minus the residual one."""
         return self._quantity("reduction")
 
     @property
     def residual(self) -> Estimate:
-        """The counterfactual mean minus the advantaged mean."""
+        """The disparity that would remain under the intervention."""
         return self._quantity("residual")
 
     @property
@@ -265,6 +272,30 @@ class Result:
             warn(problem, EstimateWarning)
         return found
 
+    def parts(self, baseline: Any = None) -> pd.DataFrame:
+        """Split the observed disparity into Yu and Elwert's four parts, which add up to it.
+
+        `baseline` is the gap if everyone had the intervention's baseline value. `prevalence` comes
+        from how often each group gets the other values, `effect` from what those do for each
+        group, and `selection` from who gets them within a group. Where the models leave no room
+        for selection it is NaN, with a warning.
+
+        Parameters
+        ----------
+        baseline : value or dict, optional
+            By default the intervention's first level. A dict gives it by variable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns outcome, group, strategy, variant, part, estimate, std_error, conf_low and
+            conf_high.
+        """
+        found, problems = four_parts(self._analysis, baseline)
+        for problem in problems:
+            warn(problem, EstimateWarning)
+        return tidy.parts(self._analysis, found)
+
     def plot(
         self,
         quantity: str | Sequence[str] | None = None,
@@ -279,7 +310,7 @@ class Result:
         quantity : str or list of str, optional
             The default is the reduction for several estimators, and the observed, reduced and
             residual disparities for one. "decomposition" instead draws those three as bars that
-            add up. "curves" draws a survival measure's three means over time, and is the default
+            add up. "curves" draws a survival measure's means over time, and is the default
             for one estimator at several times.
         labels : dict, optional
             Display text, as for `table`.
@@ -372,7 +403,11 @@ class Result:
 
     def _display(self) -> Document:
         analysis = self._analysis
-        closing = map(Paragraph, [SIGNS, "See summary(), diagnostics() and table()."])
+        study = analysis.study
+        asked = [] if study.assignment.usual else [f"The counterfactual: {supposing(study)}."]
+        closing = map(
+            Paragraph, [*asked, signs(study), "See summary(), diagnostics() and table()."]
+        )
         blocks = [*estimate_blocks(analysis), *closing, *problem_blocks(self.problems)]
         return Document(f"{title(analysis)}, on {counted(self.n, 'row')}", blocks)
 

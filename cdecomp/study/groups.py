@@ -12,6 +12,8 @@ from ..errors import CdecompError, DataError, quoted, suggestion
 from ..formula.values import Array, Vector
 from .arguments import as_list
 
+GROUP_NAMES = ("advantaged", "disadvantaged")
+
 
 @dataclass(frozen=True)
 class Level:

@@ -16,6 +16,7 @@ from ..formula.frame import ModelFrame
 from ..formula.nodes import Node, call_node
 from ..formula.values import Array, Vector
 from .arguments import choice
+from .assignment import read_assignment
 from .budget import check_columns
 from .control import Control
 from .counts import expanded
@@ -55,6 +56,8 @@ class Request:
     missing: Any
     replicates: Any
     exposure: Any
+    assign: Any
+    assign_to: Any
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,7 @@ class Preparation:
         )
         wanted = read_wanted(table, request.outcome, self.exposure)
         self.roles = roles = read_roles(table, wanted, request.group, request.roles)
+        self.assign = request.assign, request.assign_to
         self.families = read_families(request.family, roles)
         self.written = read_formulas(
             table, roles, request.regressions, request.odds, request.densities
@@ -267,7 +271,7 @@ class Preparation:
                     f"`{self.design.cluster}`, so its variance cannot be estimated. Name the "
                     "column that identifies the sampled units."
                 )
-        return study
+        return replace(study, assignment=read_assignment(study, *self.assign))
 
     def _eligible(self, frame: ModelFrame) -> Array:
         if self.rule is None:

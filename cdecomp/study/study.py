@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array
+from .arms import Assignment
 from .design import Design
 from .formulas import Formulas
-from .groups import Level
+from .groups import GROUP_NAMES, Level
 from .outcomes import Outcome
 from .roles import Roles
 from .standard import Population
 from .survival import FollowUp
 from .variables import Variable
 
-GROUP_NAMES = ("advantaged", "disadvantaged")
+
+class Origin(NamedTuple):
+    """Where a donor study's weights come from: each is a share of one of the real study's."""
+
+    study: Study
+    sources: Array
+    shares: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,13 @@ class Study:
     positions: Array
     numbers: Array
     people: Array
+    assignment: Assignment = Assignment()
+    origin: Origin | None = None
+
+    @property
+    def real(self) -> Study:
+        """The study whose rows were sampled."""
+        return self if self.origin is None else self.origin.study
 
     @property
     def rows(self) -> int:

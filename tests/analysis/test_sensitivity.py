@@ -11,7 +11,8 @@ from tests.helpers import ALL, PLAIN, quiet, run, sample
 
 def partial_r2(data, response, term, rest):
     short, long = (
-        smf.wls(f"{response} ~ {r}", data, data["w"]).fit() for r in (rest, f"{rest} + {term}")
+        smf.wls(f"{response} ~ {r}", data, weights=data["w"]).fit()
+        for r in (rest, f"{rest} + {term}")
     )
     return 1 - long.ssr / short.ssr
 
@@ -38,7 +39,7 @@ def test_at_its_true_strength_a_confounder_reaches_the_bound():
 def test_robustness_values_and_benchmarks_are_cinelli_and_hazletts():
     data = hidden()
     one, result = data[data["g"] == 1], run(data, strategy="linear", weights="w")
-    fit = smf.wls("y ~ z + n + az + ay", one, one["w"]).fit()
+    fit = smf.wls("y ~ z + n + az + ay", one, weights=one["w"]).fit()
     f = abs(fit.tvalues["z"]) / np.sqrt(fit.df_resid)
     found = result.sensitivity(["n", ["az", "ay"]], times=[1, 2])
     assert found.robustness["estimate"][0] == pytest.approx((np.sqrt(f**4 + 4 * f**2) - f**2) / 2)
@@ -112,7 +113,7 @@ def with_replicates():
         ),
         (sample(600), {"inference": "bootstrap", "n_boot": 20, "outcome": "log(y)"}),
         (sample(600), {"outcome": "count", "exposure": "w"}),
-        (sample(600), {"outcome": "risk(Surv(y, z), 11)", "intervention": "dose"}),
+        (sample(600), {"outcome": "risk(Surv(y, z), 11)", "intervention": "arm"}),
         (holed(), {"missing": "impute", "control": Control(imputations=3)}),
         (with_replicates(), {"weights": "w", "replicate_weights": Replicates(r"^r\d", "Fay", 0.5)}),
     ],
@@ -124,7 +125,8 @@ def test_with_no_confounding_the_bounds_are_the_result(data, arguments):
         found = result.sensitivity("n", r2_outcome=0)
         expected = result.tidy().query("quantity in ('reduction', 'residual')")
     table = found.tidy()
-    none, some = table[table["r2_outcome"] == 0], table[table["scenario"] == "1x n"]
+    some = table[table["scenario"] == "1x n"]
+    none = table.drop(some.index)
     np.testing.assert_allclose(
         none[["conf_low", "low", "conf_high"]],
         expected[["conf_low", "estimate", "conf_high"]],

@@ -124,7 +124,7 @@ def test_a_quantile_is_the_root_of_the_smoothed_distribution():
         )
 
     np.testing.assert_allclose(numbers(result)[1:], [root(None), root(weights)], rtol=1e-8)
-    assert f"bandwidth {h:.3g}" in text(result.summary()) and "the 0.75 quantile of y was" in text(
+    assert f"bandwidth {h:.3g}" in text(result.summary()) and "The 0.75 quantile of y was" in text(
         result.summary()
     )
 

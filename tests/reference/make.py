@@ -1,6 +1,6 @@
 """Freeze R's output on data that the tests generate: python -m tests.reference.make
 
-Needs R with the packages survey, survival, mice, Hmisc and jsonlite. The tests themselves need no R.
+Needs R with the packages survey, survival, mice, Hmisc and jsonlite. The tests need no R.
 """
 
 import json

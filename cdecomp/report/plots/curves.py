@@ -1,4 +1,4 @@
-"""The three means of a survival measure, over time."""
+"""The means of a survival measure, over time."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from ...analysis.cells import Analysis, Cell
 from ...errors import CdecompError
 from ...inference.estimates import MEANS
 from ..tables.labels import Namer, percent
-from .panels import BLUE, ORANGE, UNRELIABLE, VERMILION, make_panels, returned, wrapped
+from .panels import BLUE, GREY, ORANGE, UNRELIABLE, VERMILION, make_panels, returned, wrapped
 
-_STYLES = ((BLUE, "-", "o"), (VERMILION, "-", "s"), (ORANGE, "--", "^"))
+_STYLES = ((BLUE, "-", "o"), (VERMILION, "-", "s"), (ORANGE, "--", "^"), (GREY, "--", "v"))
 _AXES = {"risk": "Risk (%)", "rmst": "Restricted mean survival time", "time_lost": "Mean time lost"}
 
 
@@ -42,8 +42,10 @@ def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
         zero, one = (name(level.value) for level in first.comparison.study.levels)
         if zero.isdigit():
             zero, one = (f"{name(analysis.study.roles.group)} = {text}" for text in (zero, one))
-        labels = (zero, one, f"{one}, counterfactual")
-        for quantity, label, (colour, line, marker) in zip(MEANS, labels, _STYLES, strict=True):
+        labels = (zero, one, f"{one}, counterfactual", f"{zero}, counterfactual")[
+            : len(first.estimates.values)
+        ]
+        for quantity, label, (colour, line, marker) in zip(MEANS, labels, _STYLES, strict=False):
             value, _, low, high = percent(first.outcome) * np.transpose(
                 [astuple(c[quantity]) for c in cells]
             )

@@ -14,7 +14,9 @@ from ...analysis.problems import alarm_sentences
 from ...errors import CdecompError, InferenceWarning, listing, warn
 from ...study.arguments import as_list, choice, number_between, whole_number
 from ...study.outcomes import Outcome
-from ...study.roles import AY, Z
+from ...study.roles import AY
+from ..text.learners import cross_fitting_note
+from ..text.question import reduction_note
 from ..text.summary import ALARM_MARK, linear_note, smoothing
 from .grid import Grid, Marked
 from .labels import HEADINGS, TITLES, Namer, namer, outcome_title, percent
@@ -135,7 +137,7 @@ def _observed_note(
 def _general_notes(analysis: Analysis, name: Namer) -> list[str]:
     study = analysis.study
     groups = listing((name(comparison.group) for comparison in analysis.comparisons), 50)
-    z, ay = (listing(map(name, study.roles.variables(role)), 20) for role in (Z, AY))
+    ay = listing(map(name, study.roles.variables(AY)), 20)
     sizes = "; ".join(
         f"{each.size(g):,} with {name(study.roles.group)} = {name(each.levels[g].value)}"
         for each, g in sides_of(analysis)
@@ -146,8 +148,8 @@ def _general_notes(analysis: Analysis, name: Namer) -> list[str]:
         f"{name(study.levels[0].value)} (advantaged). Standard population: "
         f"{study.population.description}{standardized}.",
         f"Rows analysed: {sizes}.",
-        f"Reduction = the disadvantaged group's observed mean minus its counterfactual mean once "
-        f"{z} is equalized. It narrows the disparity when the two have the same sign.",
+        reduction_note(study, name),
+        cross_fitting_note(analysis),
         f"In parentheses: {analysis.interval_phrase(name)}."
         if analysis.options.method != "none"
         else "No intervals were computed.",

@@ -14,6 +14,7 @@ TITLES = {
     "mean_advantaged": "Advantaged mean",
     "mean_disadvantaged": "Disadvantaged mean",
     "mean_counterfactual": "Counterfactual mean",
+    "mean_counterfactual_advantaged": "Advantaged counterfactual mean",
     "observed": "Observed disparity",
     "reduction": "Reduced disparity",
     "residual": "Residual disparity",

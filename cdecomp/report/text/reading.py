@@ -9,6 +9,7 @@ from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import Estimate, decimals, scaled, write
 from ...errors import listing
 from ...study.roles import AY, A, N, Z
+from .question import supposing
 
 
 def reading(analysis: Analysis) -> list[str]:
@@ -61,7 +62,7 @@ def _story(cells: Sequence[Cell], level: float) -> str:
         return size(value, value.estimate, " higher" if value.estimate >= 0 else " lower")
 
     subject = outcome.subject
-    ay, z = (listing(study.roles.variables(role)) for role in (AY, Z))
+    ay = listing(study.roles.variables(AY))
     opening = (
         f"At the same distribution of {ay}, {subject}" if ay else subject[0].upper() + subject[1:]
     )
@@ -71,10 +72,7 @@ def _story(cells: Sequence[Cell], level: float) -> str:
     if observed.includes_zero:
         sentences.append("The data are also compatible with no disparity.")
 
-    allowables = listing(study.roles.variables(*A))
-    premise = f"If the disadvantaged group had the advantaged group's distribution of {z}" + (
-        f" among people with the same {allowables}," if allowables else ","
-    )
+    premise = f"If {supposing(study)},"
     toward_zero = reduction.estimate * observed.estimate
     if float(write(reduction.estimate, spec)) == 0:
         change = f"hardly change, by {size(reduction, 1)}"
@@ -120,11 +118,18 @@ def _assumptions(analysis: Analysis) -> str:
         missing += " censoring is unrelated to the event, given its Cox model's terms;"
     if analysis.pooled:
         missing += " the imputed values are missing at random, and their models are right;"
+    both = study.assignment.both
+    where, who = (
+        ("either group", "everyone") if both else ("the disadvantaged group", "the disadvantaged")
+    )
+    bounds = ", but sensitivity() shows how strong an unmeasured confounder would have to be"
+    if analysis.comparisons[0].trained or not study.assignment.usual:
+        bounds = ""
     return (
         f"This is causal only under these assumptions: no confounding of {z} and the outcome is "
-        f"left in the disadvantaged group, {given}; {z} affects none of the covariates; the groups "
-        f"overlap, and the disadvantaged could have each value of {z} (positivity); setting {z} "
+        f"left in {where}, {given}; {z} affects none of the covariates; the groups "
+        f"overlap, and {who} could have each value of {z} (positivity); setting {z} "
         f"acts as it does when it occurs naturally (consistency);{missing} and the models are "
-        "adequate. diagnostics() checks overlap and the models. The data cannot check the rest, "
-        "but sensitivity() shows how strong an unmeasured confounder would have to be."
+        "adequate. diagnostics() checks overlap and the models. The data cannot check the "
+        f"rest{bounds}."
     )

@@ -15,7 +15,6 @@ from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...estimators.quantiles import bandwidth
 from ...formula.terms import term_text
-from ...inference.estimates import QUANTITIES
 from ...inference.pooling import Pooled
 from ...study.control import Control
 from ...study.outcomes import Outcome
@@ -23,13 +22,11 @@ from ...study.roles import AY, AZ, N, Z
 from ...study.rows import Exclusion
 from ...study.study import Study
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
+from .learners import cross_fitting_note, learner_lines, split_notes
+from .question import signs, supposing
 from .reading import reading
 
 ALARM_MARK = "\N{DAGGER}"
-SIGNS = (
-    "observed = disadvantaged - advantaged; reduction = disadvantaged - counterfactual; "
-    "residual = counterfactual - advantaged."
-)
 
 
 class Summary(Document):
@@ -47,7 +44,7 @@ def summarize(analysis: Analysis) -> Summary:
         Fields(_formulas(analysis)),
         *(Paragraph(line) for line in _model_notes(analysis)),
         *estimate_blocks(analysis),
-        Paragraph(SIGNS),
+        Paragraph(signs(analysis.study)),
         *problem_blocks([*problems, analysis.unstable_percentages()]),
     ]
     blocks += [Heading("Reading"), *(Paragraph(text, True) for text in reading(analysis))]
@@ -73,7 +70,9 @@ def count_rows(analysis: Analysis) -> int:
 def _question(analysis: Analysis) -> list[tuple[str, str]]:
     study = analysis.study
     outcomes = (
-        f"{o.source} ({o.family}{f', event: {o.event}' if o.event else ''})"
+        o.source
+        if o.quantile
+        else f"{o.source} ({o.family}{f', event: {o.event}' if o.event else ''})"
         for o in analysis.outcomes
     )
     groups = listing((comparison.group for comparison in analysis.comparisons), 50)
@@ -85,6 +84,8 @@ def _question(analysis: Analysis) -> list[tuple[str, str]]:
     for name, role in zip(names, (Z, AY, AZ, N), strict=True):
         terms = study.roles.terms[role]
         pairs.append((name, str(terms) if terms.terms else "none"))
+    if not study.assignment.usual:
+        pairs.append(("What if", supposing(study)))
     pairs.append(("Standard population", study.population.description))
     if rate := analysis.outcomes[0].rate:
         pairs.append(("Exposure", rate.exposure))
@@ -128,7 +129,8 @@ def _rows(analysis: Analysis) -> Iterator[str]:
             )
         )
         if gaps:
-            yield f"{outcome.source} is missing in {counted(gaps, 'analysed row')}, and adjusted for."
+            where = counted(gaps, "analysed row")
+            yield f"{outcome.source} is missing in {where}, and adjusted for."
     if design.cluster is not None or design.strata is not None:
         strata = design.stratum[: design.psus].max() + 1
         within = f" in {strata:,} strata" if strata > 1 else ""
@@ -160,13 +162,13 @@ def _formulas(analysis: Analysis) -> list[tuple[str, str]]:
             name = f"{key.formula}[{shown}]" if shown else key.formula
             lines[f"{name}\n{text}"] = name
     pairs = [(name, line.partition("\n")[2]) for line, name in lines.items()]
-    return pairs or [("none", "no model was needed")]
+    return learner_lines(analysis) + pairs or [("none", "no model was needed")]
 
 
 def _model_notes(analysis: Analysis) -> Iterator[str]:
     plan, defaults = analysis.comparisons[0].plan, Control()
-    if note := linear_note(analysis):
-        yield note
+    yield from filter(None, [linear_note(analysis), cross_fitting_note(analysis)])
+    yield from split_notes(analysis)
     yield from filter(None, (smoothing(analysis, outcome).strip() for outcome in analysis.outcomes))
     if any(outcome.rate for outcome in analysis.outcomes):
         yield "Each row counts by its time, so the standard population is one of person-time."
@@ -245,7 +247,7 @@ def _missing_information(analysis: Analysis) -> Iterator[str]:
     if not pooled or analysis.options.method == "none":
         return
     largest = {
-        name: max(each.pool(QUANTITIES[name]).missing_information for each in pooled)
+        name: max(each.pool(each.quantities[name]).missing_information for each in pooled)
         for name in ("observed", "reduction", "residual")
     }
     shares = ", ".join(f"{name} {share:.2f}" for name, share in largest.items())
@@ -280,7 +282,7 @@ def _estimates(cells: Sequence[Cell]) -> Rows:
     tail = 50 * (1 - cells[0].estimates.level)
     header = ["", "Estimate", "Std. Error", f"{tail:g} %", f"{100 - tail:g} %"]
     rows = []
-    for name in QUANTITIES:
+    for name in cells[0].estimates.quantities:
         value = cells[0][name]
         numbers = (value.estimate, value.std_error, value.conf_low, value.conf_high)
         rows.append(

@@ -1,0 +1,85 @@
+"""Run every fold of every split, and keep the held-out predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.fits import FitKey
+from ..engine.plan import Plan, Run
+from ..estimators.artificial import sample_at
+from ..estimators.responses import response
+from ..fitting.gradients import plain
+from ..formula.values import Array
+from ..inference.options import Options
+from ..inference.workers import run_all
+from .chain import Chain, Setup, Trained
+from .choice import Learners
+from .splits import Split, make_split
+
+
+@dataclass(eq=False)
+class HeldOut:
+    """One split's predictions: for each weight of the study, and for each copy in the bridge."""
+
+    split: Split
+    on_rows: dict[FitKey, Array] = field(default_factory=dict)
+    on_bridge: dict[FitKey, Array] = field(default_factory=dict)
+    trained: dict[FitKey, Trained] = field(default_factory=dict)
+
+
+class _Folded(NamedTuple):
+    on_rows: dict[FitKey, tuple[Array, Array]]
+    on_bridge: dict[FitKey, tuple[Array, Array]]
+    trained: dict[FitKey, Trained]
+
+
+@dataclass(frozen=True)
+class _Task:
+    setup: Setup
+    splits: Sequence[Split]
+    compare: bool
+
+    def __call__(self, number: int) -> _Folded:
+        repeat, fold = divmod(number, self.setup.learners.folds)
+        chain = Chain(self.setup, self.splits[repeat], repeat, fold, self.compare)
+        return _Folded(chain.on_rows, chain.on_bridge, chain.trained)
+
+
+def cross_fit(run: Run, learners: Learners, options: Options, compare: bool) -> list[HeldOut]:
+    """To `compare` with the GLMs, the first split alone is run."""
+    plan, folds = run.plan, learners.folds
+    splits = [make_split(plan, learners, r) for r in range(1 if compare else learners.repeats)]
+    task = _Task(Setup(plan.study, learners, plan.seed, _responses(run)), splits, compare)
+    found, jobs = [HeldOut(split) for split in splits], 0 if options.nested else options.n_jobs
+    with run_all(task, len(splits) * folds, jobs, options.progress, "Learning", "folds") as done:
+        for number, each in enumerate(done):
+            _gather(plan, found[number // folds], each, folds)
+    return found
+
+
+def _responses(run: Run) -> dict[str, Array]:
+    study = run.study
+    found = {name: values.copy() for name, values in study.responses.items()}
+    for name in (name for name, outcome in study.outcomes.items() if outcome.survival):
+        for g in (0, 1) if study.origin is None else (1,):
+            place = run.plan.observed(g, name)
+            found[name][sample_at(run, place).rows] = plain(response(run, name, place))
+    return found
+
+
+def _gather(plan: Plan, held: HeldOut, fold: _Folded, folds: int) -> None:
+    """A row from outside the study gets the average of all the folds' predictions."""
+    for key, (rows, values) in fold.on_rows.items():
+        whole = held.on_rows.setdefault(key, np.zeros(len(plan.study.weights)))
+        whole[rows] += values / np.where(held.split.folds[rows] < 0, folds, 1)
+    for key, (among, values) in fold.on_bridge.items():
+        held.on_bridge.setdefault(key, np.empty(held.split.donors.shape))[:, among] = values
+    for key, trained in fold.trained.items():
+        earlier = held.trained.get(key)
+        if earlier and earlier.losses is not None and trained.losses is not None:
+            trained = trained._replace(losses=np.hstack([earlier.losses, trained.losses]))
+        held.trained[key] = trained

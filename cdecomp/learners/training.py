@@ -1,0 +1,108 @@
+"""Train one learner, leaving the user's own as it was."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import CdecompError
+from ..formula.values import Array
+from .choice import CLASSIFICATIONS, Learners
+
+Predictor = Callable[[Array], Array]
+
+
+def learner_for(learners: Learners, model: str, family: str, labels: bool) -> Any:
+    """`labels` says that the response is 0 or 1."""
+    from .adaptive import AdaptiveGLM
+
+    chosen = learners.models.get(model)
+    if chosen is None:
+        chosen = learners.classifier if labels else learners.regressor
+    return AdaptiveGLM(family, sparse=model in CLASSIFICATIONS) if chosen is None else chosen
+
+
+def plain_glm(family: str) -> Any:
+    from .adaptive import AdaptiveGLM
+
+    return AdaptiveGLM(family, grow=False)
+
+
+def describe(learner: Any) -> str:
+    from .adaptive import AdaptiveGLM
+
+    if isinstance(learner, AdaptiveGLM):
+        return "adaptive GLM"
+    text = re.sub(r"\s+", " ", repr(learner))
+    return text if weight_argument(learner) else f"{text}, on rows resampled by weight"
+
+
+def weight_argument(learner: Any) -> str:
+    """The keyword by which `fit` takes weights, or nothing if it cannot."""
+    from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+    from sklearn.pipeline import Pipeline
+    from sklearn.utils.validation import has_fit_parameter
+
+    if isinstance(learner, Pipeline):
+        name, last = learner.steps[-1]
+        inner = weight_argument(last)
+        return inner and f"{name}__{inner}"
+    if isinstance(learner, GridSearchCV | RandomizedSearchCV):
+        return weight_argument(learner.estimator)
+    return "sample_weight" if has_fit_parameter(learner, "sample_weight") else ""
+
+
+def train(learner: Any, model: str, x: Array, y: Array, weights: Array, seed: int) -> Predictor:
+    """With no inputs, or nothing to learn, the prediction is the mean."""
+    from sklearn.base import clone, is_classifier
+
+    if not x.shape[1] or np.ptp(y) == 0:
+        mean = np.average(y, weights=weights)
+        return lambda new: np.full(len(new), mean)
+    own, classifies = clone(learner), is_classifier(learner)
+    if classifies and not ((y == 0) | (y == 1)).all():
+        raise CdecompError(
+            f"models[{model!r}] is a classifier, but its response is not binary. Use a regressor."
+        )
+    unset = [k for k, v in own.get_params().items() if k.endswith("random_state") and v is None]
+    own.set_params(**dict.fromkeys(unset, seed))
+    keyword, rng = weight_argument(own), np.random.default_rng(seed)
+    # Shuffled, since a learner's own unshuffled folds would follow the order of the samples.
+    rows = rng.permutation(len(y)) if keyword else by_weight(weights, len(y), rng)
+    response = y[rows].astype(int) if classifies else y[rows]
+    _guarded(
+        learner, model, own.fit, x[rows], response, **{keyword: weights[rows]} if keyword else {}
+    )
+
+    def predict(new: Array) -> Array:
+        found = _guarded(learner, model, own.predict_proba if classifies else own.predict, new)
+        values = np.asarray(found[:, -1] if classifies else found, dtype=float).ravel()
+        if not np.isfinite(values).all():
+            raise CdecompError(
+                f"The learner for {model}, {describe(learner)}, predicted a value that is not "
+                "finite. Scale its inputs in a pipeline, or choose another."
+            )
+        return values
+
+    return predict
+
+
+def by_weight(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw positions in proportion to their weights, as evenly as can be, in random order."""
+    order = rng.permutation(len(weights))
+    totals = np.cumsum(weights[order])
+    spots = (rng.random() + np.arange(count)) * (totals[-1] / count)
+    return rng.permutation(order[np.minimum(np.searchsorted(totals, spots), len(order) - 1)])
+
+
+def _guarded(learner: Any, model: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    try:
+        return call(*args, **kwargs)
+    except (ValueError, TypeError, KeyError, IndexError) as error:
+        raise CdecompError(
+            f"The learner for {model}, {describe(learner)}, failed: {error} Mend it, or give that "
+            f"model another with Learners(models={{{model!r}: ...}})."
+        ) from error

@@ -1,0 +1,94 @@
+"""One split's weights, from its classifiers' held-out probabilities. Each should average one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.plan import Plan
+from ..engine.samples import GROUPS, ONE, ZERO, Place
+from ..estimators.artificial import N_BRIDGE
+from ..formula.values import Array
+from .chain import GROUP_AY, MOST_ODDS, W_ZN, R, censoring_key, odds, standard_key
+from .crossfit import HeldOut
+
+
+class Learned(NamedTuple):
+    """A weight on its own sample, with the model behind it and that model's probabilities."""
+
+    name: str
+    place: Place
+    values: Array
+    model: str
+    chances: Array
+
+
+class Weights:
+    def __init__(self, plan: Plan, held: HeldOut) -> None:
+        self.plan, self.study, self.held = plan, plan.study, held
+
+    def capped(self, values: Array) -> Array:
+        return np.minimum(values, self.plan.control.max_weight or np.inf)
+
+    def standardizing(self, g: int, place: Place) -> Array:
+        """w_gT, at the outcome-allowables of any real rows."""
+        study, population, rows = self.study, self.study.population, self.plan.real(place).rows
+        if population.is_group(g):
+            return np.ones(len(rows))
+        if population.external is not None:
+            return self.capped(odds(self.held.on_rows[standard_key(g)][rows]))
+        ratio = odds(self.held.on_rows[GROUP_AY][rows]) ** (-1 if g else 1)
+        totals = np.bincount(study.group, study.weights) / (study.weights @ study.in_standard)
+        own, other = (totals[h] * population.member[h][rows] for h in (g, 1 - g))
+        return self.capped(own + other * ratio)
+
+    def interventional(self) -> Array:
+        rows = self.plan.real(ONE).rows
+        values = self.capped(odds(self.held.on_rows[W_ZN][rows]))
+        return np.where(self.study.eligible[rows], values, 1)
+
+    def bridge(self) -> Array:
+        """r, by copy and advantaged row."""
+        return self.capped(odds(self.held.on_bridge[R]))
+
+    def censoring(self, outcome: str, g: int) -> Array:
+        """On all of a group's rows, with zero where the outcome is missing."""
+        rows = self.plan.real(GROUPS[g]).rows
+        if not self.study.has_missing(outcome, g):
+            return np.ones(len(rows))
+        seen = ~np.isnan(self.study.responses[outcome][rows])
+        chance = np.maximum(self.held.on_rows[censoring_key(outcome, g)][rows], 1 / (1 + MOST_ODDS))
+        return seen * self.capped(np.average(seen, weights=self.study.weights[rows]) / chance)
+
+    def for_outcome(self, outcome: str, g: int, counterfactual: bool) -> Array:
+        """The product that weights a group's outcomes."""
+        product = self.standardizing(g, GROUPS[g]) * self.censoring(outcome, g)
+        return self.capped(product * self.interventional() if counterfactual else product)
+
+    def for_bridge(self) -> Array:
+        """The product that weights the bridge, with each copy's share of its row."""
+        product = self.capped(self.bridge() * self.standardizing(1, ZERO))
+        return product * self.held.split.shares[:, None]
+
+    def listed(self) -> Iterator[Learned]:
+        """Every learned weight. Its `chances` are turned so that a high one means a high weight."""
+        study, rows, found = self.study, lambda p: self.plan.real(p).rows, self.held.on_rows
+        for g in (1, 0) if study.origin is None else (1,):
+            place, external = GROUPS[g], study.population.external is not None
+            if not study.population.is_group(g):
+                key = standard_key(g) if external else GROUP_AY
+                chances = found[key][rows(place)]
+                chances = 1 - chances if g and not external else chances
+                yield Learned(f"w_{g}T", place, self.standardizing(g, place), key.formula, chances)
+            for name in study.outcomes:
+                seen = self.plan.observed(g, name)
+                if seen.observed == name:
+                    values = self.censoring(name, g)[self.plan.real(seen).within]
+                    chances = 1 - found[censoring_key(name, g)][rows(seen)]
+                    yield Learned(f"w_C[{seen.sample}, {name}]", seen, values, "censoring", chances)
+        chances = np.where(study.eligible[rows(ONE)], found[W_ZN][rows(ONE)], 0.5)
+        yield Learned("w_ZN[learned]", ONE, self.interventional(), W_ZN.formula, chances)
+        values, chances = self.bridge().ravel(), self.held.on_bridge[R].ravel()
+        yield Learned("w_N[learned]", N_BRIDGE, values, R.formula, chances)

@@ -1,0 +1,51 @@
+"""The intervention that was asked about, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ...errors import listing
+from ...study.roles import A, Z
+from ...study.study import Study
+
+
+def supposing(study: Study, name: Callable[[Any], str] = str) -> str:
+    """A clause that follows "if"."""
+    (arm, *_), both = study.assignment.arms, study.assignment.both
+    who = "both groups" if both else "the disadvantaged group"
+    if arm.donors is None:
+        return f"everyone {'eligible ' if study.rule else ''}in {who} had {arm.law}"
+    z, allowables = (listing(map(name, study.roles.variables(*roles))) for roles in ((Z,), A))
+    among = f" among people with the same {allowables}" if allowables else ""
+    if arm.donors == 0:
+        return f"{who} had the advantaged group's distribution of {z}{among}"
+    return f"{z} were dealt out anew, at random{among}, within {'each group' if both else who}"
+
+
+def signs(study: Study) -> str:
+    if study.assignment.both:
+        return (
+            "observed = disadvantaged - advantaged; residual = counterfactual - "
+            "counterfactual_advantaged; reduction = observed - residual."
+        )
+    return (
+        "observed = disadvantaged - advantaged; reduction = disadvantaged - counterfactual; "
+        "residual = counterfactual - advantaged."
+    )
+
+
+def reduction_note(study: Study, name: Callable[[Any], str]) -> str:
+    """Define the reduction, under a table."""
+    if study.assignment.both:
+        return (
+            f"Residual = the disparity that would remain if {supposing(study, name)}. Reduction = "
+            "the observed disparity minus the residual. The counterfactual mean is the "
+            "disadvantaged group's."
+        )
+    z = listing(map(name, study.roles.variables(Z)), 20)
+    when = f"once {z} is equalized" if study.assignment.usual else f"if {supposing(study, name)}"
+    return (
+        f"Reduction = the disadvantaged group's observed mean minus its counterfactual mean "
+        f"{when}. It narrows the disparity when the two have the same sign."
+    )

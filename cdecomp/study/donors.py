@@ -1,0 +1,97 @@
+"""Recast another intervention as the usual one, in a study of one group against donors.
+
+The estimators use the advantaged group only for its law of Z given A. Here copies of real rows take
+its place, so no estimator changes.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..formula.frame import CopiedFrame
+from ..formula.values import Array
+from .arms import Arm
+from .groups import GROUP_NAMES
+from .roles import AY, Z
+from .standard import External, Population
+from .study import Origin, Study
+
+
+def donor_study(study: Study, arm: Arm) -> Study:
+    own = np.flatnonzero(study.group == arm.g)
+    donors, shares, givers = _donors(study, arm, own)
+    rows = np.concatenate([own, donors])
+    # The rows from which each variable of Z takes its values.
+    valued = {name: np.concatenate([own, theirs]) for name, theirs in givers.items()}
+    group = np.repeat(np.array([1, 0], dtype=np.int8), [len(own), len(donors)])
+
+    population, outside = _standard(study, arm.g, len(rows))
+    sources = np.concatenate([rows, outside])
+    shares = np.concatenate([np.ones(len(own)), shares, np.ones(len(outside))])
+    columns = {k: v.take(valued.get(k, rows)) for k, v in study.frame.columns.items()}
+    return replace(
+        study,
+        frame=CopiedFrame(study.frame, columns, len(rows)),
+        levels=(study.levels[arm.g if arm.donors is None else arm.donors], study.levels[arm.g]),
+        group=group,
+        responses={name: values[rows] for name, values in study.responses.items()},
+        follow_up={clock: each.take(rows) for clock, each in study.follow_up.items()},
+        exposure=None if study.exposure is None else study.exposure[rows],
+        variables={
+            name: replace(variable, values=variable.values[valued.get(name, rows)])
+            for name, variable in study.variables.items()
+        },
+        population=population,
+        eligible=study.eligible[rows],
+        weights=study.weights[sources] * shares,
+        psu=study.psu[sources],
+        positions=study.positions[rows],
+        numbers=study.numbers[rows],
+        people=study.people[rows],
+        origin=Origin(study, sources, shares),
+    )
+
+
+def _donors(study: Study, arm: Arm, own: Array) -> tuple[Array, Array, dict[str, Array]]:
+    """The rows that are copied, each copy's share of its row, and the rows that give it Z."""
+    if arm.donors is not None:
+        rows = np.flatnonzero(study.group == arm.donors)
+        return rows, np.ones(len(rows)), {}
+    moved, kept = own[study.eligible[own]], own[~study.eligible[own]]
+
+    def each_point(values: list[float], rest: Array) -> Array:
+        return np.concatenate([np.repeat(values, len(moved)), rest])
+
+    return (
+        np.concatenate([np.tile(moved, len(arm.points)), kept]),
+        each_point([point.probability for point in arm.points], np.ones(len(kept))),
+        {
+            name: each_point([point.rows[j] for point in arm.points], kept)
+            for j, name in enumerate(study.roles.variables(Z))
+        },
+    )
+
+
+def _standard(study: Study, g: int, rows: int) -> tuple[Population, Array]:
+    """Keep the standard population. Unless it is the group itself, it becomes an external one."""
+    population, nobody = study.population, np.zeros(rows)
+    if population.is_group(g):
+        return replace(population, member=(nobody, nobody + 1)), np.empty(0, dtype=np.intp)
+    members = np.flatnonzero(study.in_standard)
+    external = population.external or External(
+        {name: study.frame.columns[name].take(members) for name in study.roles.variables(AY)},
+        study.weights[members],
+        False,
+        None,
+    )
+    return Population(population.description, (nobody, nobody), external), members
+
+
+def reworded(text: str, arm: Arm) -> str:
+    """Put a message about a donor study in the terms of the real one."""
+    donors = "donor" if arm.donors in (None, arm.g) else GROUP_NAMES[1 - arm.g]
+    names = {"disadvantaged": GROUP_NAMES[arm.g], "advantaged": donors}
+    return re.sub(r"(?<![\w`'=])(dis)?advantaged(?![\w`'])", lambda m: names[m.group()], text)
