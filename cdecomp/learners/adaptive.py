@@ -2,8 +2,8 @@
 
 Terms come in blocks: an input's curve, or the product of two inputs' curves. A block enters when
 its scores raise the marginal likelihood enough, and is then shrunk by a normal prior whose variance
-is estimated (MacKay, 1992). With no such evidence the fit is the plain GLM. It needs no tuning and
-no inner folds.
+is estimated (MacKay, 1992). With no such evidence the fit is a ridge GLM, and in ample data the
+plain one. It needs no tuning and no inner folds.
 """
 
 from __future__ import annotations
@@ -37,11 +37,21 @@ class _Block(NamedTuple):
 
 
 class AdaptiveGLM(RegressorMixin, BaseEstimator):
-    """Predicts the mean. If `sparse`, weak lines are shrunk too. Unless it may `grow`, it is the
-    plain GLM, with a ridge too weak to matter except under separation."""
+    """Predicts the mean.
 
-    def __init__(self, family: str = "gaussian", sparse: bool = False, grow: bool = True) -> None:
-        self.family, self.sparse, self.grow = family, sparse, grow
+    `odds` says that the odds will be weights for the rows of class zero. A product with one of the
+    inputs in `focus` needs less evidence. Unless it may `grow` it is the plain GLM, with a ridge
+    that keeps it finite.
+    """
+
+    def __init__(
+        self,
+        family: str = "gaussian",
+        odds: bool = False,
+        focus: tuple[int, ...] = (),
+        grow: bool = True,
+    ) -> None:
+        self.family, self.odds, self.focus, self.grow = family, odds, focus, grow
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> AdaptiveGLM:
         inputs = np.ascontiguousarray(X.T)
@@ -51,18 +61,23 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
         self.unit_ = self._unit(y, w)
         self.curves_ = Curves(inputs, w, self.grow)
         atoms = self.curves_.atoms(inputs)
-        state = _Posterior(self.family, atoms[: 1 + len(inputs)], y / self.unit_, w, self.sparse)
+        state = _Posterior(self.family, atoms[: 1 + len(inputs)], y / self.unit_, w)
+        if self.grow:
+            state.shrink_lines(self.odds, self.focus)
         state.solve()
         self.pairs_ = np.empty((0, 2), dtype=np.intp)
         if self.grow:
             self._grow(state, atoms)
-        self.coef_ = state.coef
+        self.coef_, self.ceiling_ = state.coef, np.inf
+        if self.odds:
+            # A row's weight is its odds, so extrapolating beyond its own class would be costly.
+            self.ceiling_ = state.mean[y == 0].max()
         return self
 
     def _grow(self, state: _Posterior, atoms: Array) -> None:
         taken: set[tuple[int, ...]] = set()
         room = min(state.w.sum() / 8, _MOST_COLUMNS)
-        candidates = _Candidates(self.curves_.index, atoms)
+        candidates = _Candidates(self.curves_.index, atoms, self.focus)
         for _ in range(_ROUNDS):
             blocks = []
             for block in candidates.ranked(state.scores()):
@@ -80,7 +95,7 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
     def predict(self, X: Array) -> Array:
         atoms, lines = self.curves_.atoms(X.T, self.pairs_), 1 + X.shape[1]
         eta = self.coef_[:lines] @ atoms[:lines] + self.coef_[lines:] @ _columns(atoms, self.pairs_)
-        return FAMILIES[self.family].mean(eta) * self.unit_
+        return np.minimum(FAMILIES[self.family].mean(eta), self.ceiling_) * self.unit_
 
     def _unit(self, y: Array, w: Array) -> float:
         if self.family == "binomial":
@@ -97,14 +112,21 @@ def _columns(atoms: Array, pairs: Array) -> Array:
 class _Posterior:
     """A penalized fit. Each column has a block, whose prior variance is estimated unless fixed."""
 
-    def __init__(self, family: str, lines: Array, y: Array, w: Array, sparse: bool) -> None:
+    def __init__(self, family: str, lines: Array, y: Array, w: Array) -> None:
         self.family, self.design, self.y, self.w = FAMILIES[family], lines, y, w
         self.labels = family == "binomial" and bool(((y == 0) | (y == 1)).all())
         self.coef = np.zeros(len(lines))
         self.coef[0] = self.family.link(np.array(np.average(y, weights=w)))
         self.block, self.shape = np.arange(len(lines)), np.ones(len(lines))
         self.scale = np.array([1e8, *np.ones(len(lines) - 1)])
-        self.estimated = np.array([False, *np.full(len(lines) - 1, sparse)])
+        self.estimated = np.zeros(len(lines), dtype=bool)
+
+    def shrink_lines(self, singly: bool, spared: tuple[int, ...]) -> None:
+        """Most main effects in a bridge's odds are zero, so there each gets a prior of its own."""
+        lines = 1 + np.setdiff1d(np.arange(len(self.coef) - 1), spared)
+        if singly or len(lines) > 2:
+            self.estimated[lines] = True
+            self.block[lines] = lines if singly else lines[0]
 
     def add(self, columns: Array, blocks: list[_Block]) -> None:
         numbers = np.repeat(np.arange(len(blocks)), [len(block.shape) for block in blocks])
@@ -153,8 +175,11 @@ class _Posterior:
             covariance = np.linalg.inv(information + np.diag(self.precision))
             coef = covariance @ target
             if remaining:
-                used = np.bincount(self.block, 1 - np.diag(covariance) * self.precision)
-                scale = np.bincount(self.block, coef**2 / self.shape) / np.maximum(used, 1e-9)
+                count = len(self.scale)
+                used = np.bincount(self.block, 1 - np.diag(covariance) * self.precision, count)
+                scale = np.bincount(self.block, coef**2 / self.shape, count) / np.maximum(
+                    used, 1e-9
+                )
                 floor = 0.01 * self.dispersion / self.w.sum()
                 self.scale = np.where(self.estimated, np.clip(scale, floor, 4), self.scale)
         return coef
@@ -174,7 +199,7 @@ class _Posterior:
 class _Candidates:
     """Every block that could be added."""
 
-    def __init__(self, index: Array, atoms: Array) -> None:
+    def __init__(self, index: Array, atoms: Array, focus: tuple[int, ...]) -> None:
         self.index, self.atoms, self.squares = index, atoms, atoms**2
         low = index[:, :_ORDERS]
         self.partners, places = np.unique(low, return_inverse=True)
@@ -183,6 +208,10 @@ class _Candidates:
         self.low[self.partners == 0] = 0
         self.low_squares = self.low**2
         self.pairs = np.transpose(np.triu_indices(len(index), 1))
+        # The more products there are to try, the more evidence each needs.
+        likely = np.isin(self.pairs, focus).any(axis=1)
+        tried = np.log(np.maximum([likely.sum(), len(likely)], 1))
+        self.needed = np.where(likely, 0.25 * tried[0], 0.5 + 0.75 * tried[1])
 
     def ranked(self, scores: Array) -> list[_Block]:
         found = [*self._curves(scores), *self._products(scores)]
@@ -193,7 +222,7 @@ class _Candidates:
         waves = self.index[bent, 1:]
         pairs = np.stack([waves, 0 * waves], axis=-1)
         sums, variances = (self.atoms @ scores)[waves], (self.squares @ scores**2)[waves]
-        return _worthwhile(bent[:, None], pairs, sums, variances, _DECAY[1:], 1.0)
+        return _worthwhile(bent[:, None], pairs, sums, variances, _DECAY[1:], np.ones(len(bent)))
 
     def _products(self, scores: Array) -> list[_Block]:
         unit = np.abs(scores).max() or 1.0
@@ -204,14 +233,12 @@ class _Candidates:
         right = np.tile(self.places[self.pairs[:, 1]], _ORDERS)
         pairs = self.partners[np.stack([left, right], axis=-1)]
         shape = np.outer(*[np.array([1, 0.1, 0.5, 0.2])] * 2).ravel()
-        # The more products there are to try, the more evidence each needs.
-        needed = 0.5 + 0.75 * np.log(max(len(self.pairs), 1))
         found = sums[left, right], variances[left, right]
-        return _worthwhile(self.pairs, pairs, *found, shape, needed)
+        return _worthwhile(self.pairs, pairs, *found, shape, self.needed)
 
 
 def _worthwhile(
-    names: Array, pairs: Array, sums: Array, variances: Array, shape: Array, needed: float
+    names: Array, pairs: Array, sums: Array, variances: Array, shape: Array, needed: Array
 ) -> list[_Block]:
     """Each block's gain in log marginal likelihood, as if its columns were orthogonal."""
     z2 = sums**2 / np.maximum(variances, 1e-300)
@@ -221,7 +248,7 @@ def _worthwhile(
     signal = scales[:, :, None] * information
     gains = (z2[hopeful] * signal / (1 + signal) - np.log1p(signal)).sum(axis=2) / 2
     blocks = []
-    for i in np.flatnonzero(gains.max(axis=0, initial=0) > needed):
+    for i in np.flatnonzero(gains.max(axis=0, initial=0) > needed[hopeful]):
         best, b = gains[:, i].argmax(), hopeful[i]
         kept = signal[best, i] > 0.2
         name = tuple(names[b].tolist())

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.fits import FitKey
-from ..engine.matrices import dense
+from ..engine.matrices import dense, varies
 from ..engine.samples import Sample
 from ..errors import DataError
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
 from ..formula.values import Array
 from ..study.groups import GROUP_NAMES
-from ..study.roles import AY
+from ..study.roles import AY, Z
 from ..study.study import Study
 from .choice import Learners
 from .splits import Split
@@ -65,6 +65,16 @@ class Setup:
     _coded: dict[Terms, tuple[list[Coded], Array]] = field(default_factory=dict)
 
     def inputs(self, terms: Terms, sample: Sample) -> Array:
+        coded, matrix = self._built(terms)
+        return (dense(self.study, coded, sample) if sample.pool else matrix.take(sample.rows, 1)).T
+
+    def intervention_inputs(self, terms: Terms) -> tuple[int, ...]:
+        coded, z = self._built(terms)[0], self.study.roles.variables(Z)
+        marks = [varies(term, z) for term in coded for _ in term.names]
+        return tuple(np.flatnonzero(marks).tolist())
+
+    def _built(self, terms: Terms) -> tuple[list[Coded], Array]:
+        """The columns, and their values in every row that has the variables."""
         if terms not in self._coded:
             study, external = self.study, self.study.population.external
             coded = [c for c in code(terms, study.frame, "A learner's formula") if c.term]
@@ -72,10 +82,8 @@ class Setup:
             if external and set(terms.variables) <= set(study.roles.variables(AY)):
                 rows = np.arange(study.rows, len(study.weights))
                 samples.append(Sample(rows, 1, external.columns))
-            matrix = np.concatenate([dense(study, coded, each).T for each in samples])
-            self._coded[terms] = coded, np.ascontiguousarray(matrix)
-        coded, matrix = self._coded[terms]
-        return dense(self.study, coded, sample).T if sample.pool else matrix[sample.rows]
+            self._coded[terms] = coded, np.hstack([dense(study, coded, each) for each in samples])
+        return self._coded[terms]
 
 
 class Part(NamedTuple):
@@ -217,8 +225,9 @@ class Chain:
                 "needs are very few or lie in one cluster. Leave learners out."
             )
         labels = family == "binomial" and key.formula != "nu" and _labelled(parts)
-        learner = learner_for(self.setup.learners, key.formula, family, labels)
         terms = formulas.chosen(key.formula, key == W_ZN)
+        z = self.setup.intervention_inputs(terms)
+        learner = learner_for(self.setup.learners, key.formula, family, labels, z)
         model, losses = self._fit(key, learner, terms, parts), None
         if self.compare:
             glm = self._fit(key, plain_glm(family), formulas.terms(key.formula, key == W_ZN), parts)
@@ -229,7 +238,7 @@ class Chain:
 
     def _fit(self, key: FitKey, learner: object, terms: Terms, parts: Sequence[Part]) -> Model:
         inputs = partial(self.setup.inputs, terms)
-        x = np.concatenate([inputs(part.sample) for part in parts])
+        x = np.hstack([inputs(part.sample).T for part in parts]).T
         entropy = [self.setup.seed, *self.number, zlib.crc32(key.name.encode())]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
         y = np.concatenate([part.y for part in parts])

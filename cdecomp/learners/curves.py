@@ -16,8 +16,8 @@ class Curves:
     """Turns inputs into atoms, each a row of a matrix.
 
     The atoms are a constant, each input's standardized line, and then for each input in `bent`
-    the cosines of its rank, made orthonormal to its line. `index[j, k]` locates input j's atom of
-    order k, where the line has order zero, and is zero if there is none.
+    the cosines of its rank, made orthonormal to its line. All are flat beyond the training rows.
+    `index[j, k]` locates input j's atom of order k, or is zero if it has none. A line has order 0.
     """
 
     def __init__(self, inputs: Array, weights: Array, bend: bool) -> None:
@@ -26,7 +26,8 @@ class Curves:
         spread = np.sqrt((inputs - self.centres[:, None]) ** 2 @ shares)
         varied = spread > 1e-9 * np.abs(self.centres) + 1e-150
         self.scales = np.divide(1, spread, out=np.zeros(count), where=varied)
-        between = (inputs > inputs.min(axis=1)[:, None]) & (inputs < inputs.max(axis=1)[:, None])
+        self.ends = inputs.min(axis=1)[:, None], inputs.max(axis=1)[:, None]
+        between = (inputs > self.ends[0]) & (inputs < self.ends[1])
         self.bent = np.flatnonzero(between.any(axis=1) & varied & bend)
         self.knots = [_knots(inputs[j]) for j in self.bent]
         self.index = np.zeros((count, WAVES + 1), dtype=np.intp)
@@ -40,7 +41,9 @@ class Curves:
         count, rows = inputs.shape
         atoms = np.empty((1 + count + WAVES * len(self.bent), rows))
         atoms[0] = 1
-        atoms[1 : 1 + count] = (inputs - self.centres[:, None]) * self.scales[:, None]
+        atoms[1 : 1 + count] = (np.clip(inputs, *self.ends) - self.centres[:, None]) * self.scales[
+            :, None
+        ]
         for j, (values, ranks) in zip(self.bent.tolist(), self.knots, strict=True):
             first = self.index[j, 1]
             if wanted is not None and not ((wanted >= first) & (wanted < first + WAVES)).any():

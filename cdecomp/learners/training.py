@@ -10,19 +10,22 @@ import numpy as np
 
 from ..errors import CdecompError
 from ..formula.values import Array
-from .choice import CLASSIFICATIONS, Learners
+from ..study.formulas import ODDS
+from .choice import Learners
 
 Predictor = Callable[[Array], Array]
 
 
-def learner_for(learners: Learners, model: str, family: str, labels: bool) -> Any:
-    """`labels` says that the response is 0 or 1."""
+def learner_for(
+    learners: Learners, model: str, family: str, labels: bool, z: tuple[int, ...]
+) -> Any:
+    """A default is made anew. `labels` says that the response is 0 or 1, and `z` locates the intervention's inputs."""
     from .adaptive import AdaptiveGLM
 
     chosen = learners.models.get(model)
     if chosen is None:
         chosen = learners.classifier if labels else learners.regressor
-    return AdaptiveGLM(family, sparse=model in CLASSIFICATIONS) if chosen is None else chosen
+    return AdaptiveGLM(family, model in ODDS, z) if chosen is None else chosen
 
 
 def plain_glm(family: str) -> Any:
@@ -59,9 +62,13 @@ def train(learner: Any, model: str, x: Array, y: Array, weights: Array, seed: in
     """With no inputs, or nothing to learn, the prediction is the mean."""
     from sklearn.base import clone, is_classifier
 
+    from .adaptive import AdaptiveGLM
+
     if not x.shape[1] or np.ptp(y) == 0:
         mean = np.average(y, weights=weights)
         return lambda new: np.full(len(new), mean)
+    if isinstance(learner, AdaptiveGLM):
+        return learner.fit(x, y, weights).predict
     own, classifies = clone(learner), is_classifier(learner)
     if classifies and not ((y == 0) | (y == 1)).all():
         raise CdecompError(
