@@ -1,19 +1,21 @@
-"""Measure the default estimator's intervals on real covariates, and with few clusters."""
+"""Measure the default estimator's intervals: on real covariates, and with each feature."""
 
 from ..montecarlo import markdown, options, performance, repeat, write_report
-from . import clusters, real_covariates
+from . import clusters, imputation, outcomes, parts, real_covariates, sensitivity
 
 PARTS = {
-    "real-covariates": (real_covariates, ["rows", "data", "z", "y"]),
-    "clusters": (clusters, ["design", "sandwich", "quantity"]),
+    module.__name__.rpartition(".")[2].replace("_", "-"): module
+    for module in (real_covariates, clusters, imputation, sensitivity, outcomes, parts)
 }
 
 
 def main() -> None:
-    chosen = options(__package__, __doc__, PARTS, 1000)
+    chosen = options(__package__, __doc__, PARTS, 0)
+    runs = chosen.runs
     for name in chosen.parts:
-        module, keys = PARTS[name]
-        table = performance(repeat(module.trial, module.CASES, chosen), keys)
+        module = PARTS[name]
+        chosen.runs = runs or module.RUNS
+        table = performance(repeat(module.trial, module.CASES, chosen), module.KEYS)
         title, command = name.replace("-", " ").capitalize(), f"python -m {__package__} {name}"
         write_report(name, title, command, module.__doc__.strip(), markdown(table))
 

@@ -20,6 +20,7 @@ DESIGNS = {
     "12 mixed clinics that set Z": list(np.linspace(0.1, 0.7, 12)),
 }
 CASES = [{"design": name} for name in DESIGNS]
+KEYS, RUNS = ["design", "sandwich", "quantity"], 1000
 TRUTH = {"observed": 0.5 + 0.3 + 0.2, "reduction": 0.3, "residual": 0.7}
 
 

@@ -132,6 +132,7 @@ CASES = [
     for name in SOURCES
     for z in ("binary", "continuous")
 ]
+KEYS, RUNS = ["rows", "data", "z", "y"], 600
 
 
 def trial(data: str, rows: int, z: str, seed: int) -> Iterator[dict]:

@@ -37,8 +37,9 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
 
 
 def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> dict[str, Findings]:
-    samples = []
-    if not obstacle and (usage.interventional or usage.needs("lambda_z")):
+    samples, origin = [], run.study.origin
+    known_law = origin is not None and bool(origin.arm.points)
+    if not (obstacle or known_law) and (usage.interventional or usage.needs("lambda_z")):
         samples.append(Z_CHECK)
     if usage.needs("lambda_n") and run.study.roles.variables(N):
         samples.append(N_CHECK)

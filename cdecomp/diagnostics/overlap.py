@@ -14,6 +14,7 @@ from ..estimators.weights import W_0T, W_01, W_1T, lambda_z, weighted, z_given_n
 from ..fitting.gradients import plain
 from ..formula.nodes import Node
 from ..formula.values import Array
+from ..study.arms import EQUALIZED
 from ..study.roles import AY, AZ, Z
 from .features import is_continuous
 from .findings import Findings, histogram
@@ -38,8 +39,11 @@ class _Need(NamedTuple):
 
 def check_overlap(run: Run, positivity: bool) -> Findings:
     needs = [_Need("Ay-overlap", AY, STANDARD, group, "group_ay") for group in (ONE, ZERO)]
-    needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az"))
-    if positivity:
+    # Any other arm is checked in its own donor study.
+    equalized = EQUALIZED in run.study.assignment.arms
+    if equalized:
+        needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az"))
+    if equalized and positivity:
         places = run.plan.eligible(Z_MODEL), run.plan.eligible(ONE)
         needs.append(_Need("positivity", Z, *places, "z_given_n"))
 

@@ -19,7 +19,10 @@ Predictor = Callable[[Array], Array]
 def learner_for(
     learners: Learners, model: str, family: str, labels: bool, z: tuple[int, ...]
 ) -> Any:
-    """A default is made anew. `labels` says that the response is 0 or 1, and `z` locates the intervention's inputs."""
+    """`labels` says that the response is 0 or 1, and `z` locates the intervention's inputs.
+
+    A default learner is made anew, so it needs no cloning.
+    """
     from .adaptive import AdaptiveGLM
 
     chosen = learners.models.get(model)

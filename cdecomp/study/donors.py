@@ -13,7 +13,7 @@ import numpy as np
 
 from ..formula.frame import CopiedFrame
 from ..formula.values import Array
-from .arms import Arm
+from .arms import Arm, Assignment
 from .groups import GROUP_NAMES
 from .roles import AY, Z
 from .standard import External, Population
@@ -51,7 +51,8 @@ def donor_study(study: Study, arm: Arm) -> Study:
         positions=study.positions[rows],
         numbers=study.numbers[rows],
         people=study.people[rows],
-        origin=Origin(study, sources, shares),
+        assignment=Assignment(),
+        origin=Origin(study, arm, sources, shares),
     )
 
 

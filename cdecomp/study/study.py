@@ -10,7 +10,7 @@ import numpy as np
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array
-from .arms import Assignment
+from .arms import Arm, Assignment
 from .design import Design
 from .formulas import Formulas
 from .groups import GROUP_NAMES, Level
@@ -25,6 +25,7 @@ class Origin(NamedTuple):
     """Where a donor study's weights come from: each is a share of one of the real study's."""
 
     study: Study
+    arm: Arm
     sources: Array
     shares: Array
 
