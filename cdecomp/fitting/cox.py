@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.extend import defvjp, primitive
 
 from .arrays import Array
-from .gradients import Traced, plain, take, totals
+from .gradients import Traced, gather, plain, totals
 from .solver import MAX_STEPS, TOLERANCE, Solution, invert
 
 _FLAT = 1e-11
@@ -19,23 +20,39 @@ class RiskSets:
         grid = np.unique(time[lost])
         # Row i is at risk at the first `reach[i]` of those times.
         self.lost, self.count, self.reach = lost, len(grid), np.searchsorted(grid, time) + lost
+        self.rows_lost = np.flatnonzero(lost)
 
     def censored(self, weights: Traced) -> Traced:
-        return totals(weights * self.lost, self.reach, self.count + 1)[1:]
+        return totals(gather(weights, self.rows_lost), self.reach[self.rows_lost] - 1, self.count)
 
     def at_risk(self, values: Traced) -> Traced:
         """Sum over those at risk at each time. A resample may leave nobody."""
-        sums = anp.cumsum(totals(values, self.reach, self.count + 1)[::-1])[-2::-1]
-        return sums + (plain(sums) == 0)
+        sums = _over_rows(values, self)
+        return sums if plain(sums).all() else sums + (plain(sums) == 0)
 
     def accumulated(self, steps: Traced) -> Traced:
         """Sum, for each row, over the times at which it was at risk."""
-        return take(anp.concatenate([np.zeros(1), anp.cumsum(steps)]), self.reach)
+        return _over_times(steps, self)
 
     def expected(self, weights: Traced, risks: Traced) -> Traced:
         """Each row's expected censorings, by Breslow's hazard."""
         hazard = self.censored(weights) / self.at_risk(weights * risks)
         return weights * risks * self.accumulated(hazard)
+
+
+@primitive
+def _over_rows(values: Traced, sets: RiskSets) -> Traced:
+    return np.cumsum(np.bincount(sets.reach, values, sets.count + 1)[::-1])[-2::-1]
+
+
+@primitive
+def _over_times(steps: Traced, sets: RiskSets) -> Traced:
+    return np.concatenate([np.zeros(1), np.cumsum(steps)])[sets.reach]
+
+
+# Each is the other's transpose.
+defvjp(_over_rows, lambda _, values, sets: lambda g: _over_times(g, sets))
+defvjp(_over_times, lambda _, steps, sets: lambda g: _over_rows(g, sets))
 
 
 def solve_cox(sets: RiskSets, x: Array, weights: Array) -> Solution:
