@@ -64,6 +64,7 @@ def test_the_reference_names_everything():
         *inspect.signature(cdecomp.decompose).parameters,
         *(field.name for field in fields(cdecomp.Control)),
         *(name for name in (*dir(cdecomp.Result), *dir(cdecomp.Table)) if name[0] != "_"),
+        *(field.name for kind in (cdecomp.Learners, cdecomp.Replicates) for field in fields(kind)),
         *MODELS,
         *cdecomp.datasets.__all__,
     ]
@@ -85,6 +86,14 @@ def test_the_main_command(tmp_path):
 
 
 def test_heavy_libraries_are_imported_lazily():
-    heavy = ["statsmodels", "matplotlib", "great_tables", "joblib", "docx", "scipy.stats"]
+    heavy = [
+        "statsmodels",
+        "matplotlib",
+        "great_tables",
+        "joblib",
+        "docx",
+        "scipy.stats",
+        "sklearn",
+    ]
     code = f"import sys, cdecomp; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

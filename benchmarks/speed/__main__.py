@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from cdecomp import Result, decompose
+from cdecomp import Control, Result, decompose
 from cdecomp.estimators.artificial import N_BRIDGE, mass, sample_at
 
 from . import wide
 from .by_hand import n_bridge_swr
 from .cases import CASES, Case
+from .features import features
 from .footprint import TABLE_3
 from .timing import output_of, report, seconds
 
@@ -55,7 +56,8 @@ def in_r(case: Case, draws: pd.DataFrame) -> list[float]:
 
 def compare(case: Case, repeats: int, budget: float) -> None:
     arguments = case.arguments()
-    result = decompose(case.data, **arguments)
+    # The other programs do not shrink.
+    result = decompose(case.data, **arguments, control=Control(shrink=False))
     ours = result.tidy()["estimate"][:3].to_numpy()
     draws, formulas = bridge_draws(result), case.formulas("patsy")
     print(f"\n{case.name}: {len(case.data):,} rows, {len(draws):,} in the bridge")
@@ -134,6 +136,7 @@ OTHERS = {
     "wide": wide.wide,
     "release": wide.against_release,
     "memory": wide.memory,
+    "features": features,
 }
 PARTS = [*CASES, *OTHERS]
 

@@ -162,7 +162,7 @@ def test_unstable_weights_are_said_to_be():
             data, intervention="dose", non_allowable="income", strategy="z-model", variant="pw"
         )
     with pytest.warns(EstimateWarning, match="weights are unstable"):
-        assert "withheld" in str(result.sensitivity())
+        assert "These figures are unreliable" in " ".join(str(result.sensitivity()).split())
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def share(value: float) -> str:
 def number_format(bounds: Bounds) -> str:
     cell = bounds.cell
     sizes = [cell["reduction"].estimate, cell["reduction"].conf_low, cell["reduction"].conf_high]
-    return f".{decimals([percent(cell.outcome) * size for size in sizes], 1)}f"
+    return f".{decimals([percent(cell.outcome) * size for size in sizes], 1, 3)}f"
 
 
 def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
@@ -82,11 +82,15 @@ def unstable_weights(bounds: Sequence[Bounds]) -> list[str]:
     unstable = {label: top for label, top in shares.items() if top > UNSTABLE_SHARE}
     if not unstable:
         return []
-    remedy = "modifier=False with variant='sr'" if bounds[0].modifier else "variant='sr'"
+    remedy = "Compare with variant='sr'"
+    if bounds[0].modifier:
+        remedy = "Compare with modifier=False and variant='sr'"
+    elif all(b.cell.estimator.family in ("SR", "linear") for b in bounds):
+        remedy = "Look for an extreme value or a rare level of the intervention"
     return [
         f"{listing(unstable)}: the bound's weights are unstable. One row has up to "
         f"{max(unstable.values()):.0%} of their sum of squares, so the bound and its interval are "
-        f"unreliable. Compare with {remedy}."
+        f"unreliable. {remedy}."
     ]
 
 
@@ -126,9 +130,10 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
 def _reading(analysis: Analysis, bounds: Bounds) -> str:
     cell, spec = bounds.cell, number_format(bounds)
     title = cell_title(analysis, cell, str)
-    if cell.alarms or unstable_weights([bounds]):
-        return f"The reading for {title} is withheld: see the problems here and in result.problems."
-    z, level = listing(analysis.study.roles.variables(Z)), f"{100 * analysis.options.level:g}%"
+    if cell.alarms:
+        return f"The reading for {title} is withheld until result.problems are dealt with."
+    names, level = analysis.study.roles.variables(Z), f"{100 * analysis.options.level:g}%"
+    z = "the intervention" if names[1:] else names[0]
     unit = " percentage points" if cell.outcome.binary else ""
 
     def stated(scenario: Scenario, quantity: str) -> str:
@@ -143,19 +148,19 @@ def _reading(analysis: Analysis, bounds: Bounds) -> str:
             f", or {share(part)} for its interval to include zero" if part > 0 else ""
         )
 
-    which = f" ({title})" if len(analysis.cells) > 1 else ""
+    which = f" ({title})" if len(analysis.cells) > len(analysis.outcomes) else ""
     kind = (
         f"may also modify the effect of {z}"
         if bounds.modifier
         else f"does not modify the effect of {z}"
     )
     sentences = [
-        f"Equalizing {z} gave an estimated reduction of {stated(Scenario(0, 0), 'reduction')} in "
-        f"the disparity in {cell.outcome.subject}{which}.",
+        f"Equalizing {' and '.join(names)} gave an estimated reduction of "
+        f"{stated(Scenario(0, 0), 'reduction')} in the disparity in {cell.outcome.subject}{which}.",
         f"We considered an unmeasured confounder in the disadvantaged group that {kind}.",
-        f"To explain the reduction away, the least share that it would have to account for, of the "
-        f"remaining variance of both {z} and the outcome, is {needed('reduction')}.",
-        f"For the residual disparity of {stated(Scenario(0, 0), 'residual')}, that share is "
+        f"To explain the reduction away, its partial R-squared with both {z} and the outcome "
+        f"would have to be at least {needed('reduction')}.",
+        f"For the residual disparity of {stated(Scenario(0, 0), 'residual')}, that figure is "
         f"{needed('residual')}.",
     ]
     if bounds.scenarios:
@@ -172,5 +177,10 @@ def _reading(analysis: Analysis, bounds: Bounds) -> str:
         sentences.append(
             f"With a confounder {how}, the reduction could be "
             f"{stated(strongest, 'reduction')}, and the residual {stated(strongest, 'residual')}."
+        )
+    if (top := bounds.scales[bounds.modifier].top_share) > UNSTABLE_SHARE:
+        sentences.append(
+            f"These figures are unreliable, since one row carried {top:.0%} of the weights' sum of "
+            "squares."
         )
     return " ".join(sentences)
