@@ -22,7 +22,7 @@ MEASURES = {
     MEDIAN: lambda arm: np.exp(arm["y"].median() / 2),
 }
 CASES = [{"rows": 2000}]
-KEYS, RUNS = ["outcome", "quantity"], 600
+KEYS, RUNS = ["outcome", "quantity"], 2000
 
 
 @cache

@@ -185,6 +185,7 @@ class Run:
         """Free the steps about an outcome, or about any derived from it."""
         names = {outcome, *(name for name, each in self.derived.items() if each.base == outcome)}
         self.steps = {k: v for k, v in self.steps.items() if self._about.get(k) not in names}
+        self.by_split.clear()
         for inner in (value for value in self.steps.values() if isinstance(value, Run)):
             inner.forget(outcome)
 

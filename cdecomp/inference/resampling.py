@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.fits import fits_of
 from ..engine.plan import Plan, Run, Targets
-from ..errors import BootstrapError
+from ..errors import AssumptionError, BootstrapError
 from ..fitting.solver import EmptyFit
 from ..formula.values import Array
 from ..study.design import Design
@@ -82,6 +82,11 @@ class _Replicator:
                     values += targets(run)
             except EmptyFit as model:
                 return f"no rows to fit {model}"
+            except AssumptionError:
+                return "a quantile that could not be found"
+            for inner in (each.run for each in run.nested()):
+                if reason := inner.plan.support.lost(inner.weights):
+                    return reason
             for fit in fits_of(run).values():
                 if not fit.solution.converged:
                     return f"no convergence of {fit.key.name}"

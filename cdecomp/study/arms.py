@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .groups import GROUP_NAMES
@@ -15,12 +15,16 @@ class Point(NamedTuple):
     probability: float
 
 
-class Arm(NamedTuple):
-    """Group `g`, with Z drawn from the law of group `donors` given A, or else from `points`."""
+@dataclass(frozen=True)
+class Arm:
+    """Group `g`, with Z drawn from the law of group `donors` given A, or else from `points`.
+
+    `law` puts those in words. It is the same in each imputation, though their rows may not be.
+    """
 
     g: int
     donors: int | None
-    points: tuple[Point, ...] = ()
+    points: tuple[Point, ...] = field(default=(), compare=False)
     law: str = ""
 
     def __str__(self) -> str:

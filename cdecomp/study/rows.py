@@ -135,9 +135,10 @@ class RowFilter:
         lost = [exclusion for exclusion in self.exclusions if not exclusion.asked_for]
         if not lost:
             return ""
+        count, kept = sum(exclusion.rows for exclusion in lost), self.count(self.kept)
         return (
-            f"Dropped {sum(e.rows for e in lost):,} of {self.total:,} rows: "
-            f"{'; '.join(map(str, lost))}. {self.count(self.kept):,} are analysed.{advice}"
+            f"Dropped {count:,} of {count + kept:,} rows: {'; '.join(map(str, lost))}. "
+            f"{kept:,} are analysed.{advice}"
         )
 
 

@@ -40,8 +40,10 @@ class SourceTable(Mapping[str, Vector]):
         self._argument, self._whole = argument, not self.blank
         names = [_normal(name) for name in frame.headings]
         # A stray space around a heading goes, unless it is all that tells two columns apart.
-        twins = Counter(name.strip() for name in names)
-        self._names = [name.strip() if twins[name.strip()] == 1 else name for name in names]
+        # Some readers leave a byte-order mark on the first heading.
+        bare = [name.removeprefix("\ufeff").strip() for name in names]
+        twins = Counter(bare)
+        self._names = [b if twins[b] == 1 else name for b, name in zip(bare, names, strict=True)]
         self._known = dict.fromkeys(self._names)
         self._clean: dict[str, Vector] = {}
 

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import CdecompError, Control, EstimateWarning, Replicates, Standard, decompose
+from cdecomp import (
+    BootstrapError,
+    CdecompError,
+    Control,
+    EstimateWarning,
+    Replicates,
+    Standard,
+    decompose,
+)
 from tests.estimators.test_saturated import STANDARDS, discrete, identified, saturated
 from tests.helpers import (
     FLEXIBLE,
@@ -223,3 +231,27 @@ def test_what_needs_the_usual_question_says_so():
     ):
         with pytest.raises(CdecompError, match=message):
             run(sample(), **arguments).parts()
+
+
+def test_a_replicate_that_loses_the_assigned_value_fails():
+    data = sample()
+    rare = [*data.index[data["g"] == 1][:40], data.index[data["g"] == 0][0]]
+    data.loc[rare, "arm"] = "rare"
+    arguments = {"intervention": "arm", "assign": {"arm": "rare"}, "assign_to": "both"}
+    with pytest.raises(BootstrapError, match=r"a lost level \(`arm` = 'rare'\)"):
+        run(data, variant="sr", inference="bootstrap", n_boot=30, **arguments)
+
+
+def test_an_arm_keeps_its_name_when_the_intervention_is_imputed():
+    data = sample().assign(z=lambda d: d["z"].mask(d.index < 30))
+    result = run(data, assign={"z": 1}, missing="impute", control=Control(imputations=4))
+    assert (
+        len(
+            {
+                each.comparison.study.assignment.arms[0].points
+                for each in result._analysis.cells[0].members
+            }
+        )
+        > 1
+    )
+    assert result.models["mu"].params["z"] < 0

@@ -3,9 +3,11 @@
 import importlib.util
 import pickle
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client, LocalCluster
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -262,3 +264,15 @@ def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(CdecompError, match=r"\.\[ml\]"):
         Learners()
+
+
+def test_folds_run_on_dask_and_show_their_progress(capsys):
+    data = sample()
+    local = run(data, learners=QUICK, progress=True)
+    assert "Learning" in capsys.readouterr().err
+    with (
+        LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert run(data, learners=QUICK).reduction == local.reduction

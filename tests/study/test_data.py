@@ -63,6 +63,7 @@ FORMS = {
         event=pd.Categorical(d["event"], [-9, 0, 1]),
     ),
     "stray spaces": lambda d: d.assign(side=d["side"] + " ", region="\u00a0" + d["region"]),
+    "byte-order mark": lambda d: d.rename(columns={"g": "\ufeffg"}),
     "spaced headings": lambda d: d.rename(columns=" {} ".format),
     "duplicate index": lambda d: d.set_index(d["stratum"]),
     "text IDs": lambda d: d.assign(family="id" + d["family"].astype(str)),

@@ -27,15 +27,16 @@ def write_docx(grid: Grid, path: Path) -> None:
     normal.font.name, normal.font.size = "Times New Roman", Pt(9)
     normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(1)
     page.left_margin = page.right_margin = Inches(0.9)
-    if grid.width > 4:
+    rows = [row for _, section in grid.sections for row in section]
+    lengths = [max(14, *map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    lengths[0] += 3
+    wide = grid.width > 4 or sum(lengths) > 110
+    if wide:
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = Inches(11), Inches(8.5)
     table = document.add_table(0, grid.width + 1)
     table.autofit = False
-    rows = [row for _, section in grid.sections for row in section]
-    lengths = [max(14, *map(len, column)) + 2 for column in zip(*rows, strict=True)]
-    lengths[0] += 3
-    per_character = min(0.075, (9.2 if grid.width > 4 else 6.7) / sum(lengths))
+    per_character = min(0.075, (9.2 if wide else 6.7) / sum(lengths))
     for column, length in zip(table.columns, lengths, strict=True):
         column.width = Inches(length * per_character)
 
