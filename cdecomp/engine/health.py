@@ -73,6 +73,10 @@ def record(key: FitKey, fit: Fit) -> FitRecord:
     about_z = {*MODELS[key.formula].roles, MODELS[key.formula].response} & {Z}
     if key.arm and key.arm.points and about_z and key.formula not in ("mu", "censoring"):
         return replace(found, separated=(), surprising=(), unsupported=0)
+    if key.arm and key.arm.points and key.formula == "mu" and fit.solution.flat.size:
+        # The rows with other values have no weight, so some coefficients cannot be told apart.
+        moves = np.linalg.norm(fit.matrix.transform @ fit.solution.flat, axis=1) * fit.matrix.norms
+        return replace(found, coef=np.where(moves > 1e-4 * moves.max(), np.nan, found.coef))
     return found
 
 

@@ -210,7 +210,7 @@ class _Candidates:
         self.pairs = np.transpose(np.triu_indices(len(index), 1))
         # The more products there are to try, the more evidence each needs.
         likely = np.isin(self.pairs, focus).any(axis=1)
-        tried = np.log(np.maximum([likely.sum(), len(likely)], 1))
+        tried = np.log(np.maximum([likely.sum(), len(self.pairs)], 1))
         self.needed = np.where(likely, 0.25 * tried[0], 0.5 + 0.75 * tried[1])
 
     def ranked(self, scores: Array) -> list[_Block]:

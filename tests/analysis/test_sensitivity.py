@@ -90,6 +90,12 @@ def holed():
     return sample(600).assign(az=lambda d: d["az"].mask(d.index % 9 == 0))
 
 
+def followed():
+    data, rng = sample(600), np.random.default_rng(4)
+    event, lost = rng.exponential(np.exp(1 - data["n"])), rng.exponential(4, 600)
+    return data.assign(time=np.minimum(event, lost), status=event <= lost)
+
+
 def with_replicates():
     data, rng = sample(600), np.random.default_rng(3)
     return data.assign(**{f"r{j}": data["w"] * rng.choice([0.5, 1.5], 600) for j in range(12)})
@@ -113,7 +119,7 @@ def with_replicates():
         ),
         (sample(600), {"inference": "bootstrap", "n_boot": 20, "outcome": "log(y)"}),
         (sample(600), {"outcome": "count", "exposure": "w"}),
-        (sample(600), {"outcome": "risk(Surv(y, z), 11)", "intervention": "arm"}),
+        (followed(), {"outcome": "risk(Surv(time, status), 1)"}),
         (holed(), {"missing": "impute", "control": Control(imputations=3)}),
         (with_replicates(), {"weights": "w", "replicate_weights": Replicates(r"^r\d", "Fay", 0.5)}),
     ],

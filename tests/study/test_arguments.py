@@ -70,7 +70,7 @@ def test_a_formula_keeps_to_its_roles(arguments, message):
         ({"odds": {"group_a": "~ 1"}}, "odds has no model 'group_a'"),
         ({"odds": {"lambda_z": "~ 1"}}, "Pass it as densities['lambda_z']"),
         ({"odds": "~ ay"}, "odds must be a dict"),
-        ({"family": "gamma"}, "family='gamma' is not one of"),
+        ({"family": "weibull"}, "family='weibull' is not one of"),
         ({"family": {"az": "poisson"}}, "family names 'az'"),
         ({"intervention": "arm", "family": {"arm": "gaussian"}}, "it holds labels"),
         ({"standard": "polled"}, "Did you mean `pooled`?"),

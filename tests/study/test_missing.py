@@ -41,13 +41,14 @@ def test_every_row_left_out_is_accounted_for_once():
         result = run(data, subset="stratum < 9", weights="w", disadvantaged=1, advantaged=0)
     assert len(caught) == 1
     assert result.n == 379
-    text = str(result.summary())
+    text = " ".join(str(result.summary()).split())
+    ones = int(data.loc[data["stratum"] >= 9, "g"].sum())
     for line in (
         "379 of 400 rows analysed",
-        "Left out: 10 rows outside the subset.",
+        f"Left out: 10 rows outside the subset; by group, {ones} with g = 1, {10 - ones} with",
         "Left out: 5 rows at other levels of g.",
-        "Left out: 2 rows with a weight of zero.",
-        "Left out: 4 rows with missing values (g: 2, az: 3).",
+        "Left out: 2 rows with a weight of zero; by group,",
+        "Left out: 4 rows with missing values (g: 2, az: 3); by group,",
         "y is missing in 3 analysed rows, and adjusted for.",
     ):
         assert line in text
