@@ -42,10 +42,10 @@ def test_every_row_left_out_is_accounted_for_once():
     assert len(caught) == 1
     assert result.n == 379
     text = " ".join(str(result.summary()).split())
-    ones = int(data.loc[data["stratum"] >= 9, "g"].sum())
+    ones = int(data.loc[0:4, "g"].sum())
     for line in (
         "379 of 400 rows analysed",
-        f"Left out: 10 rows outside the subset; by group, {ones} with g = 1, {10 - ones} with",
+        f"Left out: 10 rows outside the subset; by group, {ones} with g = 1, {5 - ones} with",
         "Left out: 5 rows at other levels of g.",
         "Left out: 2 rows with a weight of zero; by group,",
         "Left out: 4 rows with missing values (g: 2, az: 3); by group,",
