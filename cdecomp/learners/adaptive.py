@@ -1,9 +1,9 @@
 """The default learner: a GLM that adds curves and products as the evidence for them appears.
 
-Terms come in blocks: an input's curve, or the product of two inputs' curves. A block enters when
-its scores raise the marginal likelihood enough, and is then shrunk by a normal prior whose variance
-is estimated (MacKay, 1992). With no such evidence the fit is a ridge GLM, and in ample data the
-plain one. It needs no tuning and no inner folds.
+Terms come in blocks: an input's curve, or the product of two inputs' curves, which in the odds may
+be multiplied by Z too. A block enters when its scores raise the marginal likelihood enough, and is
+then shrunk by a normal prior whose variance is estimated (MacKay, 1992). With no such evidence the
+fit is a ridge GLM, and in ample data the plain one. It needs no tuning and no inner folds.
 """
 
 from __future__ import annotations
@@ -18,19 +18,24 @@ from ..formula.values import Array
 from .curves import WAVES, Curves, limited
 
 _ROUNDS = 3
+_MOST_LEADS = 3
 _MOST_COLUMNS = 150
 # A product uses each input's line and first three waves.
 _ORDERS = 4
 # The prior variance of each order, relative to the line's.
 _DECAY = np.array([1, 1, *np.arange(2, WAVES + 1) ** -2.0 * 4])
+# Shrinking for the best prediction would shrink an outcome model and its weight alike, and the
+# product of their errors is the estimate's bias. So a clearly real block gets a wider prior.
+_UNDERSMOOTHING = 4
+_CLEAR_GAIN = 6
 _GRID = np.geomspace(0.5, 3000, 10)
 
 
 class _Block(NamedTuple):
-    """Columns as pairs of atoms, their relative prior variances, and a first guess at the scale."""
+    """Columns as products of atoms, their relative prior variances, and a first scale."""
 
     name: tuple[int, ...]
-    pairs: Array
+    factors: Array
     shape: Array
     scale: float
     gain: float
@@ -65,7 +70,7 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
         if self.grow:
             state.shrink_lines(self.odds, self.focus)
         state.solve()
-        self.pairs_ = np.empty((0, 2), dtype=np.intp)
+        self.factors_ = np.empty((0, 3), dtype=np.intp)
         if self.grow:
             self._grow(state, atoms)
         self.coef_, self.ceiling_ = state.coef, np.inf
@@ -77,24 +82,26 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
     def _grow(self, state: _Posterior, atoms: Array) -> None:
         taken: set[tuple[int, ...]] = set()
         room = min(state.w.sum() / 8, _MOST_COLUMNS)
-        candidates = _Candidates(self.curves_.index, atoms, self.focus)
+        candidates = _Candidates(self.curves_.index, atoms, self.focus, self.odds)
         for _ in range(_ROUNDS):
             blocks = []
             for block in candidates.ranked(state.scores()):
-                if block.name not in taken and len(block.pairs) <= room:
+                if block.name not in taken and len(block.factors) <= room:
                     blocks.append(block)
                     taken.add(block.name)
-                    room -= len(block.pairs)
+                    room -= len(block.factors)
             if not blocks:
                 break
-            pairs = np.concatenate([block.pairs for block in blocks])
-            self.pairs_ = np.concatenate([self.pairs_, pairs])
-            state.add(_columns(atoms, pairs), blocks)
+            factors = np.concatenate([block.factors for block in blocks])
+            self.factors_ = np.concatenate([self.factors_, factors])
+            state.add(_columns(atoms, factors), blocks)
             state.solve()
 
     def predict(self, X: Array) -> Array:
-        atoms, lines = self.curves_.atoms(X.T, self.pairs_), 1 + X.shape[1]
-        eta = self.coef_[:lines] @ atoms[:lines] + self.coef_[lines:] @ _columns(atoms, self.pairs_)
+        atoms, lines = self.curves_.atoms(X.T, self.factors_), 1 + X.shape[1]
+        eta = self.coef_[:lines] @ atoms[:lines] + self.coef_[lines:] @ _columns(
+            atoms, self.factors_
+        )
         return np.minimum(FAMILIES[self.family].mean(eta), self.ceiling_) * self.unit_
 
     def _unit(self, y: Array, w: Array) -> float:
@@ -105,8 +112,9 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
         return float(size) or 1.0
 
 
-def _columns(atoms: Array, pairs: Array) -> Array:
-    return limited(atoms[pairs[:, 0]]) * limited(atoms[pairs[:, 1]])
+def _columns(atoms: Array, factors: Array) -> Array:
+    first, second, third = (limited(atoms[picks]) for picks in factors.T)
+    return first * second * third
 
 
 class _Posterior:
@@ -115,7 +123,7 @@ class _Posterior:
     def __init__(self, family: str, lines: Array, y: Array, w: Array) -> None:
         self.family, self.design, self.y, self.w = FAMILIES[family], lines, y, w
         self.labels = family == "binomial" and bool(((y == 0) | (y == 1)).all())
-        self.coef = np.zeros(len(lines))
+        self.slack, self.coef = np.ones(len(lines)), np.zeros(len(lines))
         self.coef[0] = self.family.link(np.array(np.average(y, weights=w)))
         self.block, self.shape = np.arange(len(lines)), np.ones(len(lines))
         self.scale = np.array([1e8, *np.ones(len(lines) - 1)])
@@ -135,6 +143,8 @@ class _Posterior:
         self.block = np.append(self.block, len(self.scale) + numbers)
         self.shape = np.concatenate([self.shape, *(block.shape for block in blocks)])
         self.scale = np.append(self.scale, [block.scale for block in blocks])
+        clear = np.array([block.gain for block in blocks]) > _CLEAR_GAIN
+        self.slack = np.append(self.slack, np.where(clear, _UNDERSMOOTHING, 1))
         self.estimated = np.append(self.estimated, np.ones(len(blocks), dtype=bool))
 
     def scores(self) -> Array:
@@ -180,6 +190,7 @@ class _Posterior:
                 scale = np.bincount(self.block, coef**2 / self.shape, count) / np.maximum(
                     used, 1e-9
                 )
+                scale *= self.slack
                 floor = 0.01 * self.dispersion / self.w.sum()
                 self.scale = np.where(self.estimated, np.clip(scale, floor, 4), self.scale)
         return coef
@@ -199,7 +210,9 @@ class _Posterior:
 class _Candidates:
     """Every block that could be added."""
 
-    def __init__(self, index: Array, atoms: Array, focus: tuple[int, ...]) -> None:
+    def __init__(self, index: Array, atoms: Array, focus: tuple[int, ...], odds: bool) -> None:
+        # If Z depends on a product, its odds have Z times that product.
+        self.leading = list(focus[:_MOST_LEADS] if odds else ())
         self.index, self.atoms, self.squares = index, atoms, atoms**2
         low = index[:, :_ORDERS]
         self.partners, places = np.unique(low, return_inverse=True)
@@ -212,33 +225,38 @@ class _Candidates:
         likely = np.isin(self.pairs, focus).any(axis=1)
         tried = np.log(np.maximum([likely.sum(), len(self.pairs)], 1))
         self.needed = np.where(likely, 0.25 * tried[0], 0.5 + 0.75 * tried[1])
+        self.needed_with_lead = np.where(likely, np.inf, self.needed)
 
     def ranked(self, scores: Array) -> list[_Block]:
-        found = [*self._curves(scores), *self._products(scores)]
+        found = [*self._curves(scores), *self._products(scores, 0, self.needed)]
+        for atom in self.index[self.leading, 0]:
+            found += self._products(scores * limited(self.atoms[atom]), atom, self.needed_with_lead)
         return sorted(found, key=lambda block: -block.gain)
 
     def _curves(self, scores: Array) -> list[_Block]:
         bent = np.flatnonzero(self.index[:, 1])
         waves = self.index[bent, 1:]
-        pairs = np.stack([waves, 0 * waves], axis=-1)
+        factors = np.stack([waves, 0 * waves, 0 * waves], axis=-1)
         sums, variances = (self.atoms @ scores)[waves], (self.squares @ scores**2)[waves]
-        return _worthwhile(bent[:, None], pairs, sums, variances, _DECAY[1:], np.ones(len(bent)))
+        return _worthwhile(bent[:, None], factors, sums, variances, _DECAY[1:], np.ones(len(bent)))
 
-    def _products(self, scores: Array) -> list[_Block]:
+    def _products(self, scores: Array, lead: int, needed: Array) -> list[_Block]:
+        """Each product is also multiplied by the `lead` atom, which `scores` already are."""
         unit = np.abs(scores).max() or 1.0
         small = (scores / unit).astype(np.float32)
         sums = ((self.low * small) @ self.low.T).astype(float) * unit
         variances = ((self.low_squares * small**2) @ self.low_squares.T).astype(float) * unit**2
         left = np.repeat(self.places[self.pairs[:, 0]], _ORDERS, axis=1)
         right = np.tile(self.places[self.pairs[:, 1]], _ORDERS)
-        pairs = self.partners[np.stack([left, right], axis=-1)]
+        factors = np.stack([self.partners[left], self.partners[right], 0 * left + lead], axis=-1)
+        names = np.c_[self.pairs, np.full(len(self.pairs), lead)]
         shape = np.outer(*[np.array([1, 0.1, 0.5, 0.2])] * 2).ravel()
         found = sums[left, right], variances[left, right]
-        return _worthwhile(self.pairs, pairs, *found, shape, self.needed)
+        return _worthwhile(names, factors, *found, shape, needed)
 
 
 def _worthwhile(
-    names: Array, pairs: Array, sums: Array, variances: Array, shape: Array, needed: Array
+    names: Array, factors: Array, sums: Array, variances: Array, shape: Array, needed: Array
 ) -> list[_Block]:
     """Each block's gain in log marginal likelihood, as if its columns were orthogonal."""
     z2 = sums**2 / np.maximum(variances, 1e-300)
@@ -252,5 +270,5 @@ def _worthwhile(
         best, b = gains[:, i].argmax(), hopeful[i]
         kept = signal[best, i] > 0.2
         name = tuple(names[b].tolist())
-        blocks.append(_Block(name, pairs[b, kept], shape[kept], scales[best, i], gains[best, i]))
+        blocks.append(_Block(name, factors[b, kept], shape[kept], scales[best, i], gains[best, i]))
     return blocks
