@@ -15,7 +15,7 @@ from .tables import KEY, tables
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.simulation", description=__doc__)
     parser.add_argument("scenarios", nargs="*", help="run those whose names start with these")
-    parser.add_argument("--runs", type=int, default=500, help="some scenarios get a share")
+    parser.add_argument("--runs", type=int, default=500, help="some scenarios get more or fewer")
     parser.add_argument("--sizes", type=int, nargs="+", default=[], help="not each scenario's own")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)

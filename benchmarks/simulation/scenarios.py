@@ -21,7 +21,7 @@ TRUTH = {
 
 
 class Scenario(NamedTuple):
-    """A scenario gets its `share` of the runs."""
+    """A scenario gets `share` times the usual runs."""
 
     arguments: dict[str, Any]
     simulate: Callable[[int, int], pd.DataFrame] = datasets.simulate_hypertension
@@ -150,8 +150,10 @@ SCENARIOS = {
     "richer odds": Scenario(RIGHT | _RICHER_ODDS, share=0.5, sizes=(5000,)),
     "wrong": Scenario(WRONG | _ALL),
     **_robustness_scenarios(),
-    "defaults": Scenario(DEFAULTS),
-    "uncorrected": Scenario(DEFAULTS | {"control": Control(small_sample=False, shrink=False)}),
+    "defaults": Scenario(DEFAULTS, share=2),
+    "uncorrected": Scenario(
+        DEFAULTS | {"control": Control(small_sample=False, shrink=False)}, share=2
+    ),
     "bootstrap": Scenario(
         DEFAULTS | {"inference": "bootstrap", "n_boot": 200}, share=0.25, sizes=(500,)
     ),
@@ -161,5 +163,5 @@ SCENARIOS = {
         | {"strategy": "all", "variant": ["pw", "sr", "swr"]},
         continuous.simulate,
     ),
-    "continuous defaults": Scenario(continuous.ROLES, continuous.simulate),
+    "continuous defaults": Scenario(continuous.ROLES, continuous.simulate, share=2),
 }
