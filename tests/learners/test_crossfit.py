@@ -276,3 +276,9 @@ def test_folds_run_on_dask_and_show_their_progress(capsys):
         joblib.parallel_config(backend="dask"),
     ):
         assert run(data, learners=QUICK).reduction == local.reduction
+
+
+def test_the_summary_says_when_rows_are_few_for_learners():
+    with quiet():
+        thin, ample = (text(run(sample(n), learners=QUICK).summary()) for n in (120, 400))
+    assert "some confounding may remain" in thin and "some confounding" not in ample

@@ -10,6 +10,8 @@ from ...analysis.cells import Analysis
 from ...errors import counted, listing
 from ...learners.targeting import cross_fitting
 
+FEW_ROWS_PER_INPUT = 20
+
 
 def learner_lines(analysis: Analysis) -> list[tuple[str, str]]:
     """Each model's inputs and learner."""
@@ -39,6 +41,15 @@ def split_notes(analysis: Analysis) -> Iterator[str]:
     fitting = cross_fitting(analysis.comparisons[0].plan)
     if fitting is None:
         return
+    inputs = max(
+        len(each.inputs.terms) for c in analysis.comparisons for each in c.trained.values()
+    )
+    rows = min(comparison.study.size(1) for comparison in analysis.comparisons)
+    if rows < FEW_ROWS_PER_INPUT * inputs:
+        yield (
+            f"With {rows:,} disadvantaged rows for {inputs} inputs, learners shrink the "
+            "confounders' effects, and some confounding may remain. Compare with the GLMs."
+        )
     if fitting.learners.repeats == 1:
         yield "With one split, how far the choice of folds moves the estimate is not known."
         return
