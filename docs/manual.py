@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import shutil
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import Any
 
 import jupytext
 import nbformat
-from jupyter_client import KernelManager
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
@@ -63,9 +61,6 @@ def _index(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    if os.name == "posix":
-        # Local sockets, so that the lessons' kernels open no port.
-        KernelManager.transport.default_value = "ipc"
     app.connect("source-read", _front_page)
     app.connect("env-updated", _reports)
     app.connect("build-finished", _index)
