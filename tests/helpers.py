@@ -109,3 +109,7 @@ def assert_influence_is_derivative(data, **arguments):
     scale = np.linalg.norm(influence, axis=0)
     np.testing.assert_allclose(direction @ influence / scale, expected / scale, atol=2e-5)
     return result
+
+
+def text(shown):
+    return " ".join(str(shown).split())

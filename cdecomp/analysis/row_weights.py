@@ -64,7 +64,7 @@ def _factors(run: Run, cell: Cell) -> _Factors:
     """Learned weights are averaged over the splits."""
     plan, outcome = run.plan, cell.outcome.name
     if fitting := cross_fitting(plan):
-        splits = [Weights(plan, held) for held in fitting.held_out(run)]
+        splits = [Weights(run, held) for held in fitting.held_out(run)]
         return _Factors(
             [np.mean([s.standardizing(g, GROUPS[g]) for s in splits], axis=0) for g in (0, 1)],
             [np.mean([s.censoring(outcome, g) for s in splits], axis=0) for g in (0, 1)],

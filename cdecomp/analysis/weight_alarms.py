@@ -66,7 +66,7 @@ def _learned(run: Run, step: Step) -> Iterator[Alarm]:
     plan, fitting = run.plan, cross_fitting(run.plan)
     if fitting is None:
         return
-    splits = [Weights(plan, held) for held in fitting.held_out(run)]
+    splits = [Weights(run, held) for held in fitting.held_out(run)]
     wanted = [(outcome, g, False) for outcome, g, _ in run.calls(observed_measure, step)]
     wanted += [(outcome, 1, True) for outcome, _ in run.calls(counterfactual_measure, step)]
     products = [(GROUPS[how[1]], [each.for_outcome(*how) for each in splits]) for how in wanted]

@@ -31,7 +31,7 @@ _MOST_CLIPPED = 0.05
 def check_learners(run: Run, fitting: CrossFitting, usage: Usage) -> dict[str, Findings]:
     (held,) = cross_fit(run, fitting.learners, fitting.options, compare=True)
     _use_bridge(run, held)
-    learned = list(Weights(run.plan, held).listed())
+    learned = list(Weights(run, held).listed())
     remedy = "Try a smoother classifier, or cap the weights: control=Control(max_weight=10)"
     listed = [Listed(w.name, w.place, w.values, (w.model,), remedy=remedy) for w in learned]
     targets = [*_targets(learned), *follow_up_targets(run, usage)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, cross_product, pieces
+from .arrays import Array, cross_product, pieces, score_in_two_passes
 from .products import Products
 
 
@@ -52,9 +52,7 @@ class Block:
         self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
     ) -> tuple[Array, Array, Array]:
         """X b, the means and X'W(y - mean)."""
-        eta = self.times(coef)
-        mean = inverse_link(eta)
-        return eta, mean, self.transposed_times((y - mean) * weights)
+        return score_in_two_passes(self, coef, y, weights, inverse_link)
 
     def gram(self, weights: Array) -> Array:
         """X'WX."""

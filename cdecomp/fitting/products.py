@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, cross_product, pieces
+from .arrays import Array, cross_product, pieces, score_in_two_passes
 from .tiles import Pairing, Pairs, Tile, Tiling
 
 # Above this many multiplications a row, BLAS beats einsum in spite of its cost for each call.
@@ -136,9 +136,7 @@ class PooledProducts(Products):
     def score(
         self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
     ) -> tuple[Array, Array, Array]:
-        eta = self.times(coef)
-        mean = inverse_link(eta)
-        return eta, mean, self.transposed_times((y - mean) * weights)
+        return score_in_two_passes(self, coef, y, weights, inverse_link)
 
     def gram(self, weights: Array) -> Array:
         weights = weights.reshape(self.copies, -1)

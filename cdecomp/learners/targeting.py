@@ -69,7 +69,7 @@ def cross_fitting(plan: Plan) -> CrossFitting | None:
 class _Steps:
     def __init__(self, run: Run, held: HeldOut, outcome: str) -> None:
         self.run, self.held, self.outcome = run, held, outcome
-        self.weights, self.name = Weights(run.plan, held), family_for(run.study, outcome)
+        self.weights, self.name = Weights(run, held), family_for(run.study, outcome)
         self.family = FAMILIES[self.name]
 
     def observed(self, g: int) -> Traced:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.plan import Plan
+from ..engine.plan import Run
 from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..estimators.artificial import N_BRIDGE
+from ..estimators.weights import capped
 from ..formula.values import Array
 from .chain import GROUP_AY, MOST_ODDS, W_ZN, R, censoring_key, odds, standard_key
 from .crossfit import HeldOut
@@ -26,11 +27,8 @@ class Learned(NamedTuple):
 
 
 class Weights:
-    def __init__(self, plan: Plan, held: HeldOut) -> None:
-        self.plan, self.study, self.held = plan, plan.study, held
-
-    def capped(self, values: Array) -> Array:
-        return np.minimum(values, self.plan.control.max_weight or np.inf)
+    def __init__(self, run: Run, held: HeldOut) -> None:
+        self.run, self.plan, self.study, self.held = run, run.plan, run.study, held
 
     def standardizing(self, g: int, place: Place) -> Array:
         """w_gT, at the outcome-allowables of any real rows."""
@@ -38,20 +36,20 @@ class Weights:
         if population.is_group(g):
             return np.ones(len(rows))
         if population.external is not None:
-            return self.capped(odds(self.held.on_rows[standard_key(g)][rows]))
+            return capped(self.run, odds(self.held.on_rows[standard_key(g)][rows]))
         ratio = odds(self.held.on_rows[GROUP_AY][rows]) ** (-1 if g else 1)
         totals = np.bincount(study.group, study.weights) / (study.weights @ study.in_standard)
         own, other = (totals[h] * population.member[h][rows] for h in (g, 1 - g))
-        return self.capped(own + other * ratio)
+        return capped(self.run, own + other * ratio)
 
     def interventional(self) -> Array:
         rows = self.plan.real(ONE).rows
-        values = self.capped(odds(self.held.on_rows[W_ZN][rows]))
+        values = capped(self.run, odds(self.held.on_rows[W_ZN][rows]))
         return np.where(self.study.eligible[rows], values, 1)
 
     def bridge(self) -> Array:
         """r, by copy and advantaged row."""
-        return self.capped(odds(self.held.on_bridge[R]))
+        return capped(self.run, odds(self.held.on_bridge[R]))
 
     def censoring(self, outcome: str, g: int) -> Array:
         """On all of a group's rows, with zero where the outcome is missing."""
@@ -60,16 +58,16 @@ class Weights:
             return np.ones(len(rows))
         seen = ~np.isnan(self.study.responses[outcome][rows])
         chance = np.maximum(self.held.on_rows[censoring_key(outcome, g)][rows], 1 / (1 + MOST_ODDS))
-        return seen * self.capped(np.average(seen, weights=self.study.weights[rows]) / chance)
+        return seen * capped(self.run, np.average(seen, weights=self.study.weights[rows]) / chance)
 
     def for_outcome(self, outcome: str, g: int, counterfactual: bool) -> Array:
         """The product that weights a group's outcomes."""
         product = self.standardizing(g, GROUPS[g]) * self.censoring(outcome, g)
-        return self.capped(product * self.interventional() if counterfactual else product)
+        return capped(self.run, product * self.interventional() if counterfactual else product)
 
     def for_bridge(self) -> Array:
         """The product that weights the bridge, with each copy's share of its row."""
-        product = self.capped(self.bridge() * self.standardizing(1, ZERO))
+        product = capped(self.run, self.bridge() * self.standardizing(1, ZERO))
         return product * self.held.split.shares[:, None]
 
     def listed(self) -> Iterator[Learned]:

@@ -23,15 +23,12 @@ from tests.helpers import (
     quiet,
     run,
     sample,
+    text,
 )
 
 ROLES = (["z"], ["n"], ["az"], ["ay0"])
 CELLS = discrete({"g": 2, "z": 3, "n": 2, "az": 2, "ay0": 2}, 0)
 COUNTERFACTUALS = ["mean_counterfactual", "mean_counterfactual_advantaged"]
-
-
-def text(shown):
-    return " ".join(str(shown).split())
 
 
 def under(data, standard, g, law):

@@ -15,6 +15,7 @@ from tests.helpers import (
     quiet,
     run,
     sample,
+    text,
     tidy,
 )
 from tests.reference import cases, frozen
@@ -22,10 +23,6 @@ from tests.reference import cases, frozen
 BARE = {"group": "g", "intervention": "z"}
 FOLLOWED = {"non_allowable": "poor", "intervention_allowable": None, "outcome_allowable": "age"}
 RISK = "risk(Surv(time, status), 5, cause = 1)"
-
-
-def text(shown):
-    return " ".join(str(shown).split())
 
 
 def test_an_expression_equals_a_column_made_from_it():

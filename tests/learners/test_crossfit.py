@@ -27,14 +27,10 @@ from cdecomp import (
     decompose,
 )
 from tests.estimators.test_saturated import discrete, saturated
-from tests.helpers import assert_same, numbers, quiet, run, sample
+from tests.helpers import assert_same, numbers, quiet, run, sample, text
 
 QUICK = Learners(folds=3, repeats=2)
 TREES = Learners(DecisionTreeRegressor(), DecisionTreeClassifier(), folds=1, repeats=1)
-
-
-def text(shown):
-    return " ".join(str(shown).split())
 
 
 def cells(seed=0):
