@@ -54,7 +54,7 @@ def advice(study: Study, usage: Usage, imbalance: Imbalance) -> str:
 
 def spline_advice(study: Study, density: str) -> str:
     """For a density that fails although no one term shows why."""
-    atoms = study.formulas.plain_atoms(*A)
+    atoms = study.formulas.modelled_atoms(*A)
     terms = [f"I({atom.text}^2)" for atom in atoms if is_continuous(study, atom)]
     terms.append(f"({' + '.join(atom.text for atom in atoms)})^2")
     if not atoms:

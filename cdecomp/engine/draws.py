@@ -62,7 +62,8 @@ class Dependence:
 
     def _most_varied(self, role: str, rows: Array) -> Array:
         """With no allowables, rank by the variable that has the most values."""
-        columns = [self._study.frame.columns[name] for name in self._study.roles.variables(role)]
+        frame, atoms = self._study.frame, self._study.formulas.modelled_atoms(role)
+        columns = [frame[atom] for atom in atoms]
         counts = [len(pd.unique(column.values[rows])) for column in columns]
         if max(counts, default=1) == 1:
             return np.zeros(len(rows))

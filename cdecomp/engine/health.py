@@ -154,7 +154,7 @@ def _misshapen(fit: Fit) -> str:
     zeros = weights @ (values == 0)
     if zeros > _MANY_ZEROS and values.min() == 0:
         return f"{zeros:.0%} zeros"
-    residuals = (variable.scale.forward(values) if variable.scale else values) - fit.solution.mean
+    residuals = values - fit.solution.mean
     skewness = weights @ residuals**3 / (weights @ residuals**2) ** 1.5
     clear = abs(skewness) > max(_SKEWED, 4 * np.sqrt(6 / len(values)))
     return f"skewness {skewness:.1f}" if clear else ""

@@ -65,10 +65,6 @@ class Plan:
             self._parts[key] = make()
         return self._parts[key]
 
-    def decided(self, key: Hashable) -> bool:
-        """Say whether a part has been made, and is true."""
-        return bool(self._parts.get(key))
-
     def matrix(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Like `part`, for what is large and can be built again."""
         if key not in self._matrices:

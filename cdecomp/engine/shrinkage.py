@@ -1,72 +1,83 @@
-"""When, and how far, an odds model's default interactions are shrunk.
+"""When, and how far, the default interactions of a ratio of odds are shrunk.
 
-The model is fitted to its labels mixed with the probabilities of a fit that lacks those
+A model is fitted to its labels mixed with the probabilities of a fit that lacks those
 interactions: a catalytic prior (Huang, Stein, Rubin and Kou, 2020). The mixture leaves the score
 equations of the user's own terms as they were, so those terms are not shrunk.
+
+In a ratio, the terms that the two models have in common must cancel. So both are shrunk or
+neither, by one share, and a term that was written for either is spared in both.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
-from ..fitting.gradients import Traced
+from ..fitting.gradients import Traced, plain
 from ..formula.nodes import Node
-from ..formula.terms import Term
+from ..formula.terms import Term, Terms
 from ..formula.values import Array
 from ..study.study import Study
-from .fits import Fit, FitKey, Model, Prior, matrix_of, model_of, named_model
+from .fits import Fit, FitKey, Model, Prior, matrix_of, model_of
 from .health import separated
-from .plan import Plan
+from .plan import Plan, Run
 from .samples import Place, Sample
 
 AMPLE_ROWS_PER_COLUMN = 20
 AMPLE_CELL = 5
 
 
-class _Shrinkage(NamedTuple):
-    """`base` lacks the default interactions. With them, a model has `rank` columns.
+class Odds(NamedTuple):
+    """A model of the first sample against the second, not yet fitted."""
 
-    `rows` are those of the smaller real group. `thin` says that they call for shrinking.
-    """
+    key: FitKey
+    model: Model
+    samples: dict[Place, Sample]
+    weights: Traced
 
-    base: Model
-    rank: int
-    rows: int
-    thin: bool
+    @property
+    def labels(self) -> Array:
+        return np.repeat([1.0, 0.0], [sample.size for sample in self.samples.values()])
+
+    def fit(self, run: Run, y: Traced, guess: Fit | None) -> Fit:
+        usable = guess and guess.samples.keys() == self.samples.keys()
+        guess = guess if guess and usable and guess.model.within(self.model) else None
+        return Fit(run, self.key, self.model, "binomial", self.samples, self.weights, y, guess)
 
 
-def fit_odds(
-    plan: Plan,
-    key: FitKey,
-    model: Model,
-    samples: dict[Place, Sample],
-    fit: Callable[..., Fit],
-    labels: Array,
-    guess: Fit | None,
-) -> Fit:
-    """Fit as written if the data allow, and otherwise shrunk. The first run decides."""
-    rule = _shrinkage(plan, key.formula, samples)
-    if guess is not None and not guess.model.within(model):
-        guess = None
-    if rule is None:
-        return fit(key=key, model=model, y=labels, guess=guess)
-    if not rule.thin and not plan.decided(("unstable", key)):
-        plain = fit(key=key, model=model, y=labels, guess=guess)
-        unstable = lambda: not plain.solution.converged or bool(separated(plain).any())  # noqa: E731
-        if not plan.part(("unstable", key), unstable):
-            return plain
-        del plan.starts[key]
-    prior = fit(key=key._replace(name=f"{key.name} prior"), model=rule.base, y=labels)
-    chances = anp.concatenate([prior.mean(place, sample) for place, sample in samples.items()])
-    added = max(rule.rank - prior.matrix.rank, 1)
-    share = added / (rule.rows + added)
-    y = (1 - share) * labels + share * chances
-    shrunk = fit(key=key, model=model, y=y, guess=guess or prior)
+class Shrinkage(NamedTuple):
+    """The prior's share of the response, and by name the prior's model of each that has one."""
+
+    share: float
+    priors: dict[str, Model]
+
+
+def decide(run: Run, ratio: Sequence[Odds]) -> Shrinkage:
+    """Shrink if any of the models is thin, or is unstable as it stands."""
+    plan = run.plan
+    priors = _priors(plan, ratio) if plan.control.shrink else {}
+    shrinkable = [odds for odds in ratio if odds.key.name in priors]
+    thin = any(_is_thin(plan, odds, priors[odds.key.name]) for odds in shrinkable)
+    if not thin and not _is_unstable(run, shrinkable):
+        return Shrinkage(0.0, {})
+    return Shrinkage(max(_share(plan, odds, priors[odds.key.name]) for odds in shrinkable), priors)
+
+
+def fit_odds(run: Run, odds: Odds, shrinkage: Shrinkage, guess: Fit | None) -> Fit:
+    """`guess` is a smaller model, from which to start."""
+    name, share = odds.key.name, shrinkage.share
+    if name not in shrinkage.priors:
+        return odds.fit(run, odds.labels, guess)
+    lacking = odds._replace(
+        key=odds.key._replace(name=f"{name} prior"), model=shrinkage.priors[name]
+    )
+    prior = lacking.fit(run, odds.labels, guess.prior.fit if guess and guess.prior else guess)
+    chances = anp.concatenate([prior.mean(place, sample) for place, sample in odds.samples.items()])
+    shrunk = odds.fit(run, (1 - share) * odds.labels + share * chances, guess or prior)
     shrunk.prior = Prior(prior, share)
     return shrunk
 
@@ -89,37 +100,62 @@ def bounded_log_odds(fit: Fit, place: Place, sample: Sample) -> Traced:
     return anp.minimum(anp.maximum(logs, -reach(-prior)), reach(prior))
 
 
-def _shrinkage(plan: Plan, name: str, samples: dict[Place, Sample]) -> _Shrinkage | None:
-    """Return None for a model that must be fitted as it stands."""
-    eligible = next(iter(samples)).eligible
+def _priors(plan: Plan, ratio: Sequence[Odds]) -> dict[str, Model]:
+    """Take the default interactions out of each model that has some."""
+    chosen = (plan.study.formulas.chosen(odds.key.formula, odds.key.eligible) for odds in ratio)
+    spared = {frozenset(term) for terms in chosen for term in terms.terms}
+    priors = {}
+    for key, model, *_ in ratio:
+        kept = tuple(term for term in model.terms.terms if frozenset(term) in spared)
+        if kept != model.terms.terms:
+            priors[key.name] = model_of(plan, Terms(kept, model.terms.intercept), key.formula)
+    return priors
 
-    def decide() -> _Shrinkage | None:
-        full, chosen = named_model(plan, name, eligible), plan.study.formulas.chosen(name, eligible)
-        if not plan.control.shrink or chosen == full.terms:
-            return None
-        base = model_of(plan, chosen, name)
-        rows = min(len(sample.rows) for sample in samples.values())
-        kept = set(map(frozenset, chosen.terms))
-        added = [term for term in full.terms.terms if frozenset(term) not in kept]
-        real = [sample for place, sample in samples.items() if not place.artificial]
-        rank = matrix_of(plan, name, full, samples).rank
-        thin = rows < AMPLE_ROWS_PER_COLUMN * rank or any(
-            _has_sparse_cell(plan.study, added, sample.rows) for sample in real
-        )
-        return _Shrinkage(base, rank, rows, thin)
 
-    return plan.part(("shrinkage", name, eligible), decide)
+def _rank(plan: Plan, odds: Odds, model: Model) -> int:
+    return matrix_of(plan, odds.key.formula, model, odds.samples).rank
+
+
+def _people(plan: Plan, odds: Odds) -> float:
+    """The size of the smaller real group."""
+    return min(plan.study.counted[sample.rows].sum() for sample in odds.samples.values())
+
+
+def _share(plan: Plan, odds: Odds, prior: Model) -> float:
+    added = max(_rank(plan, odds, odds.model) - _rank(plan, odds, prior), 1)
+    return added / (_people(plan, odds) + added)
+
+
+def _is_thin(plan: Plan, odds: Odds, prior: Model) -> bool:
+    added = [term for term in odds.model.terms.terms if term not in prior.terms.terms]
+    real = [sample for place, sample in odds.samples.items() if not place.artificial]
+    return _people(plan, odds) < AMPLE_ROWS_PER_COLUMN * _rank(plan, odds, odds.model) or any(
+        _has_sparse_cell(plan.study, added, sample.rows) for sample in real
+    )
+
+
+def _is_unstable(run: Run, ratio: Sequence[Odds]) -> bool:
+    """Try the fits as they stand. The plan keeps their solutions if all are sound."""
+    fit = None
+    for odds in ratio:
+        fit = odds._replace(weights=plain(odds.weights)).fit(run, odds.labels, fit)
+        if not fit.solution.converged or separated(fit).any():
+            for each in ratio:
+                run.plan.starts.pop(each.key, None)
+            return True
+    return False
 
 
 def _has_sparse_cell(study: Study, terms: Sequence[Term], rows: Array) -> bool:
     codes = {atom: _categories(study, atom, rows) for atom in {a for t in terms for a in t}}
+    people = study.counted[rows]
     for term in terms:
         discrete = [found for atom in term if (found := codes[atom]) is not None]
         if not discrete:
             continue
         shape = [count for _, count in discrete]
         cells = np.ravel_multi_index([values for values, _ in discrete], shape)
-        if np.bincount(cells, minlength=math.prod(shape)).min() < AMPLE_CELL:
+        if np.bincount(cells, people, math.prod(shape)).min() < AMPLE_CELL:
             return True
     return False
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -121,11 +120,12 @@ def _artificial(run: Run, place: Place) -> Sample:
 
 
 def _as_columns(study: Study, drawn: dict[str, Array]) -> dict[str, Vector]:
+    scales = {name: study.variables[name].scale for name in drawn}
     return {
-        name: replace(
-            study.frame.columns[name], values=values, signed=bool(study.variables[name].scale)
-        )
-        for name, values in drawn.items()
+        name: Vector(drawn[name], views=scale.views)
+        if scale
+        else study.frame.columns[name].having(drawn[name])
+        for name, scale in scales.items()
     }
 
 

@@ -72,8 +72,6 @@ class Link:
         def make() -> Coding:
             pooled = sample.pool.get(self.variable.name)
             values = sample.picked(pooled).values if pooled else sample.spread(self.variable.values)
-            if self.variable.scale is not None:
-                return Coding(self.variable.scale.forward(values), 0.0)
             if self.levels is None:
                 poisson = self.family == "poisson"
                 return Coding(values, -special.gammaln(values + 1) if poisson else 0.0)
@@ -101,8 +99,7 @@ class Link:
         design = raw_design(self.plan.study, self.fit.model.coded, sample)
         mean = FAMILIES[self.family].mean(design.times(plain(self.fit.raw_coef)))
         if self.family == "gaussian":
-            drawn = mean + np.sqrt(plain(self.variance)) * special.ndtri(u)
-            return drawn if self.variable.scale is None else self.variable.scale.back(drawn)
+            return mean + np.sqrt(plain(self.variance)) * special.ndtri(u)
         if self.levels is None:
             from scipy.stats import poisson
 

@@ -26,7 +26,7 @@ def linear_terms(plan: Plan) -> LinearTerms:
         lost = [
             v for v in study.roles.variables(Z) if v in mu.variables and v not in kept.variables
         ]
-        kept = kept.plus((atom,) for name in lost for atom in study.formulas.plain[name])
+        kept = kept.plus((atom,) for name in lost for atom in study.formulas.modelled[name])
         return LinearTerms(kept, tuple(refused))
 
     return plan.part("linear terms", make)
@@ -47,12 +47,12 @@ def _admissible(study: Study, term: Term, mu: Terms) -> bool:
     if not used & z:
         return True
     atom = term[0]
-    if len(term) > 1 or len(used) > 1:
+    if len(term) > 1 or not used <= z:
         return False
     if atom.kind == "name" or study.frame[atom].labelled:
         return True
     # One transformed column, such as log(dose), may stand for Z itself.
-    alone = sum(used <= set(other.variables) for other in mu.atoms) == 1
+    alone = sum(not used.isdisjoint(other.variables) for other in mu.atoms) == 1
     rescaled = atom.value in ("scale", "center", "standardize") and atom.args[0].kind == "name"
     single = not study.frame[atom].suffixes
     return alone and single and (rescaled or atom in study.roles.atoms(Z))

@@ -16,7 +16,7 @@ from ..study.formulas import DENSITIES, argument_for
 from .artificial import donor_place, layout
 from .catalog import CHAINS, REWEIGHTINGS, SHIFTS, Estimator
 from .densities import chain_models
-from .odds import CONTRASTS
+from .odds import CONTRASTS, ratio_with
 from .recipes import in_form, w_zn
 from .weights import STANDARDIZING
 
@@ -61,7 +61,7 @@ def needs_of(plan: Plan, estimator: Estimator) -> Iterator[Need]:
             if model in DENSITIES:
                 yield from (Need(model, (weight.place,), fitted) for fitted in (True, False))
             else:
-                yield Need(model, CONTRASTS[model], True)
+                yield from (Need(m, CONTRASTS[m], True) for m in ratio_with(plan, model, True))
     if not (study.population.is_group(0) or study.population.is_group(1)):
         yield Need("eta", (STANDARD,), False, estimator)
 

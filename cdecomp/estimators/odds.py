@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
+import contextlib
 
 import autograd.numpy as anp
 import numpy as np
 
 from ..engine.fits import Fit, FitKey, named_model
-from ..engine.plan import Run, shared
+from ..engine.plan import Plan, Run, shared
 from ..engine.samples import ONE, STANDARD, ZERO, Place
-from ..engine.shrinkage import bounded_log_odds, fit_odds
+from ..engine.shrinkage import Odds, Shrinkage, bounded_log_odds, decide, fit_odds
+from ..errors import LimitError
 from ..fitting.gradients import Traced, plain
 from .artificial import N_BRIDGE, Z_BRIDGE, mass, narrow, sample_at, widen
 
@@ -27,26 +28,52 @@ CONTRASTS = {
     "standard_advantaged": (STANDARD, ZERO),
     "standard_disadvantaged": (STANDARD, ONE),
 }
+_RATIOS = (("n_bridge_n", "n_bridge_zn"), ("z_bridge_0", "z_bridge_1"))
 
 # Under separation log odds can pass the range of exp, though their ratios are harmless.
 _LOG_RANGE = 300.0
 
 
-@shared
-def odds_model(run: Run, name: str, eligible: bool) -> Fit:
+def ratio_with(plan: Plan, name: str, eligible: bool) -> tuple[str, ...]:
+    """The models whose interactions must cancel with this one's, itself among them.
+
+    It does not depend on the estimators asked for, so that each gives the same alone as in a list.
+    """
+    inside_w_zn = eligible or plan.study.rule is None
+    return next((pair for pair in _RATIOS if inside_w_zn and name in pair), (name,))
+
+
+def _odds(run: Run, name: str, eligible: bool) -> Odds:
     places = [place._replace(eligible=eligible) for place in CONTRASTS[name]]
     first, second = (mass(run, place) for place in places)
     formula = name
     if places[0] == STANDARD:
         # Equal totals, so that a standard given as counts or as shares is the same standard.
         formula, first = "standard", first * (anp.sum(second) / anp.sum(first))
-    samples = {place: sample_at(run, place) for place in places}
-    y = np.repeat([1.0, 0.0], [len(first), len(second)])
-    key = FitKey(name, formula, eligible=eligible)
-    model, weights = named_model(run.plan, formula, eligible), anp.concatenate([first, second])
-    fit = partial(Fit, run, family="binomial", samples=samples, weights=weights)
+    return Odds(
+        FitKey(name, formula, eligible=eligible),
+        named_model(run.plan, formula, eligible),
+        {place: sample_at(run, place) for place in places},
+        anp.concatenate([first, second]),
+    )
+
+
+@shared
+def odds_model(run: Run, name: str, eligible: bool) -> Fit:
+    """The first run decides whether it is shrunk."""
+    odds, names = _odds(run, name, eligible), ratio_with(run.plan, name, eligible)
+
+    def decided() -> Shrinkage:
+        ratio = []
+        for each in names:
+            # A model with too many columns is refused when an estimator comes to it.
+            with contextlib.suppress(LimitError):
+                ratio.append(odds if each == name else _odds(run, each, eligible))
+        return decide(run, ratio)
+
+    shrinkage = run.plan.part(("shrinkage", names, eligible), decided)
     guess = odds_model(run, "n_bridge_n", eligible) if name == "n_bridge_zn" else None
-    return fit_odds(run.plan, key, model, samples, fit, y, guess)
+    return fit_odds(run, odds, shrinkage, guess)
 
 
 @shared

@@ -90,8 +90,14 @@ class Evaluator:
         return result
 
     def _evaluate(self, node: Node, columns: Columns) -> Vector:
+        if len(node.variables) == 1:
+            column = columns[node.variables[0]]
+            for text, intercept, slope in column.views:
+                if text == node.text:
+                    return Vector(intercept + slope * column.values)
         if node.kind == "name":
-            return columns[node.value]
+            assert not column.views, f"`{node.text}` is known only through a transformation"
+            return column
         if node.kind == "number":
             return constant(float(node.value))
         if node.kind == "string":

@@ -35,6 +35,10 @@ class ModelFrame:
             self._atoms[atom] = found
         return found
 
+    def value(self, node: Node) -> Vector:
+        """Evaluate any expression on these rows, unchecked."""
+        return self.evaluator(node, self.columns)
+
     @property
     def cells(self) -> int:
         """How many numbers it holds."""

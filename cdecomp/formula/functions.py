@@ -16,6 +16,11 @@ from .operators import binary, sequence, truth, unary
 from .registry import FALSE, TRUE, Function, register, whole
 from .values import Array, Refusal, Vector, collated, constant, rowwise, text_constant
 
+# The functions that give one answer for a whole column.
+SUMMARIES = {
+    *("mean", "median", "min", "max", "sd", "var", "IQR", "range", "quantile"),
+    *("np.mean", "np.median", "np.min", "np.max", "np.std"),
+}
 _QUARTILES = constant(np.linspace(0, 1, 5))
 
 
@@ -50,7 +55,7 @@ def present(x: Vector) -> Array:
 
 for _name in ("log2", "log10", "log1p", "exp", "expm1", "abs", "floor", "sign"):
     register(_name, f"np.{_name}")(_elementwise(getattr(np, _name)))
-for _name in ("sin", "cos", "tan", "tanh", "trunc"):
+for _name in ("sin", "cos", "tan", "tanh", "trunc", "sqrt"):
     register(_name, f"np.{_name}")(_elementwise(getattr(np, _name)))
 register("ceiling", "np.ceil")(_elementwise(np.ceil))
 register("np.absolute")(_elementwise(np.abs))
@@ -78,13 +83,6 @@ register("range")(_summary(lambda values: [values.min(), values.max()]))
 @register("I")
 def _identity(x: Vector) -> Vector:
     return x
-
-
-@register("sqrt", "np.sqrt")
-def _sqrt(x: Vector) -> Vector:
-    values = x.numbers()
-    roots = np.sign(values) * np.sqrt(np.abs(values)) if x.signed else np.sqrt(values)
-    return Vector(roots, per_row=x.per_row)
 
 
 @register("log", "np.log")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,14 @@ class Refusal(Exception):
     """A function cannot use its arguments. The evaluator adds the caret."""
 
 
+class View(NamedTuple):
+    """The expression `text` is this linear function of a vector's values."""
+
+    text: str
+    intercept: float
+    slope: float
+
+
 @dataclass(frozen=True, eq=False)
 class Vector:
     """An R vector. Its values are always float64, with NaN for NA.
@@ -25,7 +33,7 @@ class Vector:
     `kind` is number, logical, text or factor; text and factors hold codes into `levels`. A basis
     such as a spline has one column of values for each of `suffixes`. `doubt` is the error to
     raise if text that looks like numbers is used as a factor without being declared one.
-    In `signed` draws, a negative value stands for a negative square root.
+    With `views`, the values are those of a transformation, and stand in for the column itself.
     """
 
     values: Array
@@ -35,7 +43,7 @@ class Vector:
     ordered: bool = False
     suffixes: tuple[str, ...] = ()
     doubt: str = ""
-    signed: bool = False
+    views: tuple[View, ...] = ()
 
     @property
     def labelled(self) -> bool:
@@ -56,7 +64,7 @@ class Vector:
             self.ordered,
             self.suffixes,
             self.doubt,
-            self.signed,
+            self.views,
         )
 
     def take(self, rows: Array) -> Vector:

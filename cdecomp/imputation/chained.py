@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..errors import CdecompError, DataError, LimitError
@@ -9,9 +11,9 @@ from ..formula.evaluate import Evaluator
 from ..formula.limits import MAX_COLUMNS
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
+from ..study.forms import scale_of
 from ..study.prepare import Preparation
 from ..study.roles import Z
-from ..study.scales import scale_of
 from .draws import categories, matched
 
 SWEEPS = 8
@@ -55,6 +57,8 @@ class _Chain:
             values = self.columns[name].values
             values[gaps] = rng.choice(values[~gaps], gaps.sum())
         self.discrete = {name: self._is_discrete(name) for name in self.columns}
+        self._value = partial(Evaluator(), columns=self.columns)
+        self.scales = {k: scale_of(k, preparation.atoms, self._value) for k in self.columns}
         self.blocks = {name: self._block(name) for name in self.columns}
         self.fixed = np.vstack([np.ones(len(rows)), *self._curves(), *self._weights(rows)])
         design, psu = preparation.design, preparation.psu[rows]
@@ -136,9 +140,8 @@ class _Chain:
             levels = column.distinct()
             marks = column.values == levels[min(1, len(levels) - 1) :, None]
             return np.vstack([marks, *gaps]).astype(float)
-        scale = scale_of(name, self.preparation.atoms)
-        with np.errstate(all="ignore"):
-            values = column.values if scale is None else scale.forward(column.values)
+        scale = self.scales[name]
+        values = (column if scale is None else self._value(scale.node)).values
         return np.vstack([np.nan_to_num(values, posinf=0, neginf=0), *gaps])
 
     def _curves(self) -> list[Array]:

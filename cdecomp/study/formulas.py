@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 from ..errors import CdecompError, FormulaError, listing, suggestion
 from ..formula.evaluate import check_names
-from ..formula.nodes import Node
+from ..formula.frame import ModelFrame
+from ..formula.nodes import Node, call_node, column_node
 from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
+from .forms import crossed_terms, forms_of
 from .roles import AY, A, N, Roles, Z
 from .source import SourceTable
+from .variables import Variable, plain_atoms
 
 
 class Spec(NamedTuple):
@@ -177,16 +180,38 @@ def _read_chain(table: SourceTable, roles: Roles, model: str, value: Any) -> lis
 class Formulas:
     """Resolves a model's name to its terms.
 
-    `plain` gives each variable's form in default interactions, and `modelled` its form in densities
-    and diagnostics. `indicator` marks eligibility; it joins the defaults of the models that may use
-    it and that span both kinds of row.
+    `plain` gives the form in which each variable is described, `modelled` its forms in densities
+    and diagnostics, and `crossed` each role's terms in default interactions. `indicator` marks
+    eligibility; it joins the defaults of the models that may use it and span both kinds of row.
     """
 
     roles: Roles
     written: dict[str, list[Written]]
     plain: dict[str, tuple[Node, ...]]
     modelled: dict[str, tuple[Node, ...]]
+    crossed: dict[str, tuple[Term, ...]]
     indicator: Node | None
+
+    @classmethod
+    def of(
+        cls,
+        roles: Roles,
+        written: dict[str, list[Written]],
+        frame: ModelFrame,
+        variables: Mapping[str, Variable],
+        rule: Node | None,
+    ) -> Formulas:
+        atoms, names = roles.atoms(*roles.terms), roles.variables(*roles.terms)
+        forms = forms_of(atoms, frame)
+        modelled = {name: tuple(f for f in forms if name in f.variables) for name in names}
+        return cls(
+            roles,
+            written,
+            {name: plain_atoms(name, atoms, frame) for name in names},
+            modelled | {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None},
+            {role: crossed_terms(terms, frame) for role, terms in roles.terms.items()},
+            rule and call_node("I", rule),
+        )
 
     def plain_atoms(self, *roles: str) -> list[Node]:
         names = self.roles.variables(*roles)
@@ -202,8 +227,9 @@ class Formulas:
         terms: list[Term] = []
         if self.indicator is not None and not eligible_only and set(A) <= set(spec.roles):
             terms.append((self.indicator,))
-        for left, right in spec.crossed:
-            terms += [(a, b) for a in self.plain_atoms(*left) for b in self.plain_atoms(*right)]
+        for sides in spec.crossed:
+            left, right = ([term for role in side for term in self.crossed[role]] for side in sides)
+            terms += [a + b for a in left for b in right]
         return terms
 
     def default(self, model: str, eligible_only: bool) -> Terms:
@@ -235,11 +261,14 @@ class Formulas:
         default = self.default(model, eligible_only)
         links: list[tuple[str, Terms]] = []
         for i, name in enumerate(order or self.roles.variables(MODELS[model].response)):
-            done = {earlier for earlier, _ in links}
-            atoms = [atom for earlier, _ in links for atom in self.modelled[earlier]]
-            earlier_terms = [(atom,) for atom in atoms if set(atom.variables) <= done]
+            earlier_terms = [(atom,) for earlier, _ in links for atom in self._alone(earlier)]
             if order:
                 links.append((name, expand(written[i].right, default.plus(earlier_terms))))
             else:
                 links.append((name, self.terms(model, eligible_only).plus(earlier_terms)))
         return links
+
+    def _alone(self, name: str) -> list[Node]:
+        """A variable's forms that need no other. One seen only as in I(a / b) is its column."""
+        own = [atom for atom in self.modelled[name] if atom.variables == (name,)]
+        return own or [column_node(name, "densities")]

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import CdecompWarning, DataError, MissingDataWarning, counted
 from ..formula.evaluate import Evaluator
 from ..formula.frame import ModelFrame
-from ..formula.nodes import Node, call_node
+from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from .arguments import choice
 from .assignment import read_assignment
@@ -33,7 +33,7 @@ from .source import SourceTable
 from .standard import External, read_standard, resolve_standard
 from .study import Study
 from .survival import check_horizon
-from .variables import plain_atoms, read_variable
+from .variables import read_variable
 
 
 @dataclass(frozen=True)
@@ -219,12 +219,10 @@ class Preparation:
 
         eligible = self._eligible(frame)
         rule = None if eligible.all() else self.rule
-        plain = {name: plain_atoms(name, roles.atoms(*roles.terms), frame) for name in names}
         variables = {
             name: read_variable(name, self.atoms, frame, self.families.get(name))
             for name in roles.variables(Z, N)
         }
-        scaled = {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None}
         group = (codes[rows] == level.code).astype(np.int8)
         responses = self.responses
         exposure = None if responses.exposure is None else responses.exposure[rows]
@@ -235,9 +233,7 @@ class Preparation:
             design = replace(design, replication=design.replication.of_rows(rows))
         study = Study(
             roles=roles,
-            formulas=Formulas(
-                roles, self.written, plain, plain | scaled, rule and call_node("I", rule)
-            ),
+            formulas=Formulas.of(roles, self.written, frame, variables, rule),
             frame=frame,
             levels=levels,
             group=group,

@@ -15,6 +15,10 @@ from .arguments import as_list, choice, number_between
 from .outcomes import check_finite
 from .source import SourceTable
 
+# A row that only the replicates weight gets a full weight far below this, relative to the others.
+# That moves no estimate, and unlike zero it lets a replicate be a multiple of the full weights.
+NO_WEIGHT = 1e-30
+
 TYPES = ("BRR", "Fay", "JK1", "JK2", "JKn", "bootstrap", "ACS", "successive-difference", "other")
 _TAKES = {
     "rho": ("Fay",),

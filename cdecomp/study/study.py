@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .design import Design
 from .formulas import Formulas
 from .groups import GROUP_NAMES, Level
 from .outcomes import Outcome
+from .replicates import NO_WEIGHT
 from .roles import Roles
 from .standard import Population
 from .survival import FollowUp
@@ -80,6 +82,11 @@ class Study:
         """Whether each entry of `weights` belongs to the standard population."""
         within = np.where(self.group == 1, self.population.member[1], self.population.member[0])
         return np.concatenate([within > 0, np.ones(len(self.weights) - self.rows, dtype=bool)])
+
+    @cached_property
+    def counted(self) -> Array:
+        """The people that each row adds to the full sample's fits."""
+        return self.people * (self.weights[: self.rows] > NO_WEIGHT)
 
     def size(self, g: int) -> int:
         """The rows of a group."""

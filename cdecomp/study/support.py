@@ -12,7 +12,7 @@ from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
 from .roles import AY, AZ, A, N, Z
 from .study import Study
-from .variables import MAX_ENUMERATED, combinations
+from .variables import MAX_ENUMERATED, combinations, is_discrete
 
 STANDARD_ADVICE = "Those rows are in the standard population: code it as the data are coded."
 
@@ -145,10 +145,11 @@ class Support:
             values = study.variables[name].values
             if (values == values[0]).all():
                 raise AssumptionError(
-                    f"The intervention `{name}` is {column.label(values[0])} in every analysed "
-                    "row, so there is nothing to equalize. Check the column and subset=."
+                    f"The intervention `{name}` is {column.label(column.values[0])} in every "
+                    "analysed row, so there is nothing to equalize. Check the column and subset=."
                 )
-            found, counts = np.unique(values[~study.eligible], return_counts=True)
+            _, first, counts = np.unique(values[~study.eligible], True, return_counts=True)
+            found = column.values[~study.eligible][first]
             if study.rule is not None and found.size > 1:
                 pairs = zip(found[:9], counts, strict=False)
                 shown = listing(f"{column.label(v)} in {counted(int(c), 'row')}" for v, c in pairs)
@@ -176,11 +177,9 @@ def _check(requirements: list[Requirement]) -> None:
 def _discrete(study: Study, role: str) -> Iterator[tuple[str, Vector]]:
     """Yield a role's factors and two-valued columns, with an external standard's rows last."""
     frame, external = study.frame, study.population.external
-    atoms: list[Node] = [atom for atom in study.roles.atoms(role) if frame[atom].labelled]
+    atoms: list[Node] = [atom for atom in study.roles.atoms(role) if is_discrete(frame[atom])]
     for name in study.roles.variables(role):
-        column = frame.columns[name]
-        ends = (column.values == column.values.min()) | (column.values == column.values.max())
-        if ends.all() and not column.labelled:
+        if is_discrete(frame.columns[name]) and not frame.columns[name].labelled:
             atoms.append(column_node(name, role))
     if role == AZ and study.formulas.indicator is not None:
         atoms.append(study.formulas.indicator)

@@ -12,9 +12,9 @@ from ..errors import DataError, LimitError, quoted
 from ..formula.frame import ModelFrame
 from ..formula.limits import MAX_LEVELS
 from ..formula.nodes import Node, column_node
-from ..formula.values import Array
+from ..formula.values import Array, Vector
+from .forms import Scale, scale_of
 from .outcomes import check_counts
-from .scales import Scale, scale_of
 
 MAX_ENUMERATED = 32
 
@@ -25,7 +25,7 @@ class Variable:
 
     `values` are its analysed values. Where every formula sees it only through factors, as in
     cut(x, 4), one value stands for each category. `support` is None unless it is categorical.
-    A Gaussian density is on `scale`, where the formulas see the variable on one.
+    Where they all see it through one transformation, as in log(x), it is on that `scale`.
     """
 
     name: str
@@ -42,11 +42,15 @@ def read_variable(
     column = frame.columns[name]
     values = column.values
     uses = [atom for atom in atoms if name in atom.variables]
-    factors = [frame[atom] for atom in uses if atom.variables == (name,) and frame[atom].labelled]
+    factors = [
+        frame[atom] for atom in uses if atom.variables == (name,) and is_discrete(frame[atom])
+    ]
     coarse = len(factors) == len(uses) and family not in ("gaussian", "poisson")
     if coarse:
         first, cells = combinations([factor.values for factor in factors])
         values = values[first][cells]
+    elif family in (None, "gaussian") and (scale := scale_of(name, uses, frame.value)):
+        return Variable(name, "gaussian", frame[scale.node].values, None, scale)
     # A measurement shows itself in its first rows, and its other values are of no interest.
     found = np.unique(values[:200])
     if len(found) < 50 or factors or column.labelled or family in ("binomial", "multinomial"):
@@ -70,9 +74,7 @@ def read_variable(
             )
         if family == "poisson":
             check_counts(name, column.distinct(), whole=True)
-        return Variable(
-            name, family, values, None, scale_of(name, uses) if family == "gaussian" else None
-        )
+        return Variable(name, family, values, None)
     if family == "binomial" and found.size > 2:
         raise DataError(
             f"family gives `{name}` the binomial family, but it has {found.size:,} values: "
@@ -84,6 +86,14 @@ def read_variable(
             "Group its values, as with cut()."
         )
     return Variable(name, family, values, found)
+
+
+def is_discrete(value: Vector) -> bool:
+    """Say whether it is a factor, or a number with at most two values."""
+    values = value.values
+    if value.labelled or values.ndim > 1:
+        return value.labelled
+    return bool(((values == values.min()) | (values == values.max())).all())
 
 
 def combinations(columns: Sequence[Array]) -> tuple[Array, Array]:
@@ -105,7 +115,7 @@ def few_combinations(columns: Sequence[Array]) -> tuple[Array, Array] | None:
 
 
 def plain_atoms(name: str, role_atoms: Sequence[Node], frame: ModelFrame) -> tuple[Node, ...]:
-    """Give a variable's form in default interactions: its column, but a factor stays a factor."""
+    """Give the form in which a variable is described: its column, but a factor stays a factor."""
     uses = tuple(atom for atom in role_atoms if name in atom.variables)
     bare = column_node(name, uses[0].source.argument)
     column = frame.columns[name]
