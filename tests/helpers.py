@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.special import expit
 
 from cdecomp import CdecompWarning, Control, decompose
@@ -113,3 +114,11 @@ def assert_influence_is_derivative(data, **arguments):
 
 def text(shown):
     return " ".join(str(shown).split())
+
+
+def fieller(estimates, errors, df):
+    """The closed form, in percent, from the observed disparity, the reduction and the residual."""
+    (bottom, top, _), (of_bottom, of_top, of_rest) = estimates, np.square(errors)
+    shared, t2 = (of_bottom + of_top - of_rest) / 2, stats.t.ppf(0.975, df) ** 2
+    a, b, c = bottom**2 - t2 * of_bottom, t2 * shared - top * bottom, top**2 - t2 * of_top
+    return 100 * np.sort(np.roots([a, 2 * b, c])) if a > 0 else np.array([-np.inf, np.inf])

@@ -30,5 +30,7 @@ def test_columns():
 def test_numbers_and_model_names(name):
     now, before = released.contents(released.analyse(name)), FROZEN[name]
     assert now["keys"] == before["keys"] and sorted(now["models"]) == sorted(before["models"])
-    ours, theirs = (np.array(each["numbers"].split(), dtype=float) for each in (now, before))
+    ours, theirs = (np.array(e["numbers"].split(), float).reshape(-1, 7, 4) for e in (now, before))
+    # The percentage's limits are now Fieller's, which test_percent.py holds to their own reference.
+    ours[:, -1, 2:] = theirs[:, -1, 2:]
     np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)

@@ -13,14 +13,14 @@ import numpy as np
 from ..diagnostics.usage import Usage
 from ..engine.fits import FitKey
 from ..engine.health import FitRecord
-from ..engine.plan import Plan, Run, evaluate, start_run
+from ..engine.plan import Plan, Run, Targets, evaluate, start_run
 from ..errors import CdecompError, counted, listing
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
-from ..inference.estimates import MEANS, Estimates
+from ..inference.estimates import GAPS, MEANS, Estimates
 from ..inference.options import Options
 from ..inference.proportions import bounded
-from ..inference.resampling import scheme
+from ..inference.resampling import Task, scheme
 from ..inference.small_sample import kish
 from ..learners.chain import Trained
 from ..progress import progress_bar, silent
@@ -67,6 +67,7 @@ class Cell:
     """The means for one outcome, group and estimator.
 
     A pooled cell has a member for each imputation, and the first one's comparison and usage.
+    `failures` tells of replicates that were left out.
     """
 
     outcome: Outcome
@@ -76,6 +77,7 @@ class Cell:
     usage: Usage
     alarms: tuple[Alarm, ...] = ()
     members: tuple[Cell, ...] = ()
+    failures: str = ""
 
     def __getitem__(self, quantity: str) -> Estimate:
         estimates, study = self.estimates, self.comparison.study
@@ -83,18 +85,22 @@ class Cell:
             raise CdecompError(
                 f"{quantity} needs an intervention on both groups. Pass assign_to='both'."
             )
-        proportion = self.outcome.proportion and quantity in MEANS
-        if proportion and study.design.cluster is None:
+        contrast = estimates.quantities[quantity]
+        if not (study.outcomes[self.outcome.name].proportion and quantity in MEANS):
+            return Estimate(*estimates.interval(contrast))
+        if study.design.cluster is None:
             # The logit scale already allows for rare events, so fewer df would do so twice.
             estimates = estimates.with_design_df()
-        value, error, low, high = estimates.interval(estimates.quantities[quantity])
-        if proportion and not np.isnan(low):
-            seen = (study.group == MEANS[quantity]) & ~np.isnan(study.responses[self.outcome.name])
-            rows, tail = (
-                study.people[seen].mean() * kish(study.weights[: study.rows][seen]),
-                (1 - self.estimates.level) / 2,
-            )
-            low, high = bounded(value, low, high, rows, tail, estimates.symmetric)
+        value, error, low, high = estimates.plain_interval(contrast)
+        if np.isnan(low):
+            return Estimate(value, error, low, high)
+        seen = (study.group == MEANS[quantity]) & ~np.isnan(study.responses[self.outcome.name])
+        rows = study.people[seen].mean() * kish(study.weights[: study.rows][seen])
+        low, high = bounded(value, low, high, rows, (1 - estimates.level) / 2, estimates.symmetric)
+        if "counterfactual" in quantity:
+            # It can rest on a part of the group, whose events are fewer than the logit supposes.
+            limit = np.clip(estimates.score_limit(contrast, error), 0, 1)
+            low, high = float(np.fmin(low, limit)), float(np.fmax(high, limit))
         return Estimate(value, error, low, high)
 
     @property
@@ -117,6 +123,9 @@ class Cell:
     def pair(self) -> tuple[str, Estimator]:
         return self.outcome.name, self.estimator
 
+    def task(self, targets: Targets) -> Task:
+        return Task(self.comparison.plan, targets, (self.outcome.name, self.estimator.label))
+
     @property
     def records(self) -> list[FitRecord]:
         return [self.comparison.records[key] for key in self.usage.fits]
@@ -133,7 +142,6 @@ class Analysis:
     cells: tuple[Cell, ...]
     account: Account
     options: Options
-    failures: str
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -190,7 +198,7 @@ class Analysis:
             return ""
         return (
             f"The interval of the observed disparity in {listing(names)} includes zero, so "
-            "percent_reduction is unstable and its interval unreliable. Report the reduction."
+            "percent_reduction is unstable and its interval is unbounded. Report the reduction."
         )
 
     def interval_phrase(self, name: Callable[[Any], str] = str) -> str:
@@ -200,12 +208,10 @@ class Analysis:
             return "no intervals were computed"
         level = f"{100 * options.level:g}%"
         cells = [cell for cell in self.cells if not cell.failed] or self.cells
-        replicates = cells[0].imputations[0].estimates.replicates
-        done = (
-            ""
-            if replicates is None
-            else counted(int(np.isfinite(replicates[:, 0]).sum()), "replicate")
-        )
+        drawn = (cell.imputations[0].estimates.replicates for cell in cells)
+        kept = [int(np.isfinite(each[:, 0]).sum()) for each in drawn if each is not None] or [0]
+        done = counted(max(kept), "replicate")
+        done = done if min(kept) == max(kept) else f"{min(kept):,} to {done}"
         if design.replication is not None:
             how = f"intervals from {done} of {design.replication.type} weights"
         elif options.method == "bootstrap":
@@ -219,6 +225,8 @@ class Analysis:
             how += f", pooled over {len(cells[0].members)} imputations by Rubin's rules"
         if cells[0].estimates.symmetric:
             how += _degrees_phrase(cells)
+        if any(c.estimates.widens(c.estimates.quantities[q]) for c in cells for q in GAPS):
+            how += ", widened where events are few"
         parts = {
             "weighted": design.weights,
             "clustered": design.cluster,
@@ -236,9 +244,7 @@ def _like(pooled: Cell, member: Cell) -> Cell:
 
 
 def _degrees_phrase(cells: Sequence[Cell]) -> str:
-    contrasts = [
-        cells[0].estimates.quantities[name] for name in ("observed", "reduction", "residual")
-    ]
+    contrasts = [cells[0].estimates.quantities[name] for name in GAPS]
     degrees = [
         cell.estimates.degrees(each) for cell in cells if not cell.failed for each in contrasts
     ]

@@ -55,7 +55,7 @@ def _table(cell: Cell, key: FitKey, options: Options) -> pd.DataFrame:
             errors = np.sqrt(np.diag(covariance(study, influence(study, targets(run)))))
     else:
         options = replace(options, method="replicate weights")
-        (found,) = further_estimates([(cell.comparison.plan, targets)], 1, options)
+        (found,) = further_estimates([cell.task(targets)], 1, options)
         errors = np.array([each.interval(combination(1))[1] for each in found])
     names = [f"{level}: {column}" for level in record.levels for column in record.columns]
     numbers = {"Estimate": coef, "Std. Error": np.where(np.isnan(coef), np.nan, errors)}

@@ -12,8 +12,10 @@ def write(value: float, spec: str) -> str:
     """Format a number, with NA for NaN and no sign on a zero."""
     if math.isnan(value):
         return "NA"
+    if math.isinf(value):
+        return "Inf" if value > 0 else "-Inf"
     text = format(value, spec)
-    return text if re.search("[1-9]|inf", text.partition("e")[0]) else format(0.0, spec)
+    return text if re.search("[1-9]", text.partition("e")[0]) else format(0.0, spec)
 
 
 def decimals(sizes: Iterable[float], least: int, figures: int = 2) -> int:
@@ -33,7 +35,8 @@ class Estimate:
     Attributes
     ----------
     estimate, std_error, conf_low, conf_high : float
-        The last three are NaN if no inference was asked for.
+        The last three are NaN if no inference was asked for. The limits of a percentage are
+        infinite if its interval is unbounded.
     """
 
     estimate: float
@@ -52,6 +55,8 @@ class Estimate:
     def __format__(self, spec: str) -> str:
         numbers = (self.estimate, self.conf_low, self.conf_high)
         point, low, high = (write(n, spec or f".{decimals(numbers, 2)}f") for n in numbers)
+        if math.isinf(self.conf_low) and math.isinf(self.conf_high):
+            return f"{point} (unbounded)"
         return point if math.isnan(self.conf_low) else f"{point} ({low}, {high})"
 
     def __repr__(self) -> str:

@@ -12,10 +12,11 @@ from ..diagnostics.usage import Usage
 from ..engine.fits import fits_of
 from ..engine.health import record
 from ..engine.plan import Plan, evaluate, start_run, step_of
-from ..errors import CdecompError
+from ..errors import CdecompError, DataError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of
 from ..inference.estimates import Estimates
+from ..inference.few_events import few_events
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample, with_replicates
@@ -41,12 +42,10 @@ def analyse(
             plan.progress = silent
             if not options.resampled:
                 plan.release()
-    failures = ""
-    if options.resampled:
-        cells, failures = _resampled(cells, options)
+    cells = _shown_alike(_resampled(cells, options) if options.resampled else cells)
     order = list(plans[0].study.outcomes)
     cells.sort(key=lambda cell: order.index(cell.outcome.name))
-    return Analysis(tuple(cells), account, options, failures)
+    return Analysis(tuple(cells), account, options)
 
 
 class _Fitter:
@@ -96,6 +95,8 @@ class _Fitter:
         self.comparison.trained.update(trained_in(run, step))
         if self.linearize is not None:
             estimates, rows = self.linearize(values, fits_of(run, step).values())
+            events = few_events(run, outcome.name, estimator, run.study.assignment.arms)
+            estimates = replace(estimates, events=events)
             if not found:
                 index, weighted = self.account.index, bool(usage.weights)
                 found += alarms.influence_alarms(run.study, outcome.name, rows, index, weighted)
@@ -119,19 +120,36 @@ class _Fitter:
         return replace(cell, alarms=(*cell.alarms, *filter(None, found)))
 
 
-def _resampled(cells: list[Cell], options: Options) -> tuple[list[Cell], str]:
+def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
     """Replace the sandwich by replicates."""
     working = [cell for cell in cells if not cell.failed]
-    jobs = [
-        (c.plan, partial(means_of, [cell.pair for cell in working if cell.comparison is c]))
-        for c in dict.fromkeys(cell.comparison for cell in working)
-    ]
     try:
-        replicates, failures = resample(jobs, options)
+        tasks = [cell.task(partial(means_of, [cell.pair])) for cell in working]
+        found = dict(zip(working, resample(tasks, options), strict=True))
     finally:
-        for plan, _ in jobs:
-            plan.release()
-    parts = dict(zip(working, np.split(replicates, len(working), axis=1), strict=True))
-    empty = np.full((len(replicates), len(cells[0].estimates.values)), np.nan)
-    found = (with_replicates(c.comparison.study, c.estimates, parts.get(c, empty)) for c in cells)
-    return [replace(cell, estimates=e) for cell, e in zip(cells, found, strict=True)], failures
+        for cell in cells:
+            cell.comparison.plan.release()
+    empty = np.full(found[working[0]][0].shape, np.nan), ""
+
+    def resampled(cell: Cell) -> Cell:
+        replicates, failures = found.get(cell, empty)
+        estimates = with_replicates(cell.comparison.study, cell.estimates, replicates)
+        return replace(cell, estimates=estimates, failures=failures)
+
+    return list(map(resampled, cells))
+
+
+def _shown_alike(cells: list[Cell]) -> list[Cell]:
+    """Each comparison reads its own rows, where a count may happen to be only 0 or 1."""
+    first = {cell.outcome.name: cell.outcome for cell in reversed(cells)}
+    for outcome in (cell.outcome for cell in cells):
+        if outcome.event != first[outcome.name].event:
+            raise DataError(
+                f"The outcome `{outcome.name}` has other levels in some groups, so its event is "
+                f"{first[outcome.name].event!r} or {outcome.event!r}. Make a 0/1 column for it."
+            )
+    counts = {cell.outcome.name for cell in cells if not cell.outcome.binary}
+    return [
+        replace(c, outcome=replace(c.outcome, binary=False)) if c.outcome.name in counts else c
+        for c in cells
+    ]

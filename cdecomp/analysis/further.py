@@ -2,58 +2,57 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..engine.fits import fits_of
-from ..engine.plan import Plan, Run, Targets, evaluate, start_run
+from ..engine.plan import Run, evaluate, start_run
 from ..errors import InferenceWarning, warn
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.pooling import Pooled
-from ..inference.resampling import resample, with_replicates
+from ..inference.resampling import Task, resample, with_replicates
 
-Inspect = Callable[[Run], None]
+# Sees a task's first run, and may amend each of its estimates.
+Inspect = Callable[[Run, Task, Estimates], Estimates]
 
 
 def further_estimates(
-    jobs: Sequence[tuple[Plan, Targets]],
-    size: int,
-    options: Options,
-    inspect: Inspect | None = None,
+    tasks: Sequence[Task], size: int, options: Options, inspect: Inspect | None = None
 ) -> list[list[Estimates]]:
-    """Estimate each plan's targets, which come in sets of `size`. `inspect` sees each first run."""
+    """Estimate each task's targets, which come in sets of `size`."""
+    found = []
     try:
-        found = [_estimates(plan, targets, size, options, inspect) for plan, targets in jobs]
+        for plan, own in itertools.groupby(tasks, lambda task: task.plan):
+            run = start_run(plan, traced=options.method == "sandwich")
+            for task in own:
+                sets = _estimates(run, task, size, options)
+                found.append([inspect(run, task, each) for each in sets] if inspect else sets)
         if not options.resampled:
             return found
-        replicates, failures = resample(jobs, options)
+        resampled = resample(tasks, options)
     finally:
-        for plan, _ in jobs:
-            plan.release()
-    if failures:
+        for task in tasks:
+            task.plan.release()
+    for failures in dict.fromkeys(failures for _, failures in resampled if failures):
         warn(failures, InferenceWarning)
-    parts = iter(np.split(replicates, sum(map(len, found)), axis=1))
     return [
-        [with_replicates(plan.study, each, next(parts)) for each in own]
-        for (plan, _), own in zip(jobs, found, strict=True)
+        list(map(partial(with_replicates, task.plan.study), own, np.hsplit(replicates, len(own))))
+        for task, own, (replicates, _) in zip(tasks, found, resampled, strict=True)
     ]
 
 
-def _estimates(
-    plan: Plan, targets: Targets, size: int, options: Options, inspect: Inspect | None
-) -> list[Estimates]:
-    run = start_run(plan, traced=options.method == "sandwich")
-    values = evaluate(run, targets)
-    if inspect is not None:
-        inspect(run)
+def _estimates(run: Run, task: Task, size: int, options: Options) -> list[Estimates]:
+    values = evaluate(run, task.values)
     sets = [values[start : start + size] for start in range(0, len(values), size)]
     if options.method != "sandwich":
         return [point_estimates(run, each, options.level) for each in sets]
     linearize = Linearizer(run, options.level)
-    return [linearize(each, fits_of(run).values()).estimates for each in sets]
+    return [linearize(each, fits_of(run, task.step).values()).estimates for each in sets]
 
 
 def pooled_if_several(members: Sequence[Estimates]) -> Estimates:

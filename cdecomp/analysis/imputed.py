@@ -31,8 +31,7 @@ def pooled(analyse: Callable[[int, Options], Analysis], count: int, options: Opt
                 "Pass completed versions of one table, with the same rows in the same order."
             )
     cells = tuple(map(_pooled_cell, zip(*(each.cells for each in analyses), strict=True)))
-    failures = next((each.failures for each in analyses if each.failures), "")
-    return Analysis(cells, first.account, options, failures)
+    return Analysis(cells, first.account, options)
 
 
 class _Task:
@@ -61,6 +60,7 @@ def _pooled_cell(members: Sequence[Cell]) -> Cell:
         usage=Usage() if failed else members[0].usage,
         alarms=tuple(failed) or alarms,
         members=tuple(members),
+        failures=next((member.failures for member in members if member.failures), ""),
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..errors import DataError
 from ..estimators.intervention import intervention_columns, intervention_means
 from ..inference.estimates import Estimates
+from ..inference.resampling import Task
 from .cells import Analysis
 from .further import further_estimates, pooled_if_several
 
@@ -15,7 +16,9 @@ def intervention_estimates(analysis: Analysis) -> list[list[Estimates]]:
     if len({tuple(intervention_columns(each.study)) for each in tables}) > 1:
         raise DataError("The intervention's levels differ between imputations. Merge rare levels.")
     found = [
-        further_estimates([(c.plan, intervention_means) for c in each.comparisons], 2, each.options)
+        further_estimates(
+            [Task(c.plan, intervention_means) for c in each.comparisons], 2, each.options
+        )
         for each in tables
     ]
     return [

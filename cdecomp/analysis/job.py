@@ -37,7 +37,7 @@ class Job:
         preparation = Preparation(data, self.request, self.control)
         options = options.for_design(preparation.design)
         if not preparation.incomplete:
-            return self._analyse(preparation, options, 1)
+            return self._analyse(preparation, preparation.pairs, options, 1)
         return pooled(partial(self._imputed, preparation), self.control.imputations, options)
 
     def _prepared(self, tables: Sequence[Any]) -> list[Preparation]:
@@ -55,15 +55,17 @@ class Job:
         return found
 
     def _listed(self, tables: Sequence[Preparation], number: int, options: Options) -> Analysis:
-        return self._analyse(tables[number], options, len(tables))
+        return self._analyse(tables[number], tables[number].pairs, options, len(tables))
 
     def _imputed(self, preparation: Preparation, number: int, options: Options) -> Analysis:
-        completed = preparation.completed(impute(preparation, options.seed, number))
-        return self._analyse(completed, options, self.control.imputations)
+        pairs = [pair.completed(impute(pair, options.seed, number)) for pair in preparation.pairs]
+        return self._analyse(preparation, pairs, options, self.control.imputations)
 
-    def _analyse(self, preparation: Preparation, options: Options, tables: int) -> Analysis:
+    def _analyse(
+        self, preparation: Preparation, pairs: Sequence[Preparation], options: Options, tables: int
+    ) -> Analysis:
         plans = compile_plans(
-            preparation.studies(),
+            [pair.study() for pair in pairs],
             self.estimators,
             self.control,
             options.seed,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,12 +11,14 @@ import numpy as np
 
 from ..engine.fits import fits_of
 from ..engine.health import model_problems, record
-from ..engine.plan import Run, step_of
+from ..engine.plan import Run, Step
 from ..errors import CdecompError, listing
 from ..estimators.catalog import Estimator
-from ..estimators.recipes import means, under
+from ..estimators.recipes import means_under
 from ..fitting.gradients import Traced
 from ..inference.estimates import Estimates, combination
+from ..inference.few_events import few_events
+from ..inference.resampling import Task
 from ..study.arms import EQUALIZED, Arm
 from ..study.assignment import baseline_arms
 from .alarms import fit_alarms
@@ -66,44 +69,35 @@ def _forced(cell: Cell) -> str:
 
 
 def _estimates(analysis: Analysis, baseline: Any, problems: dict[str, None]) -> list[Estimates]:
-    jobs, order = [], []
-    for comparison in analysis.comparisons:
-        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
-        arms = baseline_arms(comparison.study, baseline)
-        if cells:
-            wanted = [(*cell.pair, bool(_forced(cell))) for cell in cells]
-            jobs.append((comparison.plan, partial(_seven_means, wanted, arms)))
-            order += cells
+    cells = [c for each in analysis.comparisons for c in analysis.within(each) if not c.failed]
+    arms = {cell: _arms(cell, baseline) for cell in cells}
+    tasks = {cell.task(partial(_seven_means, *cell.pair, arms[cell])): cell for cell in cells}
 
-    def inspect(run: Run) -> None:
-        if not problems:
-            problems.update(dict.fromkeys(_problems(run)))
+    def inspect(run: Run, task: Task, estimates: Estimates) -> Estimates:
+        problems.update(dict.fromkeys(_problems(run, task.step)))
+        if analysis.options.method == "none":
+            return estimates
+        return replace(estimates, events=few_events(run, *tasks[task].pair, arms[tasks[task]]))
 
-    found = further_estimates(jobs, 7, analysis.options, inspect) if jobs else []
-    by_cell = dict(zip(order, (each for own in found for each in own), strict=True))
+    found = further_estimates(list(tasks), 7, analysis.options, inspect) if cells else []
+    by_cell = {cell: estimates for cell, (estimates,) in zip(cells, found, strict=True)}
     empty = Estimates(np.full(7, np.nan), analysis.options.level)
     return [by_cell.get(cell, empty) for cell in analysis.cells]
 
 
+def _arms(cell: Cell, baseline: Any) -> tuple[Arm | int, ...]:
+    """Where selection is forced to be zero, a group under its own law is the group as observed."""
+    own = (0, 1) if _forced(cell) else (Arm(0, 0), Arm(1, 1))
+    return (*baseline_arms(cell.comparison.study, baseline), *own, EQUALIZED)
+
+
 def _seven_means(
-    wanted: Sequence[tuple[str, Estimator, bool]], baselines: Sequence[Arm], run: Run
-) -> list[Traced]:
-    def make() -> list[Traced]:
-        values = []
-        for outcome, estimator, forced in wanted:
-            observed, mean = (
-                means(run, outcome, estimator)[:2],
-                partial(under, run, outcome, estimator),
-            )
-            own = observed if forced else [mean(Arm(g, g)) for g in (0, 1)]
-            values += [*observed, *map(mean, baselines), *own, mean(EQUALIZED)]
-        return values
-
-    return run.step(step_of(_seven_means), make)
+    outcome: str, estimator: Estimator, arms: Sequence[Arm | int], run: Run
+) -> Sequence[Traced]:
+    return means_under(run, outcome, estimator, arms)
 
 
-def _problems(run: Run) -> Iterator[str]:
-    step = step_of(_seven_means)
+def _problems(run: Run, step: Step) -> Iterator[str]:
     records = [record(key, fit) for key, fit in fits_of(run, step).items() if key.arm]
     alarms = sorted([*weight_alarms(run, step), *fit_alarms(records, False)], key=lambda a: a.size)
     for alarm in {alarm.cause: alarm for alarm in alarms}.values():

@@ -50,6 +50,18 @@ def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
     return f"{who} (for {listing(where)})" if where else who
 
 
+def replicate_sentences(analysis: Analysis) -> list[str]:
+    """Name the cells concerned, where only some are."""
+    by_sentence: dict[str, list[Cell]] = defaultdict(list)
+    for cell in (cell for cell in analysis.cells if not cell.failed):
+        by_sentence[cell.failures].append(cell)
+    return [
+        f"{_who(analysis, cells)}: {sentence}" if len(by_sentence) > 1 else sentence
+        for sentence, cells in by_sentence.items()
+        if sentence
+    ]
+
+
 def model_sentences(analysis: Analysis) -> list[str]:
     """Name the groups concerned, where only some are."""
     comparisons = analysis.comparisons
@@ -88,7 +100,7 @@ def warnings_of(analysis: Analysis) -> list[tuple[str, type[CdecompWarning]]]:
             for cause, text in _alarms(analysis)
         ),
         *analysis.account.notices,
-        (analysis.failures, InferenceWarning),
+        *((sentence, InferenceWarning) for sentence in replicate_sentences(analysis)),
         *((sentence, ModelWarning) for sentence in model_sentences(analysis)),
         (unused_formulas(analysis), ModelWarning),
     ]

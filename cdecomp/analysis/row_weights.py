@@ -90,7 +90,7 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
         values[sample_at(run, GROUPS[0]).rows], values[sample_at(run, GROUPS[1]).rows] = zero, one
         return values
 
-    sampling = study.weights[: study.rows] * study.weight_scale
+    sampling = study.weights[: study.rows] * study.weight_scale * (study.counted > 0)
     places, factors = [run.plan.observed(g, outcome) for g in (0, 1)], _factors(run, cell)
     standardizing, censoring = by_group(*factors.standardizing), by_group(*factors.censoring)
     for clock, place in cell.usage.followed:

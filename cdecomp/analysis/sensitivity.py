@@ -20,10 +20,11 @@ from ..engine.matrices import dense
 from ..engine.plan import Derived, Run, evaluate, start_run, step_of
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
+from ..estimators.implied import IMPLIED, implied_weights
 from ..estimators.linear import linear_terms
 from ..estimators.recipes import counterfactual_mean, means, observation, observed_mean
 from ..estimators.responses import response
-from ..fitting.gradients import Traced, gradient, plain, trace
+from ..fitting.gradients import Traced, plain
 from ..formula.matrix import code
 from ..formula.terms import Term, Terms, term_variables
 from ..formula.values import Array
@@ -35,8 +36,6 @@ from ..inference.sandwich import influence
 from ..study.roles import A, N, Z
 from .cells import Cell
 from .further import pooled_if_several
-
-_IMPLIED = "implied weights"
 
 
 class Scale(NamedTuple):
@@ -113,18 +112,13 @@ class _Work:
         """The reduction; or, if Z's effect may be modified, the weighted counterfactual mean."""
         estimator = self.cell.estimator
         if modifier:
-            return counterfactual_mean(run, _IMPLIED, Estimator(estimator.strategy, "pw"))
-        observed = observed_mean(run, _IMPLIED, 1, observation(run.plan, estimator))
-        return observed - counterfactual_mean(run, _IMPLIED, estimator)
+            return counterfactual_mean(run, IMPLIED, Estimator(estimator.strategy, "pw"))
+        observed = observed_mean(run, IMPLIED, 1, observation(run.plan, estimator))
+        return observed - counterfactual_mean(run, IMPLIED, estimator)
 
     def _implied_weights(self, modifier: bool) -> Array:
-        """Under the identity link the target is linear in the outcome, so any outcome will do."""
-
-        def target(y: Traced) -> Traced:
-            self._untraced.derive(_IMPLIED, Derived(self.cell.outcome.name, "gaussian", y))
-            return evaluate(self._untraced, lambda run: [self._target(run, modifier)])[0]
-
-        slopes = gradient(trace(target, np.zeros(self.study.rows)), self.study.rows)
+        targets = lambda run: [self._target(run, modifier)]  # noqa: E731
+        (slopes,) = implied_weights(self._untraced, self.cell.outcome.name, targets)
         weights = np.zeros(self.study.rows)
         weights[self.rows] = slopes[self.rows] / self.study.weights[self.rows] * (self.masses > 0)
         return weights
@@ -147,11 +141,12 @@ class _Work:
         estimates = Estimates(np.append(self.cell.estimates.values, size), self.options.level)
         if self.options.method != "none":
             # Analysed as an outcome, the weights give the influence on their own sum of squares.
-            self.run.derive(_IMPLIED, Derived(self.cell.outcome.name, "gaussian", implied))
+            self.run.derive(IMPLIED, Derived(self.cell.outcome.name, "gaussian", implied))
             with self.run.correction.turned(False):
                 (own,) = influence(study, evaluate(self.run, lambda r: [self._target(r, modifier)]))
             rows = size / 2 * ((2 * own - squares) / squares.sum() + residuals / residuals.sum())
             estimates = self._with_uncertainty(estimates, rows / study.weights)
+            estimates = replace(estimates, events=self.cell.estimates.events)
         return Scale(
             estimates, float((squares[self.rows] / study.people[self.rows]).max() / squares.sum())
         )
@@ -180,9 +175,9 @@ class _Work:
             plain(response(run, outcome.name, self.place)),
             "gaussian" if self.linear else outcome.family,
         )
-        run.derive(_IMPLIED, Derived(outcome.name, family, None))
+        run.derive(IMPLIED, Derived(outcome.name, family, None))
         model, samples = model_of(run.plan, terms, "mu"), {self.place: self.sample}
-        fit = Fit(run, FitKey("mu", "mu", _IMPLIED), model, family, samples, self.masses, y)
+        fit = Fit(run, FitKey("mu", "mu", IMPLIED), model, family, samples, self.masses, y)
         return self.masses * (y - fit.solution.mean) ** 2
 
     def strength(self, names: Sequence[str]) -> tuple[float, float]:

@@ -38,10 +38,10 @@ class _Need(NamedTuple):
 
 
 def check_overlap(run: Run, positivity: bool) -> Findings:
-    needs = [_Need("Ay-overlap", AY, STANDARD, group, "group_ay") for group in (ONE, ZERO)]
-    # Any other arm is checked in its own donor study.
-    equalized = EQUALIZED in run.study.assignment.arms
-    if equalized:
+    # Any other arm's positivity is checked in its donor study, whose groups share their allowables.
+    real, equalized = run.study.origin is None, EQUALIZED in run.study.assignment.arms
+    needs = [_Need("Ay-overlap", AY, STANDARD, g, "group_ay") for g in (ONE, ZERO) if real]
+    if equalized and real:
         needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az"))
     if equalized and positivity:
         places = run.plan.eligible(Z_MODEL), run.plan.eligible(ONE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -49,6 +49,26 @@ class Factoring:
         position = np.full((len(self.donors), len(self.sources)), np.inf)
         position[self.pairing] = np.arange(len(self.pairing.donor))
         return _shifts(self.donors, position), _shifts(self.sources, position.T)
+
+    def within(self, other: Factoring) -> Array | None:
+        """Locate these columns among another's, if it has them all and centres them alike."""
+        mine, theirs = self._centred_columns, other._centred_columns
+        if self.separable != other.separable or not mine.keys() <= theirs.keys():
+            return None
+        return np.array([theirs[column] for column in mine])
+
+    @cached_property
+    def _centred_columns(self) -> dict[Hashable, int]:
+        """Number the columns, each known by its two sides and what may be subtracted from them."""
+        donors, sources = (
+            [
+                (column, *(side[e] for e in allowed))
+                for column, allowed in zip(side, shifts, strict=True)
+            ]
+            for side, shifts in zip((self.donors, self.sources), self.shifts, strict=True)
+        )
+        pairs = zip(*self.pairing, strict=True)
+        return {(donors[d], sources[s]): j for j, (d, s) in enumerate(pairs)}
 
 
 def factor(coded: Sequence[Coded], replaced: Collection[str]) -> Factoring | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fitting.basis import Basis, orthonormalize, orthonormalize_lazily
+from ..fitting.basis import Basis, even_gram, orthonormalize, orthonormalize_lazily
 from ..fitting.blocks import Block, Design
 from ..fitting.products import PooledProducts, Products
 from ..formula.matrix import Coded, Column, build, columns_of, per_column
@@ -199,6 +199,19 @@ def _factored_basis(
     ]
     return orthonormalize_lazily(
         designs,
+        _gram(plan, factoring, samples, designs),
         shift_matrix(factoring.pairing, donor_shift, source_shift),
         shift_matrix(factoring.pairing, np.linalg.inv(donor_shift), np.linalg.inv(source_shift)),
     )
+
+
+def _gram(
+    plan: Plan, factoring: Factoring, places: Collection[Place], designs: Sequence[Design]
+) -> Array:
+    """A model within a wider one on the same samples has a part of that one's cross-products."""
+    known: list[tuple[Factoring, Array]] = plan.matrix(("grams", *places), list)
+    for wider, gram in known:
+        if (columns := factoring.within(wider)) is not None:
+            return gram[np.ix_(columns, columns)]
+    known.append((factoring, even_gram(designs)))
+    return known[-1][1]

@@ -35,6 +35,8 @@ _NO_OVERLAP = (
 class Learning(Protocol):
     """Gives the means in place of the GLM estimators."""
 
+    def held_out(self, run: Run) -> Sequence[Any]: ...
+
     def observed(self, run: Run, outcome: str, g: int) -> Traced: ...
 
     def counterfactual(self, run: Run, outcome: str) -> Traced: ...
@@ -130,6 +132,7 @@ class Run:
     def __init__(self, plan: Plan, weights: Traced, warm: bool = False) -> None:
         self.plan, self.study, self.weights, self.warm = plan, plan.study, weights, warm
         self.at_own_weights = plain(weights) is plan.study.weights
+        self.outer: Run | None = None
         self.derived: dict[str, Derived] = {}
         # The last solution of each regression, from which that of a like outcome can start.
         self.recent: dict[Hashable, Array] = {}
@@ -145,7 +148,7 @@ class Run:
         """Begin a donor study's run, at weights that are a function of these."""
         run, plan.progress = Run(plan, weights, self.warm), self.plan.progress
         run.at_own_weights, run.correction = self.at_own_weights, self.correction
-        run.by_split = self.by_split
+        run.by_split, run.outer = self.by_split, self
         return run
 
     def nested(self, step: Step | None = None) -> list[Nested]:

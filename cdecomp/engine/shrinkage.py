@@ -61,7 +61,8 @@ def decide(run: Run, ratio: Sequence[Odds]) -> Shrinkage:
     plan = run.plan
     priors = _priors(plan, ratio) if plan.control.shrink else {}
     shrinkable = [odds for odds in ratio if odds.key.name in priors]
-    thin = any(_is_thin(plan, odds, priors[odds.key.name]) for odds in shrinkable)
+    # The last is the widest, and the others' matrices are quicker to make after its own.
+    thin = any(_is_thin(plan, odds, priors[odds.key.name]) for odds in shrinkable[::-1])
     if not thin and not _is_unstable(run, shrinkable):
         return Shrinkage(0.0, {})
     return Shrinkage(max(_share(plan, odds, priors[odds.key.name]) for odds in shrinkable), priors)

@@ -7,7 +7,7 @@ import contextlib
 import autograd.numpy as anp
 import numpy as np
 
-from ..engine.fits import Fit, FitKey, named_model
+from ..engine.fits import Fit, FitKey, matrix_of, named_model
 from ..engine.plan import Plan, Run, shared
 from ..engine.samples import ONE, STANDARD, ZERO, Place
 from ..engine.shrinkage import Odds, Shrinkage, bounded_log_odds, decide, fit_odds
@@ -72,8 +72,11 @@ def odds_model(run: Run, name: str, eligible: bool) -> Fit:
         return decide(run, ratio)
 
     shrinkage = run.plan.part(("shrinkage", names, eligible), decided)
-    guess = odds_model(run, "n_bridge_n", eligible) if name == "n_bridge_zn" else None
-    return fit_odds(run, odds, shrinkage, guess)
+    if name != "n_bridge_zn":
+        return fit_odds(run, odds, shrinkage, None)
+    # The smaller model's matrix is quicker to make after this one's, and its fit is a good start.
+    matrix_of(run.plan, name, odds.model, odds.samples)
+    return fit_odds(run, odds, shrinkage, odds_model(run, "n_bridge_n", eligible))
 
 
 @shared

@@ -10,7 +10,7 @@ from ..engine.fits import FitKey
 from ..engine.matrices import dense, varies
 from ..engine.plan import Nested, Plan, Run, shared, step_of
 from ..engine.samples import GROUPS, ONE, ZERO, Place
-from ..fitting.gradients import Traced, average
+from ..fitting.gradients import Traced, average, take
 from ..formula.matrix import per_column
 from ..study.arms import EQUALIZED, Arm
 from ..study.groups import GROUP_NAMES
@@ -29,16 +29,25 @@ from .steps import (
     weighted_mean,
     weighted_outcome,
 )
-from .weights import STANDARDIZING, W_1T, W_ZN, Weight, weighted
+from .weights import STANDARDIZING, W_1T, W_ZN, Weight, values_of, weighted
 
 
 @shared
 def means(run: Run, outcome: str, estimator: Estimator) -> tuple[Traced, ...]:
     """The advantaged and disadvantaged means, then the counterfactual one of each arm."""
+    return means_under(run, outcome, estimator, run.study.assignment.arms)
+
+
+def means_under(
+    run: Run, outcome: str, estimator: Estimator, arms: Sequence[Arm | int]
+) -> tuple[Traced, ...]:
+    """Like `means`, for other arms. A group's number stands for that group as observed."""
     method = observation(run.plan, estimator)
-    return (
-        *(observed_measure(run, outcome, g, method) for g in (0, 1)),
-        *(under(run, outcome, estimator, arm) for arm in run.study.assignment.arms),
+    return tuple(
+        observed_measure(run, outcome, arm, method)
+        if isinstance(arm, int)
+        else under(run, outcome, estimator, arm)
+        for arm in (0, 1, *arms)
     )
 
 
@@ -51,9 +60,16 @@ def under(run: Run, outcome: str, estimator: Estimator, arm: Arm) -> Traced:
 @shared
 def _in_donor_study(run: Run, outcome: str, estimator: Estimator, arm: Arm) -> Nested:
     inner = arm_run(run, arm)
+    if (derived := run.derived.get(outcome)) and (origin := inner.study.origin):
+        copied = take(derived.values, origin.sources[: inner.study.rows])
+        inner.derive(outcome, derived._replace(values=copied))
     with speaking_of(arm):
         value = counterfactual_measure(inner, outcome, estimator)
-    return Nested(arm, inner, step_of(counterfactual_measure, outcome, estimator), value)
+    step = step_of(counterfactual_measure, outcome, estimator)
+    if any(weight in STANDARDIZING for (weight,) in inner.calls(values_of, step)):
+        # The inner run may have had it already, which this run would then not record.
+        values_of(run, STANDARDIZING[arm.g])
+    return Nested(arm, inner, step, value)
 
 
 @shared
@@ -70,7 +86,7 @@ def observed_measure(run: Run, outcome: str, g: int, method: str) -> Traced:
 
 def measure(run: Run, outcome: str, g: int, which: str, mean: Callable[[str], Traced]) -> Traced:
     """Turn an estimator of group g's mean into one of what the outcome asks for."""
-    wanted = run.study.outcomes[outcome].quantile
+    wanted = run.study.outcomes[run.base_of(outcome)].quantile
     return quantile(run, outcome, wanted.probability, g, which, mean) if wanted else mean(outcome)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..engine.plan import Run, shared
 from ..engine.samples import GROUPS, ONE, STANDARD, ZERO, Place
-from ..fitting.gradients import Traced, repeat
+from ..fitting.gradients import Traced, repeat, take
 from ..study.groups import GROUP_NAMES
 from .artificial import N_BRIDGE, Z_BRIDGE, mass, narrow, sample_at
 from .odds import chance_of_outcome
@@ -30,13 +30,18 @@ lambda_n, n_given_z = model("lambda_n"), model("n_given_z")
 
 @dataclass(frozen=True)
 class Standardizing:
-    """P(T | Ay) / P(G = g | Ay), scaled to average one in group g."""
+    """P(T | Ay) / P(G = g | Ay), scaled to average one in group g.
+
+    A donor study's rows all copy one real group's, and keep that group's weight.
+    """
 
     g: int
     models = ("group_ay",)
 
     def __call__(self, run: Run, place: Place) -> Traced:
         g, population, rows = self.g, run.study.population, sample_at(run, place).rows
+        if run.outer is not None and (origin := run.study.origin):
+            return take(values_of(run.outer, STANDARDIZING[origin.arm.g]), origin.within(rows))
         if population.external is not None:
             return model(f"standard_{GROUP_NAMES[g]}")(run, place)
         if population.is_group(g):

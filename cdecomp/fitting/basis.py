@@ -75,13 +75,20 @@ def orthonormalize(blocks: Sequence[Block]) -> Basis:
     return Basis(stack, transform, aliased, directions, norms, stack.transposed_times(weights))
 
 
-def orthonormalize_lazily(blocks: Sequence[Design], shift: Any, unshift: Any) -> Basis | None:
+def even_gram(blocks: Sequence[Design]) -> Array:
+    """X'WX, where each source row has the same weight."""
+    return Stack(blocks).gram(_even_weights(blocks))
+
+
+def orthonormalize_lazily(
+    blocks: Sequence[Design], gram: Array, shift: Any, unshift: Any
+) -> Basis | None:
     """Find the transform without applying it, or None if the columns are too nearly dependent.
 
     `blocks` hold the raw design times the sparse unit triangle `shift`, whose inverse is `unshift`.
+    `gram` is their `even_gram`.
     """
     weights, stack = _even_weights(blocks), Stack(blocks)
-    gram = stack.gram(weights)
     norms = np.sqrt(np.maximum(unshift.multiply(gram @ unshift).sum(axis=0), 0))
     sizes = np.sqrt(np.diag(gram))
     scale = np.divide(1, sizes, out=np.ones_like(sizes), where=sizes > 0)

@@ -40,16 +40,16 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
     earlier: list[set[Node]] = []
     has_constant, width = terms.intercept, len(coded)
     for term in terms.terms:
-        full, values = [], {atom: frame[atom] for atom in term}
-        for atom in term:
-            whole = values[atom].labelled
+        full, values = [], [(atom, frame[atom]) for atom in term]
+        for atom, value in values:
+            whole = value.labelled
             if whole and has_constant:
                 rest = set(term) - {atom}
                 whole = bool(rest) and not any(rest <= e for e in earlier)
-            has_constant |= values[atom].labelled
+            has_constant |= value.labelled
             full.append(whole)
         earlier.append(set(term))
-        parts = [_names(*pair, whole) for pair, whole in zip(values.items(), full, strict=True)]
+        parts = [_names(*pair, whole) for pair, whole in zip(values, full, strict=True)]
         width += math.prod(map(len, parts))
         if width > MAX_COLUMNS:
             raise LimitError(
@@ -58,7 +58,7 @@ def code(terms: Terms, frame: ModelFrame, model: str) -> list[Coded]:
                 "interactions, or merge levels."
             )
         names = (":".join(reversed(c)) for c in itertools.product(*reversed(parts)))
-        choices = [_choices(*pair, whole) for pair, whole in zip(values.items(), full, strict=True)]
+        choices = [_choices(*pair, whole) for pair, whole in zip(values, full, strict=True)]
         columns = (c[::-1] for c in itertools.product(*reversed(choices)))
         coded.append(Coded(term, tuple(columns), tuple(names)))
     return coded

@@ -13,6 +13,7 @@ from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from ..study.forms import scale_of
 from ..study.prepare import Preparation
+from ..study.replicates import NO_WEIGHT
 from ..study.roles import Z
 from .draws import categories, matched
 
@@ -23,7 +24,7 @@ def impute(preparation: Preparation, seed: int, number: int) -> dict[str, Vector
     """Complete the columns that need it, on the analysed rows. Each number has its own stream."""
     table, rng = preparation.table, np.random.default_rng([seed, 2, number])
     completed = {name: table[name].values.copy() for name in preparation.incomplete}
-    for level in (preparation.advantaged, *preparation.disadvantaged):
+    for level in (preparation.advantaged, *preparation.disadvantaged) if completed else ():
         rows = preparation.rows_of(level)
         chain = _Chain(preparation, rows, f"{preparation.roles.group} = {level.value}", rng)
         chain.run()
@@ -156,6 +157,7 @@ class _Chain:
 
     def _weights(self, rows: Array) -> list[Array]:
         weights = self.preparation.weights[rows]
+        weights = np.maximum(weights, weights[weights > NO_WEIGHT * weights.mean()].min())
         return [np.log(weights)] if np.ptp(weights) else []
 
     def _surroundings(self, name: str) -> list[Array]:

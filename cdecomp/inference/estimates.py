@@ -12,18 +12,19 @@ from scipy import special
 
 from ..formula.values import Array
 from ..study.replicates import Replication
+from .few_events import Events
 from .small_sample import Steadiness
 
 
 class Contrast(NamedTuple):
     """A function of some estimates, which are its first axis, and its gradient.
 
-    An `erratic` one divides by what may be near zero, so its values must not be averaged.
+    A `percent` of two linear contrasts gives their slopes. It divides by what may be near zero.
     """
 
     value: Callable[[Array], Any]
     slope: Callable[[Array], Array]
-    erratic: bool = False
+    percent: tuple[Array, Array] | None = None
 
 
 def combination(*coefficients: float) -> Contrast:
@@ -40,6 +41,7 @@ MEANS = {
     "mean_counterfactual": 1,
     "mean_counterfactual_advantaged": 0,
 }
+GAPS = ("observed", "reduction", "residual")
 
 
 @functools.cache
@@ -61,7 +63,8 @@ def quantities(count: int) -> dict[str, Contrast]:
         whole = bottom.value(x)
         return 100 * (top.slope(x) * whole - bottom.slope(x) * top.value(x)) / whole**2
 
-    percent = Contrast(lambda x: 100 * top.value(x) / bottom.value(x), slope, erratic=True)
+    parts = slopes["reduction"], slopes["observed"]
+    percent = Contrast(lambda x: 100 * top.value(x) / bottom.value(x), slope, parts)
     return found | {"percent_reduction": percent}
 
 
@@ -79,7 +82,7 @@ class Estimates:
 
     `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
     Replicates are the bootstrap's, unless there is a `replication`. Learners give the values of
-    each of their `splits`, in columns.
+    each of their `splits`, in columns. `events` is there where they may be few.
     """
 
     values: Array
@@ -90,6 +93,7 @@ class Estimates:
     replicates: Array | None = None
     replication: Replication | None = None
     splits: Array | None = None
+    events: Events | None = None
 
     @property
     def quantities(self) -> dict[str, Contrast]:
@@ -117,6 +121,50 @@ class Estimates:
 
     def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
         """A contrast's estimate, standard error and two limits."""
+        estimate, error, low, high = self.plain_interval(contrast)
+        if contrast.percent:
+            return estimate, error, *self._fieller(*contrast.percent, low, high)
+        limit = self.score_limit(contrast, error)
+        return estimate, error, float(np.fmin(low, limit)), float(np.fmax(high, limit))
+
+    def score_limit(self, contrast: Contrast, error: float) -> float:
+        """The limit on the side where more events would raise the variance. NaN if it has many."""
+        if self.events is None:
+            return np.nan
+        critical = special.stdtrit(self.df, (1 + self.level) / 2)
+        with np.errstate(all="ignore"):
+            move = self.events.move(contrast.slope(self.values), error**2, critical)
+            return np.nan if move is None else float(contrast.value(self.values + move))
+
+    def widens(self, contrast: Contrast) -> bool:
+        _, error, low, high = self.plain_interval(contrast)
+        limit = self.score_limit(contrast, error)
+        return limit < low or limit > high
+
+    def _fieller(self, top: Array, bottom: Array, low: float, high: float) -> tuple[float, float]:
+        """The percentages p at which the interval of top - p / 100 * bottom includes zero."""
+        from scipy.optimize import brentq
+
+        least, most = self.interval(combination(*bottom))[2:]
+        if np.isnan(least):
+            return np.nan, np.nan
+        if least <= 0 <= most:
+            return -np.inf, np.inf
+        top, bottom = np.sign(least) * top, np.sign(least) * bottom
+        draws = None if self.symmetric or self.events else self.replicates
+        if draws is not None and np.nanmin(draws @ bottom) > 0:
+            # Then the bootstrap's percentiles are these very limits.
+            return low, high
+
+        def limit(angle: float, side: int) -> float:
+            return self.interval(combination(*np.cos(angle) * top - np.sin(angle) * bottom))[side]
+
+        angles = (brentq(limit, -np.pi / 2, np.pi / 2, (side,), 1e-14) for side in (2, 3))
+        low, high = (float(100 * np.tan(angle)) for angle in angles)
+        return low, high
+
+    def plain_interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
+        """Like `interval`, with limits that are symmetric, or the bootstrap's percentiles."""
         tail, error, limits = (1 - self.level) / 2, np.nan, np.full(2, np.nan)
         with np.errstate(all="ignore"):
             estimate = contrast.value(self.values)

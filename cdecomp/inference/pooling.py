@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .estimates import Contrast, Estimates, combination
+from .few_events import Events
 
 # As in R's mice, so that equal imputations still have finite degrees of freedom.
 _LEAST_SHARE = 1e-4
@@ -43,7 +44,11 @@ class Pooled(Estimates):
     @classmethod
     def of(cls, members: Sequence[Estimates]) -> Pooled:
         values = np.mean([each.values for each in members], axis=0)
-        return cls(values, members[0].level, df=members[0].df, members=members)
+        few = [each.events for each in members if each.events]
+        events = (
+            Events(*(np.mean(part, axis=0) for part in zip(*few, strict=True))) if few else None
+        )
+        return cls(values, members[0].level, df=members[0].df, events=events, members=members)
 
     @property
     def corrected(self) -> bool:
@@ -54,18 +59,20 @@ class Pooled(Estimates):
 
     def pool(self, contrast: Contrast) -> Pool:
         with np.errstate(all="ignore"):
-            own = combination(*contrast.slope(self.values)) if contrast.erratic else contrast
-            estimates, errors = np.transpose([each.interval(own)[:2] for each in self.members])
+            own = combination(*contrast.slope(self.values)) if contrast.percent else contrast
+            estimates, errors = np.transpose(
+                [each.plain_interval(own)[:2] for each in self.members]
+            )
             df = float(np.mean([each.degrees(own) for each in self.members]))
             found = rubin(estimates, errors, df)
             return (
-                found._replace(estimate=contrast.value(self.values)) if contrast.erratic else found
+                found._replace(estimate=contrast.value(self.values)) if contrast.percent else found
             )
 
     def degrees(self, contrast: Contrast) -> float:
         return self.pool(contrast).df
 
-    def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
+    def plain_interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
         estimate, error, df, _ = self.pool(contrast)
         reach = float(special.stdtrit(df, (1 + self.level) / 2)) * error
         return float(estimate), error, float(estimate - reach), float(estimate + reach)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.fits import fits_of
-from ..engine.plan import Plan, Run, Targets
-from ..errors import AssumptionError, BootstrapError
+from ..engine.plan import Plan, Run, Step, Targets
+from ..errors import AssumptionError, BootstrapError, listing
+from ..fitting.gradients import Traced
 from ..fitting.solver import EmptyFit
 from ..formula.values import Array
 from ..study.design import Design
@@ -62,74 +65,107 @@ def replicate_weights(study: Study, seed: int, replicate: int) -> Array:
     return study.weights * np.append(replication.factors[replicate], outside)
 
 
+class Task(NamedTuple):
+    """Values that stand or fall together. `about` names their outcome and estimator, if any."""
+
+    plan: Plan
+    targets: Targets
+    about: tuple[str, ...] = ()
+
+    def values(self, run: Run) -> Sequence[Traced]:
+        return run.step(self.step, lambda: self.targets(run))
+
+    @property
+    def step(self) -> Step:
+        return ("task", *self.about)
+
+
 @dataclass(frozen=True, eq=False)
 class _Replicator:
     """Computes a replicate from its number. It is sent to each worker once."""
 
-    jobs: Sequence[tuple[Plan, Targets]]
+    tasks: Sequence[Task]
     seed: int
 
-    def __call__(self, replicate: int) -> Array | str:
-        """Return the estimates, or the reason that there are none."""
-        values: list[float] = []
-        for plan, targets in self.jobs:
+    def __call__(self, replicate: int) -> list[Array | str]:
+        """Return each task's estimates, or the reason that there are none."""
+        found = []
+        for plan, tasks in itertools.groupby(self.tasks, lambda task: task.plan):
             weights = replicate_weights(plan.study, self.seed, replicate)
-            if reason := plan.support.lost(weights):
-                return reason
-            run = Run(plan, weights, warm=True)
-            try:
-                with np.errstate(all="ignore"):
-                    values += targets(run)
-            except EmptyFit as model:
-                return f"no rows to fit {model}"
-            except AssumptionError:
-                return "a quantile that could not be found"
-            for inner in (each.run for each in run.nested()):
-                if reason := inner.plan.support.lost(inner.weights):
-                    return reason
-            for fit in fits_of(run).values():
-                if not fit.solution.converged:
-                    return f"no convergence of {fit.key.name}"
-        return np.array(values) if np.isfinite(values).all() else "an estimate that is not finite"
+            run, lost = Run(plan, weights, warm=True), plan.support.lost(weights)
+            found += [_lacking(lost, task) or _replicated(run, task) for task in tasks]
+        return found
 
 
-def resample(jobs: Sequence[tuple[Plan, Targets]], options: Options) -> tuple[Array, str]:
-    """Return the replicates, with NaN for one that failed, and a sentence on any failures."""
-    results: dict[int, Array] = {}
-    failures: Counter[str] = Counter()
-    replication = jobs[0][0].study.design.replication
+def _lacking(lost: Mapping[str, str], task: Task) -> str:
+    return next((lost[about] for about in ("", *task.about) if about in lost), "")
+
+
+def _replicated(run: Run, task: Task) -> Array | str:
+    try:
+        with np.errstate(all="ignore"):
+            values = np.array(task.values(run))
+    except EmptyFit as model:
+        return f"no rows to fit {model}"
+    except AssumptionError:
+        return "a quantile that could not be found"
+    for inner in (each.run for each in run.nested(task.step)):
+        if reason := _lacking(inner.plan.support.lost(inner.weights), task):
+            return reason
+    for fit in fits_of(run, task.step).values():
+        if not fit.solution.converged:
+            return f"no convergence of {fit.key.name}"
+    return values if np.isfinite(values).all() else "an estimate that is not finite"
+
+
+def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, str]]:
+    """Return each task's replicates, with NaN for one that failed, and a sentence on failures."""
+    results: list[dict[int, Array]] = [{} for _ in tasks]
+    failures: list[Counter[str]] = [Counter() for _ in tasks]
+    replication = tasks[0].plan.study.design.replication
     count, what, title = options.n_boot, "bootstrap replicates", "Bootstrap"
     other = "use inference='sandwich'"
     if replication is not None:
         count, what, title = len(replication.scales), "replicates", "Replicates"
         other = "give the design by cluster= and strata="
-    workers = 0 if options.nested else options.n_jobs
-    task = _Replicator(jobs, options.seed)
-    with run_all(task, count, workers, options.progress, title, "replicates") as outcomes:
-        for number, outcome in enumerate(outcomes):
-            if not isinstance(outcome, str):
-                results[number] = outcome
-                continue
-            failures[outcome] += 1
-            if failures.total() > int(MAX_FAILED_SHARE * count):
-                raise BootstrapError(
-                    f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
-                    f"({failures.total():,} of the first {number + 1:,}): {_reasons(failures)}. "
-                    f"Merge rare levels, simplify the models, or {other}."
-                )
-    replicates = np.full((count, len(next(iter(results.values())))), np.nan)
-    replicates[list(results)] = list(results.values())
-    if not failures:
-        return replicates, ""
-    return replicates, (
-        f"{failures.total():,} of {count:,} {what} failed and were left out: "
-        f"{_reasons(failures)}. The intervals may be too narrow. Merging rare levels helps."
-    )
+    workers, work = 0 if options.nested else options.n_jobs, _Replicator(tasks, options.seed)
+    with run_all(work, count, workers, options.progress, title, "replicates") as outcomes:
+        for number, found in enumerate(outcomes):
+            for task, outcome, own, failed in zip(tasks, found, results, failures, strict=True):
+                if not isinstance(outcome, str):
+                    own[number] = outcome
+                    continue
+                failed[outcome] += 1
+                if failed.total() > int(MAX_FAILED_SHARE * count):
+                    who = listing([task.plan.study.group_label(1), *task.about])
+                    raise BootstrapError(
+                        f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
+                        f"({failed.total():,} of the first {number + 1:,})"
+                        f"{f' for {who}' if tasks[1:] else ''}: {_reasons(failed)}. Merge rare "
+                        f"levels, simplify the models, or {other}."
+                    )
+
+    def gathered(own: dict[int, Array], failed: Counter[str]) -> tuple[Array, str]:
+        replicates = np.full((count, len(next(iter(own.values())))), np.nan)
+        replicates[list(own)] = list(own.values())
+        sentence = (
+            f"{failed.total():,} of {count:,} {what} failed and were left out: "
+            f"{_reasons(failed)}. The intervals may be too narrow. Merging rare levels helps."
+        )
+        return replicates, sentence if failed else ""
+
+    return list(map(gathered, results, failures))
 
 
 def with_replicates(study: Study, estimates: Estimates, replicates: Array) -> Estimates:
-    replication, df = study.design.replication, degrees_of_freedom(study)
-    return Estimates(estimates.values, estimates.level, None, df, None, replicates, replication)
+    return Estimates(
+        estimates.values,
+        estimates.level,
+        df=degrees_of_freedom(study),
+        replicates=replicates,
+        replication=study.design.replication,
+        events=estimates.events,
+    )
 
 
 def _reasons(failures: Counter[str]) -> str:

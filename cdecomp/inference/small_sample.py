@@ -52,7 +52,7 @@ def kish(weights: Array) -> float:
 
 def carrying_rows(influence: Array) -> float:
     """How many equal rows would make the variance as unsteady as these do."""
-    return kish(influence**2) if influence.any() else np.inf
+    return kish((influence / np.abs(influence).max()) ** 2) if influence.any() else np.inf
 
 
 def cluster_shares(study: Study) -> Array:

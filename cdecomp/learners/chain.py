@@ -118,12 +118,12 @@ class Chain:
         self.trained: dict[FitKey, Trained] = {}
         self._mu: dict[FitKey, Model] = {}
 
-        groups = (0, 1) if study.origin is None else (1,)
+        groups = (0, 1) if study.origin is None else ()
         self._standardizing([g for g in groups if not study.population.is_group(g)])
         self._interventional()
         for outcome in study.outcomes:
             self._counterfactual(outcome)
-            for g in groups if study.origin is None else ():
+            for g in groups:
                 self._observed(outcome, g)
 
     def _rows(self, held: bool, marked: Array) -> Sample:

@@ -26,6 +26,7 @@ class HeldOut:
     """One split's predictions: for each weight of the study, and for each copy in the bridge."""
 
     split: Split
+    repeat: int
     on_rows: dict[FitKey, Array] = field(default_factory=dict)
     on_bridge: dict[FitKey, Array] = field(default_factory=dict)
     trained: dict[FitKey, Trained] = field(default_factory=dict)
@@ -54,7 +55,10 @@ def cross_fit(run: Run, learners: Learners, options: Options, compare: bool) -> 
     plan, folds = run.plan, learners.folds
     splits = [make_split(plan, learners, r) for r in range(1 if compare else learners.repeats)]
     task = _Task(Setup(plan.study, learners, plan.seed, _responses(run)), splits, compare)
-    found, jobs = [HeldOut(split) for split in splits], 0 if options.nested else options.n_jobs
+    found, jobs = (
+        [HeldOut(split, r) for r, split in enumerate(splits)],
+        0 if options.nested else options.n_jobs,
+    )
     with run_all(task, len(splits) * folds, jobs, options.progress, "Learning", "folds") as done:
         for number, each in enumerate(done):
             _gather(plan, found[number // folds], each, folds)

@@ -50,10 +50,20 @@ class CrossFitting:
         return CELL * self.learners.repeats * each
 
     def observed(self, run: Run, outcome: str, g: int) -> Traced:
+        if outcome in run.derived:
+            return self._weighted(run, outcome, g, False)
         return self._averaged(run, outcome, lambda steps: steps.observed(g))
 
     def counterfactual(self, run: Run, outcome: str) -> Traced:
+        if outcome in run.derived:
+            return self._weighted(run, outcome, 1, True)
         return self._averaged(run, outcome, _Steps.counterfactual)
+
+    def _weighted(self, run: Run, outcome: str, g: int, counterfactual: bool) -> Traced:
+        """Nothing was learned of a derived outcome, so it is weighted."""
+        splits, base = (Weights(run, held) for held in self.held_out(run)), run.base_of(outcome)
+        product = sum(each.for_outcome(base, g, counterfactual) for each in splits)
+        return average(response(run, outcome, GROUPS[g]), mass(run, GROUPS[g]) * product)
 
     def _averaged(self, run: Run, outcome: str, mean: Callable[[_Steps], Traced]) -> Traced:
         values = [mean(_Steps(run, held, outcome)) for held in self.held_out(run)]

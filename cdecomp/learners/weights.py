@@ -35,6 +35,9 @@ class Weights:
         study, population, rows = self.study, self.study.population, self.plan.real(place).rows
         if population.is_group(g):
             return np.ones(len(rows))
+        if (outer := self.run.outer) and outer.plan.learning and (origin := study.origin):
+            real = Weights(outer, outer.plan.learning.held_out(outer)[self.held.repeat])
+            return real.standardizing(origin.arm.g, GROUPS[origin.arm.g])[origin.within(rows)]
         if population.external is not None:
             return capped(self.run, odds(self.held.on_rows[standard_key(g)][rows]))
         ratio = odds(self.held.on_rows[GROUP_AY][rows]) ** (-1 if g else 1)
@@ -75,7 +78,7 @@ class Weights:
         study, rows, found = self.study, lambda p: self.plan.real(p).rows, self.held.on_rows
         for g in (1, 0) if study.origin is None else (1,):
             place, external = GROUPS[g], study.population.external is not None
-            if not study.population.is_group(g):
+            if study.origin is None and not study.population.is_group(g):
                 key = standard_key(g) if external else GROUP_AY
                 chances = found[key][rows(place)]
                 chances = 1 - chances if g and not external else chances

@@ -109,17 +109,21 @@ def read_weights(table: SourceTable, name: str | None, argument: str = "weights"
 
 
 def read_design(
-    table: SourceTable, analysed: Array, names: Mapping[str, str | None], lonely: str
+    table: SourceTable,
+    sampled: Array,
+    analysed: Array,
+    names: Mapping[str, str | None],
+    lonely: str,
 ) -> tuple[Design, Array]:
-    """Build the design, and give each row's PSU."""
+    """Build the design, and give each row's PSU. If none is declared, each `sampled` row is one."""
     weights, cluster, strata, fpc = (names[k] for k in ("weights", "cluster", "strata", "fpc"))
-    people = table.people[analysed]
+    people = table.people[sampled]
     stratum = np.zeros(len(people), dtype=np.intp)
     design = Design(
         weights, cluster, strata, fpc, names["counts"], stratum, people, np.ones(1), lonely
     )
     if not design.declared:
-        return design, np.cumsum(analysed) - 1
+        return design, np.cumsum(sampled) - 1
 
     stratum, labels = np.zeros(table.rows, dtype=np.intp), [None]
     if strata is not None:

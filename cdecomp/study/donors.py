@@ -1,7 +1,7 @@
 """Recast another intervention as the usual one, in a study of one group against donors.
 
-The estimators use the advantaged group only for its law of Z given A. Here copies of real rows take
-its place, so no estimator changes.
+The estimators use the advantaged group only for its law of Z given A. Here copies of a group's
+own rows take its place, so no estimator changes.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ def donor_study(study: Study, arm: Arm) -> Study:
     return replace(
         study,
         frame=CopiedFrame(study.frame, columns, len(rows)),
-        levels=(study.levels[arm.g if arm.donors is None else arm.donors], study.levels[arm.g]),
+        levels=(study.levels[arm.g],) * 2,
         group=group,
         responses={name: values[rows] for name, values in study.responses.items()},
         follow_up={clock: each.take(rows) for clock, each in study.follow_up.items()},
@@ -59,8 +59,7 @@ def donor_study(study: Study, arm: Arm) -> Study:
 def _donors(study: Study, arm: Arm, own: Array) -> tuple[Array, Array, dict[str, Array]]:
     """The rows that are copied, each copy's share of its row, and the rows that give it Z."""
     if arm.donors is not None:
-        rows = np.flatnonzero(study.group == arm.donors)
-        return rows, np.ones(len(rows)), {}
+        return own, np.ones(len(own)), {}
     moved, kept = own[study.eligible[own]], own[~study.eligible[own]]
 
     def each_point(values: list[float], rest: Array) -> Array:
@@ -77,7 +76,7 @@ def _donors(study: Study, arm: Arm, own: Array) -> tuple[Array, Array, dict[str,
 
 
 def _standard(study: Study, g: int, rows: int) -> tuple[Population, Array]:
-    """Keep the standard population. Unless it is the group itself, it becomes an external one."""
+    """Keep the standard population. Unless it is the group itself, its rows are put outside."""
     population, nobody = study.population, np.zeros(rows)
     if population.is_group(g):
         return replace(population, member=(nobody, nobody + 1)), np.empty(0, dtype=np.intp)
@@ -93,6 +92,5 @@ def _standard(study: Study, g: int, rows: int) -> tuple[Population, Array]:
 
 def reworded(text: str, arm: Arm) -> str:
     """Put a message about a donor study in the terms of the real one."""
-    donors = "donor" if arm.donors in (None, arm.g) else GROUP_NAMES[1 - arm.g]
-    names = {"disadvantaged": GROUP_NAMES[arm.g], "advantaged": donors}
+    names = {"disadvantaged": GROUP_NAMES[arm.g], "advantaged": "donor"}
     return re.sub(r"(?<![\w`'=])(dis)?advantaged(?![\w`'])", lambda m: names[m.group()], text)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ class Outcome:
     """
 
     name: str
-    family: str
+    family: str = field(compare=False)
     binary: bool
     event: str | None
     source: str = ""
@@ -142,6 +142,8 @@ def read_outcome(
     if not found.size:
         raise DataError(f"The outcome `{name}` is missing in every analysed row.")
     if column.labelled:
+        if found.size == 1 and len(column.distinct()) == 2:
+            found = column.distinct()
         if found.size != 2:
             raise DataError(
                 f"The outcome `{name}` has the levels {quoted(map(column.label, found))}. An "

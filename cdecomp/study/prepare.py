@@ -25,7 +25,7 @@ from .formulas import Formulas, read_formulas
 from .groups import Level, read_groups
 from .measures import read_wanted
 from .outcomes import check_finite, read_families
-from .replicates import read_replicates
+from .replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
 from .responses import Responses
 from .roles import A, N, Z, read_roles
 from .rows import Exclusion, RowFilter, stacked_imputations
@@ -79,8 +79,11 @@ class Account:
 class Preparation:
     """Reads what all comparisons share: the arguments, the rows and the design.
 
-    `incomplete` lists the columns that must be imputed before the studies can be made.
+    `incomplete` lists the columns that must be imputed before the studies can be made. Each of
+    its `pairs` is what a call with one disadvantaged group would read, and has the `responses`.
     """
+
+    responses: Responses
 
     def __init__(self, data: Any, request: Request, control: Control) -> None:
         table = SourceTable(data)
@@ -89,33 +92,55 @@ class Preparation:
         self._read_arguments(request)
         self.weights = read_weights(table, names["weights"]) * table.people
 
+        replicates = replicate_columns(table, request.replicates, names)
+        self.weights = kept_for_replicates(table, replicates, self.weights)
+
         self.rows = RowFilter(table, self.roles.group)
         if self.subset is not None:
             self.rows.apply_subset(self.subset)
+        group, sampled = table[self.roles.group], self.rows.kept.copy()
         self.disadvantaged, self.advantaged = read_groups(
-            self.roles.group,
-            table[self.roles.group],
-            self.rows.kept,
-            request.disadvantaged,
-            request.advantaged,
+            self.roles.group, group, sampled, request.disadvantaged, request.advantaged
         )
-        self.incomplete: list[str] = []
+        self._imputable: list[Node] | None = None
         self._drop_rows(choice(request.missing, "missing", ("adjust", "impute", "drop", "raise")))
         kept = self.rows.kept
         table.notices += stacked_imputations(table, kept)
 
         repeats = (len(self.disadvantaged) - 1) * len(self.rows_of(self.advantaged))
         check_columns(self.atoms, int(kept.sum()) + repeats, control.max_memory)
-        self.responses = Responses(table, self.roles.wanted, kept, self.families, self.exposure)
-        design, self.psu = read_design(table, kept, names, control.lonely_psu)
+        # Among several groups, a resample must not depend on which of them are compared.
+        sampled = sampled if len(group.take(sampled).distinct()) > 2 else kept
+        design, self.psu = read_design(table, sampled, kept, names, control.lonely_psu)
         if names["fpc"] and not names["weights"]:
             # As in R's svydesign(), the sampling fractions then give the weights.
             self.weights = self.weights / (1 - design.unsampled[design.stratum[self.psu]])
-        replication = read_replicates(table, request.replicates, names, self.weights, kept)
-        self.design = replace(design, replication=replication)
+        if replicates:
+            read = read_replicates(table, request.replicates, replicates, names, self.weights, kept)
+            design = replace(design, replication=read)
+        self.design = design
         if isinstance(self.standard, External) and not self.standard.known:
             self.design = self.design.with_outside_sample(len(self.standard.weights))
+        self.pairs = [self._pair(level) for level in self.disadvantaged]
+        self.incomplete: list[str] = self._incomplete()
         table.detach()
+
+    def _pair(self, level: Level) -> Preparation:
+        """Narrow to one comparison, which learns nothing from the other groups' rows."""
+        pair = copy.copy(self)
+        pair.disadvantaged, pair.rows = [level], copy.copy(self.rows)
+        codes = self.table[self.roles.group].values
+        pair.rows.kept = kept = self.rows.kept & np.isin(codes, [self.advantaged.code, level.code])
+        pair.responses = Responses(
+            self.table, self.roles.wanted, kept, self.families, self.exposure
+        )
+        pair.incomplete = pair._incomplete()
+        return pair
+
+    def _incomplete(self) -> list[str]:
+        if self._imputable is None:
+            return []
+        return self.rows.imputable(self._imputable, self.roles.variables(Z))
 
     def _read_arguments(self, request: Request) -> None:
         table = self.table
@@ -154,12 +179,13 @@ class Preparation:
             nodes = [*(node for each in roles.wanted for node in each.nodes), *nodes]
         if policy == "impute":
             rows.drop_missing(rows.gaps([], always), "with missing values", policy)
-            self.incomplete = rows.imputable(nodes, roles.variables(Z))
+            self._imputable = nodes
         else:
             gaps = rows.gaps(nodes, [*always, *roles.variables(Z)])
             rows.drop_missing(gaps, "with missing values", policy)
         for level in (*self.disadvantaged, self.advantaged):
-            if (left := len(self.rows_of(level))) < 2:
+            weighted = self.weights[self.rows_of(level)] > NO_WEIGHT * self.weights.mean()
+            if (left := int(weighted.sum())) < 2:
                 raise DataError(
                     f"The group {roles.group} = {level.value} has {counted(left, 'row')} to "
                     f"analyse, which is too few. Left out: {rows.account()}."
@@ -200,16 +226,16 @@ class Preparation:
             exclusions=tuple(rows.exclusions),
             missing=rows.missing,
             imputed=tuple(self.incomplete),
-            notices=((rows.dropped(advice), MissingDataWarning), *self.table.notices),
+            notices=(
+                (rows.dropped(advice), MissingDataWarning),
+                *dict.fromkeys(self.table.notices),
+            ),
         )
 
-    def studies(self) -> list[Study]:
-        return [self._study(level) for level in self.disadvantaged]
-
-    def _study(self, level: Level) -> Study:
+    def study(self) -> Study:
+        (level,), rows = self.disadvantaged, np.flatnonzero(self.rows.kept)
         roles, levels = self.roles, (self.advantaged, level)
         codes = self.table[roles.group].values
-        rows = np.flatnonzero(self.rows.kept & np.isin(codes, [each.code for each in levels]))
         names = roles.variables(*roles.terms)
         frame = ModelFrame({n: self.table[n].take(rows) for n in (roles.group, *names)}, len(rows))
         for name in names:

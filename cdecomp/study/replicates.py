@@ -107,12 +107,9 @@ class Replication:
         return (replicates - centre) * np.sqrt(scales * self.scales.sum() / scales.sum())
 
 
-def read_replicates(
-    table: SourceTable, given: Any, design: dict[str, str | None], weights: Array, rows: Array
-) -> Replication | None:
-    """Read the weights of the analysed `rows`. Other rows get a factor of one."""
+def replicate_columns(table: SourceTable, given: Any, design: dict[str, str | None]) -> list[str]:
     if given is None:
-        return None
+        return []
     if not isinstance(given, Replicates):
         raise CdecompError(
             f"replicate_weights must be made by Replicates(columns, type=...), not {given!r}."
@@ -123,7 +120,28 @@ def read_replicates(
         raise CdecompError(
             f"Replicate weights already describe the design. Leave out {listing(clash)}."
         )
-    names = _columns(table, given.columns, design["weights"])
+    return _columns(table, given.columns, design["weights"])
+
+
+def kept_for_replicates(table: SourceTable, names: Sequence[str], weights: Array) -> Array:
+    """As in R's survey, a row with no full weight keeps its replicate weights."""
+    weights, zero = weights.copy(), np.flatnonzero(weights == 0)
+    used = np.zeros(len(zero), dtype=bool)
+    for name in names:
+        used |= np.abs(table[name].values[zero]) > 0
+    weights[zero[used]] = NO_WEIGHT**2 * weights.mean()
+    return weights
+
+
+def read_replicates(
+    table: SourceTable,
+    given: Replicates,
+    names: Sequence[str],
+    design: dict[str, str | None],
+    weights: Array,
+    rows: Array,
+) -> Replication:
+    """Read the weights of the analysed `rows`. Other rows get a factor of one."""
     factors = np.ones((len(names), table.rows))
     for own, name in zip(factors, names, strict=True):
         column = table[name].trusted()

@@ -31,6 +31,10 @@ class Origin(NamedTuple):
     sources: Array
     shares: Array
 
+    def within(self, rows: Array) -> Array:
+        """Locate some of the donor study's rows in the real group that they copy."""
+        return (np.cumsum(self.study.group == self.arm.g) - 1)[self.sources[rows]]
+
 
 @dataclass(frozen=True, eq=False)
 class Study:

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import AssumptionError, counted, listing
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
+from .replicates import NO_WEIGHT
 from .roles import AY, AZ, A, N, Z
 from .study import Study
 from .variables import MAX_ENUMERATED, combinations, is_discrete
@@ -18,12 +19,16 @@ STANDARD_ADVICE = "Those rows are in the standard population: code it as the dat
 
 
 class Requirement(NamedTuple):
-    """If any of the rows in `has` is sampled, one of those in `needs` must be too."""
+    """If any of the rows in `has` is sampled, one of those in `needs` must be too.
+
+    It may concern only one outcome or estimator, which it is then `about`.
+    """
 
     has: Array
     needs: Array
     level: str
     message: str
+    about: str = ""
 
 
 class Support:
@@ -44,7 +49,7 @@ class Support:
 
     def check(self) -> None:
         self._check_rule()
-        _check(self._requirements)
+        self._check(self._requirements)
 
     def require_n_overlap(self, estimator: str) -> None:
         """Ask for N's levels in both groups, as an estimator that reweights the advantaged must."""
@@ -55,20 +60,28 @@ class Support:
             "Merge that level with another, or choose other estimators."
         )
         target = one & study.population.reach
-        added = list(self._each_level(self._discrete[N], target, zero, message))
-        _check(added)
+        added = list(self._each_level(self._discrete[N], target, zero, message, estimator))
+        self._check(added)
         self._requirements += added
 
-    def lost(self, weights: Array) -> str | None:
-        """Say what a resample lacks, if anything."""
-        study = self._study
+    def lost(self, weights: Array) -> dict[str, str]:
+        """Say what a resample lacks, by what that is about."""
+        study, found = self._study, {}
         for g, rows in enumerate(self._groups):
             if not weights[: study.rows] @ rows:
-                return f"an empty group ({study.group_label(g)})"
-        for has, needs, level, _ in self._requirements:
+                return {"": f"an empty group ({study.group_label(g)})"}
+        for has, needs, level, _, about in reversed(self._requirements):
             if not (weights[needs[:64]].any() or weights[needs].any()) and weights[has].any():
-                return f"a lost level ({level})"
-        return None
+                found[about] = f"a lost level ({level})"
+        return found
+
+    def _check(self, requirements: list[Requirement]) -> None:
+        weighted = self._study.weights > NO_WEIGHT
+        broken = [r for r in requirements if weighted[r.has].any() and not weighted[r.needs].any()]
+        if broken:
+            alike = [r for r in broken if r.message == broken[0].message]
+            levels = listing(f"{r.level} ({counted(r.has.size, 'row')})" for r in alike)
+            raise AssumptionError(broken[0].message.replace("<levels>", levels, 1))
 
     def _alike_rows(self) -> Array:
         """Mark the rows whose levels of the allowables all occur in the disadvantaged group."""
@@ -80,7 +93,7 @@ class Support:
         return alike
 
     def _each_level(
-        self, values: dict[str, Vector], has: Array, needs: Array, message: str
+        self, values: dict[str, Vector], has: Array, needs: Array, message: str, about: str = ""
     ) -> Iterator[Requirement]:
         for name, value in values.items():
             holders, others = np.flatnonzero(has), np.flatnonzero(needs)
@@ -88,7 +101,7 @@ class Support:
             for code in np.unique(held):
                 label = repr(value.label(code)) if value.labelled else value.label(code)
                 level = f"`{name}` = {label}"
-                yield Requirement(holders[held == code], others[met == code], level, message)
+                yield Requirement(holders[held == code], others[met == code], level, message, about)
 
     def _overlap(self) -> Iterator[Requirement]:
         study, (zero, one) = self._study, self._groups
@@ -136,7 +149,7 @@ class Support:
                 )
                 whole = {study.roles.group: study.frame.columns[study.roles.group]}
                 seen = rows & ~np.isnan(response)
-                yield from self._each_level(whole | everything, rows, seen, message)
+                yield from self._each_level(whole | everything, rows, seen, message, name)
 
     def _check_rule(self) -> None:
         study = self._study
@@ -164,14 +177,6 @@ class Support:
                     f"Nobody in {study.group_phrase(g)} is eligible ({study.rule.text}). "
                     "Widen eligible, or leave it out."
                 )
-
-
-def _check(requirements: list[Requirement]) -> None:
-    broken = [r for r in requirements if r.has.size and not r.needs.size]
-    if broken:
-        alike = [r for r in broken if r.message == broken[0].message]
-        levels = listing(f"{r.level} ({counted(r.has.size, 'row')})" for r in alike)
-        raise AssumptionError(broken[0].message.replace("<levels>", levels, 1))
 
 
 def _discrete(study: Study, role: str) -> Iterator[tuple[str, Vector]]:

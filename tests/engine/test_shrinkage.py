@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 from cdecomp import CdecompError, Control, ModelWarning
-from tests.helpers import assert_influence_is_derivative, assert_same, quiet, run, sample
+from tests.helpers import assert_influence_is_derivative, assert_same, quiet, run, sample, text
 
 AS_WRITTEN = Control(shrink=False)
 
@@ -99,3 +99,32 @@ def test_the_gradient_passes_through_the_prior():
 def test_shrink_is_true_or_false():
     with pytest.raises(CdecompError, match="shrink must be True or False, not 'no'"):
         Control(shrink="no")
+
+
+def coin_toss(rows):
+    """N depends strongly on A. Each row occurs with both values of Z, so w_ZN is exactly one."""
+    rng = np.random.default_rng(0)
+    half = pd.DataFrame(rng.normal(size=(rows // 2, 4)), columns=["az", "ay", "b", "c"])
+    half = half.assign(
+        g=half.index % 2,
+        n=1 * (half["az"] + rng.normal(size=len(half)) / 2 > 0),
+        y=half["az"] ** 2 + rng.normal(size=len(half)),
+    )
+    return pd.concat([half.assign(z=0), half.assign(z=1)])
+
+
+@pytest.mark.parametrize("rows", [200, 520, 3000])
+@pytest.mark.parametrize("odds", [{}, {"n_bridge_n": "~ . + n:az"}, {"n_bridge_zn": "~ . + n:az"}])
+def test_the_terms_that_a_ratio_shares_cancel(rows, odds):
+    """At 520 rows, n_bridge_n alone would have enough."""
+    with quiet():
+        result = run(coin_toss(rows), intervention_allowable="az + b + c", odds=odds)
+    np.testing.assert_allclose(result.weights()["interventional"], 1, atol=1e-6)
+    assert ("shrunk" in str(result.summary())) == (rows < 3000)
+
+
+def test_the_z_bridges_odds_have_one_share():
+    data = sample(240)
+    result = run(data, strategy="z-bridge", non_allowable="n + income + region")
+    share = 100 * 6 / (data["g"].sum() + 6)
+    assert f"z_bridge_1 ({share:.2g}%), z_bridge_0 ({share:.2g}%)" in text(result.summary())

@@ -253,3 +253,22 @@ def test_an_arm_keeps_its_name_when_the_intervention_is_imputed():
     )
     params = result.models["mu"].params
     assert params[["(Intercept)", "z"]].isna().all() and params["n"] > 0
+
+
+@pytest.mark.parametrize("standard", ["pooled", "advantaged", "ay > -1", "g == 1 | ay > 0"])
+@pytest.mark.parametrize("variant", ["pw", "swr"])
+def test_another_intervention_keeps_the_calls_own_standardizing_weight(standard, variant):
+    """The models of Ay are all wrong, but Z does nothing, so their errors must cancel."""
+    rng = np.random.default_rng(0)
+    ay = rng.uniform(-2, 2, 1500)
+    half = pd.DataFrame({"ay": ay, "g": 1 * (rng.logistic(ay) > 0), "y": rng.normal(ay**2)})
+    data = pd.concat([half.assign(z=0), half.assign(z=1)])
+    roles = {"non_allowable": None, "intervention_allowable": None, "variant": variant}
+    with quiet():
+        result = run(data, assign={"z": 1}, assign_to="both", standard=standard, **roles)
+        parts = result.parts().set_index("part")["estimate"]
+    observed = numbers(result, quantities=["mean_disadvantaged", "mean_advantaged"])
+    assigned = [result.mean_counterfactual_advantaged.estimate, result.mean_counterfactual.estimate]
+    np.testing.assert_allclose(assigned, observed, rtol=1e-7)
+    np.testing.assert_allclose(parts[["prevalence", "effect"]], 0, atol=1e-7)
+    assert not any(name.startswith("standard") for name in result.models)

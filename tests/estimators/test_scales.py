@@ -44,3 +44,42 @@ def test_a_chain_and_a_spline_stay_on_the_scale():
 def test_a_logged_intervention_has_clean_diagnostics():
     data = sample(3000).assign(raw=lambda d: np.exp(10 + d["dose"]))
     assert run(data, intervention="log(raw)").diagnostics().overlap["share_thin"].max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "log(p)",
+        "ns(log(p), 2)",
+        "log(p) + I(log(p)^2)",
+        "I(p^2)",
+        "I(p / w)",
+        "p + sqrt(p)",
+        "p:w",
+        "region:p",
+        "count:p + count",
+        "scale(p) + I((p - mean(p))^2)",
+    ],
+)
+def test_no_term_lets_another_variables_origin_matter(terms):
+    data = sample(600).assign(p=lambda d: np.exp(d["az"] / 2))
+    moved = data.assign(n=1988 + 10 * data["n"], z=data["z"] + 5)
+    arguments = {"intervention_allowable": terms, "strategy": ["n-bridge", "z-bridge"]}
+    with quiet():
+        assert_same(run(moved, **arguments), run(data, **arguments), 1e-6)
+
+
+@pytest.mark.parametrize("terms", ["az + I(az^2)", "I(az - 3) + I((az - 3)^2 / 10)"])
+def test_a_polynomial_is_one_curve_however_it_is_written(terms):
+    assert_same(*(run(sample(), intervention_allowable=t) for t in (terms, "poly(az, 2)")))
+
+
+def test_a_term_of_two_variables_equals_its_column():
+    data = sample(600).assign(ratio=lambda d: d["az"] / d["w"])
+    assert_same(*(run(data, intervention_allowable=terms) for terms in ("I(az / w)", "ratio")))
+
+
+def test_two_spellings_of_one_scale_share_its_density():
+    data = sample(600).assign(pay=lambda d: np.exp(d["income"]))
+    spelt = run(data, non_allowable="log(pay)", mu="~ z + az + ay + log2(pay)", strategy="n-model")
+    assert_same(spelt, run(data, non_allowable="income", strategy="n-model"), 1e-7)

@@ -1,5 +1,7 @@
 """Replicate weights, finite populations, lonely PSUs and counts."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,3 +159,39 @@ def test_vast_counts_are_not_expanded(design, monkeypatch):
     assert run(data.assign(k=data["k"] * 10**7), **design).n == whole.n * 10**7
     with pytest.raises(CdecompError, match="must be enumerated"):
         run(data, non_allowable="income", **design)
+
+
+def test_a_row_with_no_full_weight_keeps_its_replicate_weights():
+    data, rng = sample(), np.random.default_rng(0)
+    names = [f"rep{j}" for j in range(12)]
+    data[names] = data[["w"]].to_numpy() * rng.choice([0.5, 1.5], (len(data), 12))
+    data.loc[:39, "w"], data.loc[:9, names] = 0, 0
+
+    def gap(w):
+        return np.diff([np.average(data["y"], weights=w * (data["g"] == g)) for g in (0, 1)])[0]
+
+    result = decompose(data, **BARE, **replicated("Fay", rho=0.5))
+    squares = [(gap(data[name]) - gap(data["w"])) ** 2 for name in names]
+    assert result.observed.estimate == pytest.approx(gap(data["w"]))
+    assert result.observed.std_error == pytest.approx(np.sqrt(np.mean(squares)) / 0.5)
+    assert result.n == 390 and not result.weights()["sampling"][10:40].any()
+    # Such a row cannot stand for a level in the full sample.
+    data["z"] = data["z"].where((data["g"] == 0) | (data.index < 40), 0)
+    with pytest.raises(CdecompError, match="Positivity fails"):
+        decompose(data, **BARE, **replicated("Fay", rho=0.5))
+
+
+@pytest.mark.parametrize("listed", [{"disadvantaged": [1, 2]}, {"outcome": ["y", "few"]}])
+def test_a_replicate_fails_only_for_the_estimates_that_it_cannot_give(listed):
+    data = sample(1200).assign(psu=lambda d: d.index % 30)
+    data["g"] = data["g"].mask((data["psu"] < 2) & (data.index % 60 < 30), 2)
+    data["z"] = data["z"].mask((data["g"] == 2) & (data["psu"] == 1), 0)
+    data["few"] = data["y"].where((data["z"] == 0) | (data["psu"] == 0))
+    data = data.assign(**{f"rep{j}": data["w"] * (data["psu"] != j) for j in range(30)})
+    alone = {**BARE, **replicated("JK1"), "advantaged": 0, "disadvantaged": 1}
+    with pytest.warns(Warning) as caught:
+        both = decompose(data, **(alone | listed))
+    assert any(re.search(r"\(for (g = 2|few)\): 1 of 30 rep", str(w.message)) for w in caught)
+    own = both.select(outcome="y", group=1)
+    assert_same(own, decompose(data, **alone))
+    assert "failed" not in str(own.summary()) and "29 to 30" in " ".join(str(both).split())

@@ -5,7 +5,7 @@ import pytest
 
 from cdecomp import DataError, MissingDataWarning, decompose
 from tests.estimators.test_saturated import saturated
-from tests.helpers import FLEXIBLE, quiet, run, sample, tidy
+from tests.helpers import FLEXIBLE, fieller, quiet, run, sample, tidy
 from tests.reference import cases, frozen
 
 FULL = {"weights": "w", "cluster": "psu", "strata": "stratum"}
@@ -22,11 +22,13 @@ STUDY = {"outcome": "y", "group": "g"}
 
 
 def assert_equals_survey(result, name):
+    """R's limits for the percentage are symmetric, so Fieller's are made from its errors."""
+    expected = {column: np.array(values) for column, values in frozen("survey")[name].items()}
+    limits = fieller(expected["estimate"][3:6], expected["std_error"][3:6], expected["df"])
+    expected["conf_low"][-1], expected["conf_high"][-1] = limits
     for column in ("estimate", "std_error", "conf_low", "conf_high"):
         found = tidy(result)[column].to_numpy().reshape(17, 7)
-        np.testing.assert_allclose(
-            found, np.tile(frozen("survey")[name][column], (17, 1)), rtol=1e-8
-        )
+        np.testing.assert_allclose(found, np.tile(expected[column], (17, 1)), rtol=1e-8)
 
 
 @pytest.mark.parametrize("name", DESIGNS)

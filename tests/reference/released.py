@@ -34,7 +34,7 @@ ANALYSES = {
         "eligible": None,
         **TABLE_3,
     },
-    "logged": {"outcome": "sbp", "non_allowable": "insured + log(wealth)"},
+    "logged": {"outcome": "sbp", "non_allowable": "insured + log_wealth"},
     "uniform": {"non_allowable": "income", "control": Control(bridge="uniform", max_weight=5)},
     "external": {"outcome": "sbp", "standard": "outside"},
     "bootstrap": {"outcome": "sbp", "inference": "bootstrap", "n_boot": 20, "seed": 3},
@@ -51,7 +51,7 @@ def patients():
         stratum=rng.integers(0, 40, n),
         gappy=data["sbp"].where(rng.random(n) < 0.8),
         income=income,
-        wealth=np.exp(0.3 * income),
+        log_wealth=0.3 * income,
         dose=rng.normal(0.2 * income - 0.3 * data["group"], 1),
     )
 

@@ -229,3 +229,11 @@ def test_the_second_level_is_the_event():
 def test_what_is_not_a_table(data):
     with quiet(), pytest.raises(CdecompError, match="must be a pandas, polars or Arrow table"):
         decompose(data, outcome="y", group="g", intervention="z")
+
+
+def test_a_count_that_is_binary_in_one_comparison_is_fitted_as_if_alone():
+    data = sample(900).assign(g=lambda d: d["g"].mask(d.index % 3 == 0, 2))
+    data["y"] = data["event"] + (data["g"] == 2) * data["n"]
+    both = run(data, advantaged=0, disadvantaged=[1, 2])
+    assert_same(both.select(group=1), run(data, advantaged=0, disadvantaged=1))
+    assert both.table().to_frame().shape == (2, 2) and "percentage" not in str(both.table())

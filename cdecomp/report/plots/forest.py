@@ -69,5 +69,11 @@ def _draw_estimate(panel: Any, y: float, cell: Cell, quantity: str, factor: floa
         return
     value = scaled(cell[quantity], factor)
     colour, marker, line = (VERMILION, "X", ":") if cell.doubtful else (BLUE, "o", "-")
-    panel.hlines(y, value.conf_low, value.conf_high, color=colour, linestyle=line)
+    if np.isinf(value.conf_low):
+        across = panel.get_yaxis_transform()
+        arrow = {"arrowstyle": "<->", "color": colour, "linestyle": line, "linewidth": 1.5}
+        panel.annotate("", (0, y), (1, y), across, across, arrow)
+        panel.annotate("unbounded", (0.03, y), (0, 5), across, "offset points", color=GREY, size=9)
+    else:
+        panel.hlines(y, value.conf_low, value.conf_high, color=colour, linestyle=line)
     panel.plot(value.estimate, y, marker, color=colour, markersize=9 if cell.doubtful else 6)

@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...analysis.description import sides_of
 from ...analysis.estimate import decimals, write
-from ...analysis.problems import alarm_sentences, model_sentences
+from ...analysis.problems import alarm_sentences, model_sentences, replicate_sentences
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
@@ -34,7 +34,11 @@ class Summary(Document):
 
 
 def summarize(analysis: Analysis) -> Summary:
-    problems = [*alarm_sentences(analysis), analysis.failures, *model_sentences(analysis)]
+    problems = [
+        *alarm_sentences(analysis),
+        *replicate_sentences(analysis),
+        *model_sentences(analysis),
+    ]
     blocks: list[Block] = [
         Heading("Question"),
         Fields(_question(analysis)),

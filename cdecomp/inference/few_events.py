@@ -1,0 +1,125 @@
+"""A score limit, for an estimate that rests on few events.
+
+With few events, a sample that has still fewer by chance also has too small a standard error. As in
+Wilson's interval, a limit is therefore judged by the variance that would hold if it were true.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.plan import Run, start_run
+from ..estimators.catalog import Estimator
+from ..estimators.implied import IMPLIED, implied_weights
+from ..estimators.recipes import means_under
+from ..estimators.responses import response
+from ..fitting.gradients import plain
+from ..formula.values import Array
+from ..study.arms import Arm
+from ..study.outcomes import Outcome
+from ..study.roles import Z
+from ..study.study import Study
+from ..study.variables import few_combinations
+
+# Wald's interval for a Poisson mean covers at least 92% from about this many events.
+AMPLE_EVENTS = 20
+# With this many in every cell, unequal weights seldom leave too few, so no time is spent looking.
+_SURELY_AMPLE = 200
+
+
+class Events(NamedTuple):
+    """How some means, and their covariance, move as the rows' expected outcomes do.
+
+    Let each row's move by t times its weight in a contrast, over its sampling weight. The means
+    then move by t `second` s, and the contrast's variance by t `third` s s s less
+    t t `fourth` s s s s, for its slope s.
+    """
+
+    second: Array
+    third: Array
+    fourth: Array
+
+    def move(self, slope: Array, variance: float, critical: float) -> Array | None:
+        """The change in the means that reaches the score limit, or None if events are ample."""
+        own = slope[: len(self.second)]
+        along = self.second @ own
+        if not own @ along > 1e-10 * (own**2 @ np.diag(self.second)):
+            return None
+        growth = self.third @ own @ own @ own / (own @ along)
+        if not AMPLE_EVENTS * growth**2 > variance:
+            return None
+        # Solve reach^2 = critical^2 (variance + growth reach - bend reach^2).
+        bend = self.fourth @ own @ own @ own @ own / (own @ along) ** 2
+        a = critical**-2 + max(bend, 0)
+        reach = (growth + np.sign(growth) * np.sqrt(growth**2 + 4 * a * variance)) / (2 * a)
+        return np.pad(along * reach / (own @ along), (0, len(slope) - len(own)))
+
+
+def few_events(
+    run: Run, outcome: str, estimator: Estimator, arms: Sequence[Arm | int]
+) -> Events | None:
+    """Describe the means of `means_under`, unless the outcome has no events, or surely enough."""
+    plan, study = run.plan, run.study
+    if plan.control.small_sample is False or not _may_be_few(study, outcome):
+        return None
+
+    def weights() -> Array:
+        return implied_weights(
+            start_run(plan, traced=False),
+            outcome,
+            lambda run: means_under(run, IMPLIED, estimator, arms),
+        )
+
+    places = [plan.observed(g, outcome) for g in (0, 1)]
+    implied = plan.matrix((IMPLIED, estimator, *places, *arms), weights)
+    growth = np.zeros(study.rows)
+    for place in places:
+        rows = plan.real(place).rows
+        growth[rows] = _variance_growth(study, outcome, plain(response(run, outcome, place)), rows)
+    moves = implied / study.weights[: study.rows]
+    shares = moves / study.people
+    third = [(shares * row * growth) @ implied.T for row in implied]
+    bounded = _is_bounded(study.outcomes[outcome])
+    fourth = [[(bounded * shares * a * b) @ implied.T for a in moves] for b in implied]
+    return Events(moves @ implied.T, np.array(third), np.array(fourth))
+
+
+def _is_bounded(outcome: Outcome) -> bool:
+    """Say whether a row can have one event at most. Otherwise it has a count of them."""
+    return outcome.binary or outcome.survival is not None
+
+
+def _variance_growth(study: Study, outcome: str, y: Array, rows: Array) -> Array:
+    """The derivative of each row's variance in its mean, with the outcome standing for the mean."""
+    kind = study.outcomes[outcome]
+    if not _is_bounded(kind):
+        return np.ones(len(rows)) if study.exposure is None else 1 / study.exposure[rows]
+    largest, sign = study.outcome_range(outcome)[1], 1
+    if kind.survival and kind.survival.kind == "rmst":
+        y, sign = largest - y, -1
+    # What an event adds to the response. For survival, that includes its censoring weight.
+    unit = y @ y / y.sum() if y.any() else largest
+    return sign * (unit - 2 * y)
+
+
+def _may_be_few(study: Study, outcome: str) -> bool:
+    """Count the events, and their absences, in each group and at each level of Z."""
+    kind, y = study.outcomes[outcome], study.responses[outcome]
+    if _is_bounded(kind):
+        sides = [y > 0, y == 0]
+    elif kind.rate or (kind.family == "poisson" and not kind.quantile):
+        sides = [np.nan_to_num(y if study.exposure is None else y * study.exposure)]
+        # Amounts, such as costs, are no events, and their variance depends on their units.
+        if not np.allclose(sides[0], sides[0].round(), 0, 1e-6):
+            return False
+    else:
+        return False
+    levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
+    cells = study.group + (2 * levels[1] if levels else 0)
+    present = np.bincount(cells) > 0
+    return any(
+        np.bincount(cells, side * study.people)[present].min() < _SURELY_AMPLE for side in sides
+    )

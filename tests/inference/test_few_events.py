@@ -1,0 +1,86 @@
+"""The score limit of an estimate that rests on few events."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit
+from statsmodels.stats.proportion import proportion_confint
+from statsmodels.stats.rates import confint_poisson
+
+from cdecomp import Control, Learners, decompose
+from tests.helpers import quiet, text
+
+BARE = {"outcome": "y", "group": "g", "intervention": "z"}
+EVERYONE = {"assign": {"z": 1}, **BARE}
+
+
+def cells(events, treated=40, rows=4000):
+    """Each group has `treated` rows with z = 1. A fifth of all the others have the event."""
+    row = np.arange(2 * rows) % rows
+    g = np.arange(2 * rows) // rows
+    y = np.where(row < treated, row < np.where(g, events, 10), row % 5 == 0)
+    return pd.DataFrame({"g": g, "z": 1 * (row < treated), "y": 1 * y, "time": 2.5})
+
+
+@pytest.mark.parametrize("how", [{}, {"variant": "sr"}, {"strategy": "z-model", "variant": "pw"}])
+def test_with_no_events_it_is_wilsons_limit(how):
+    with quiet():
+        found = decompose(cells(0), **EVERYONE, **how).mean_counterfactual
+    assert found.conf_high == pytest.approx(proportion_confint(0, 40, method="wilson")[1], rel=1e-3)
+
+
+def test_for_a_rate_it_is_the_poisson_score_limit():
+    with quiet():
+        found = decompose(cells(0), exposure="time", **EVERYONE).mean_counterfactual
+    assert found.conf_high == pytest.approx(confint_poisson(0, 100, method="score")[1], rel=1e-3)
+
+
+def test_the_coding_of_the_event_does_not_matter():
+    with quiet():
+        first = decompose(cells(2), **EVERYONE).reduction
+        second = decompose(cells(2).assign(y=lambda d: 1 - d["y"]), **EVERYONE).reduction
+    assert (first.conf_low, first.conf_high) == pytest.approx((-second.conf_high, -second.conf_low))
+
+
+def test_ample_events_and_the_plain_sandwich_are_left_alone():
+    for data, control in ((cells(60, 300), None), (cells(2), Control(small_sample=False))):
+        with quiet():
+            result = decompose(data, control=control, **EVERYONE)
+        found = result.reduction
+        assert found.conf_high - found.estimate == pytest.approx(found.estimate - found.conf_low)
+        assert "widened" not in text(result.summary())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"inference": "bootstrap", "n_boot": 20},
+        {"learners": Learners(folds=2, repeats=1)},
+        {"outcome": "risk(Surv(time - y, y), 2)"},
+        {"outcome": "time_lost(Surv(time - y, y), 2.5)"},
+    ],
+)
+def test_it_reaches_every_kind_of_interval_and_the_parts(arguments):
+    with quiet():
+        result = decompose(cells(0), **(EVERYONE | arguments))
+        effect = result.parts().set_index("part").loc["effect"]
+    assert result.reduction.conf_low < 0.2 - 0.085 and "widened" in text(result.summary())
+    assert effect["conf_high"] > effect["estimate"]
+
+
+def test_coverage_with_two_or_three_events_among_the_treated():
+    covered = []
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        g, x = np.repeat([0, 1], [900, 600]), rng.normal(size=1500)
+        z = rng.binomial(1, np.where(g, 0.05, 0.2))
+        data = pd.DataFrame({"g": g, "x": x, "z": z, "y": rng.binomial(1, expit(x / 2 - 1.6 - z))})
+        with quiet():
+            result = decompose(data, non_allowable="x", **BARE)
+        grid = stats.norm.ppf((np.arange(999) + 0.5) / 999) / 2
+        truth = 0.15 * np.mean(expit(grid - 1.6) - expit(grid - 2.6))
+        if not result.problems:
+            covered.append(result.reduction.conf_low <= truth <= result.reduction.conf_high)
+    assert len(covered) > 50 and np.mean(covered) >= 0.92
