@@ -73,7 +73,8 @@ class Factoring:
 
 def factor(coded: Sequence[Coded], replaced: Collection[str]) -> Factoring | None:
     """Return None if no column uses a replaced variable."""
-    moving = {a for c in coded for a in c.term if any(name in replaced for name in a.variables)}
+    atoms = {atom for each in coded for atom in each.term} if replaced else ()
+    moving = {atom for atom in atoms if any(name in replaced for name in atom.variables)}
     if not moving:
         return None
     donors: dict[Column, int] = {(): 0}

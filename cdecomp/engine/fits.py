@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -15,11 +13,11 @@ from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, coefficients, inverse_link, plain, predictor, repeat
 from ..fitting.leverage import Leverage
 from ..fitting.solver import EmptyFit, Solution, replay, solve
-from ..formula.matrix import Coded, code
+from ..formula.matrix import code
 from ..formula.terms import Terms
 from ..formula.values import Array
 from ..study.arms import Arm
-from .matrices import Matrix, fitting_matrix, raw_design
+from .matrices import Matrix, Model, fitting_matrix, raw_design
 from .plan import Plan, Run, Step
 from .samples import Place, Sample
 
@@ -46,21 +44,6 @@ class FitKey(NamedTuple):
         return self.outcome, self.estimator, ", ".join(rows), self.variable, str(self.arm or "")
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """Terms, coded into columns. A plan makes each once, so identity tells them apart."""
-
-    terms: Terms
-    coded: Sequence[Coded]
-
-    @property
-    def width(self) -> int:
-        return sum(len(term.names) for term in self.coded)
-
-    def within(self, other: Model) -> bool:
-        return set(map(frozenset, self.terms.terms)) <= set(map(frozenset, other.terms.terms))
-
-
 def model_of(plan: Plan, terms: Terms, name: str) -> Model:
     return plan.part(("model", terms), lambda: Model(terms, code(terms, plan.study.frame, name)))
 
@@ -73,7 +56,7 @@ def named_model(plan: Plan, name: str, eligible_only: bool = False) -> Model:
 
 
 def matrix_of(plan: Plan, name: str, model: Model, samples: dict[Place, Sample]) -> Matrix:
-    build = partial(fitting_matrix, plan, name, model.coded, samples)
+    build = partial(fitting_matrix, plan, name, model, samples)
     return plan.matrix(("fit", model, *samples), build)
 
 
@@ -87,7 +70,7 @@ class Prior(NamedTuple):
 class Fit:
     """A fitted GLM. `samples` are stacked in order, and `weights` and `y` cover them all.
 
-    `guess` is a smaller model of the same samples, from which to start. A regression
+    `guess` is a linear predictor on those samples, from which to start. A regression
     gives its `sampling` weights. `prior` is set on a fit that was shrunk toward another.
     """
 
@@ -100,7 +83,7 @@ class Fit:
         samples: dict[Place, Sample],
         weights: Traced,
         y: Traced,
-        guess: Fit | None = None,
+        guess: Array | None = None,
         sampling: Array | None = None,
     ) -> None:
         self.plan, self.key, self.model, self.family = run.plan, key, model, family
@@ -121,7 +104,7 @@ class Fit:
         self._linear: dict[Place, Traced] = {}
         self._mean: dict[Place, Traced] = {}
 
-    def _solve(self, run: Run, y: Array, guess: Fit | None) -> Solution:
+    def _solve(self, run: Run, y: Array, guess: Array | None) -> Solution:
         basis, family, starts = self.matrix.basis, FAMILIES[self.family], run.plan.starts
         lasting = self.key.outcome not in run.derived
         if lasting and run.warm:
@@ -129,8 +112,7 @@ class Fit:
         if lasting and run.at_own_weights and self.key in starts:
             return replay(basis, family, self.weights, starts[self.key])
         if guess is not None:
-            eta = guess.matrix.basis.stack.times(guess.solution.coef)
-            solution = solve(basis, family, self.weights, y, guess=basis.coordinates(eta))
+            solution = solve(basis, family, self.weights, y, guess=basis.coordinates(guess))
         else:
             solution = self._solve_like_the_last(run, y)
         if lasting:
@@ -167,7 +149,7 @@ class Fit:
         return anp.dot(self.coef, self.matrix.transform.T)
 
     def raw(self, place: Place, sample: Sample) -> Design:
-        build = partial(raw_design, self.plan.study, self.model.coded, sample)
+        build = partial(raw_design, self.plan.study, self.model, sample)
         return self.plan.matrix(("raw", self.model, place), build)
 
     def linear(self, place: Place, sample: Sample) -> Traced:

@@ -108,7 +108,7 @@ def _record(key: FitKey, fit: Fit) -> FitRecord:
         coef=coef[..., fit.reported],
         converged=fit.solution.converged,
         aliased=tuple(names[aliased]),
-        surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]),
+        surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]) if aliased.size else (),
         separated=tuple(np.array(unshrunk.matrix.names)[separated(unshrunk)].tolist()),
         unsupported=_unsupported(fit),
         ignores_intervention=key.name == "mu" and not has_z,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..fitting.blocks import Block, Design
 from ..fitting.products import PooledProducts, Products
 from ..formula.matrix import Coded, Column, build, columns_of, per_column
 from ..formula.nodes import Node
-from ..formula.terms import term_variables
+from ..formula.terms import Terms, term_variables
 from ..formula.values import Array, Vector
 from ..study.budget import CELL, check_total
 from ..study.study import Study
@@ -25,6 +26,24 @@ _DRAWN_ADVICE = (
     "Those values were drawn for an artificial sample. Make the transformed variable a column of "
     "its own, give its density another family, or use a bridge with the empirical law."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Terms, coded into columns. A plan makes each once, so identity tells them apart."""
+
+    terms: Terms
+    coded: Sequence[Coded]
+    _factored: dict[frozenset[str], Factoring | None] = field(default_factory=dict)
+
+    @cached_property
+    def width(self) -> int:
+        return sum(len(term.names) for term in self.coded)
+
+    def factored(self, replaced: Collection[str]) -> Factoring | None:
+        if (key := frozenset(replaced)) not in self._factored:
+            self._factored[key] = factor(self.coded, key)
+        return self._factored[key]
 
 
 def value_on(study: Study, atom: Node, sample: Sample) -> Vector:
@@ -116,11 +135,11 @@ def _products(factoring: Factoring, sample: Sample, sources: Array, donors: Arra
     return Block(columns, np.empty((0, sample.size)), 1)
 
 
-def raw_design(study: Study, coded: Sequence[Coded], sample: Sample) -> Design:
+def raw_design(study: Study, model: Model, sample: Sample) -> Design:
     """The formula's own columns on a sample, for predictions."""
-    factoring = factor(coded, replaced_in(sample))
+    factoring = model.factored(replaced_in(sample))
     if factoring is None:
-        return _block(study, coded, sample, ())
+        return _block(study, model.coded, sample, ())
     donors = _for_each_copy(factoring, sample, _donor_table(study, factoring, sample))
     return _products(factoring, sample, _build(study, factoring.sources, _source(sample)), donors)
 
@@ -145,11 +164,9 @@ class Matrix:
         return [name for term in self.coded for name in term.names]
 
 
-def fitting_matrix(
-    plan: Plan, name: str, coded: Sequence[Coded], samples: Mapping[Place, Sample]
-) -> Matrix:
+def fitting_matrix(plan: Plan, name: str, model: Model, samples: Mapping[Place, Sample]) -> Matrix:
     replaced = replaced_in(*samples.values())
-    factoring = factor(coded, replaced)
+    coded, factoring = model.coded, model.factored(replaced)
     if factoring is not None and (basis := _factored_basis(plan, factoring, samples)):
         return Matrix(coded, basis, basis.transform, basis.aliased, basis.null, basis.norms)
     if factoring is not None:

@@ -5,12 +5,11 @@ The counts of vectors are measured: `python -m benchmarks.speed memory` sets the
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ..formula.matrix import Coded
 from ..study.budget import CELL
-from .factoring import factor
+from .matrices import Model
 from .plan import Plan
 
 # Vectors as long as its samples that a fit or a prediction keeps, or a fit needs in passing.
@@ -41,11 +40,11 @@ def study_bytes(plan: Plan) -> float:
     return CELL * (study.frame.cells + indices * study.rows)
 
 
-def matrix_cells(coded: Sequence[Coded], replaced: Sequence[str], shapes: Sequence[Shape]) -> int:
-    factoring, cells = factor(coded, replaced), 0
+def matrix_cells(model: Model, replaced: Collection[str], shapes: Sequence[Shape]) -> int:
+    factoring, cells = model.factored(replaced), 0
     for rows, copies, pool in shapes:
         if factoring is None or (copies == 1 and not factoring.many_products):
-            cells += rows * sum(len(term.names) for term in coded)
+            cells += rows * model.width
             continue
         pooled = factoring.few_partners and factoring.separable
         donors = pool if pooled and pool else rows * copies

@@ -11,13 +11,13 @@ neither, by one share, and a term that was written for either is spared in both.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
-from ..fitting.gradients import Traced, plain
+from ..fitting.gradients import Traced, gather, plain, scatter
 from ..formula.nodes import Node
 from ..formula.terms import Term, Terms
 from ..formula.values import Array
@@ -43,9 +43,7 @@ class Odds(NamedTuple):
     def labels(self) -> Array:
         return np.repeat([1.0, 0.0], [sample.size for sample in self.samples.values()])
 
-    def fit(self, run: Run, y: Traced, guess: Fit | None) -> Fit:
-        usable = guess and guess.samples.keys() == self.samples.keys()
-        guess = guess if guess and usable and guess.model.within(self.model) else None
+    def fit(self, run: Run, y: Traced, guess: Array | None) -> Fit:
         return Fit(run, self.key, self.model, "binomial", self.samples, self.weights, y, guess)
 
 
@@ -68,19 +66,26 @@ def decide(run: Run, ratio: Sequence[Odds]) -> Shrinkage:
     return Shrinkage(max(_share(plan, odds, priors[odds.key.name]) for odds in shrinkable), priors)
 
 
-def fit_odds(run: Run, odds: Odds, shrinkage: Shrinkage, guess: Fit | None) -> Fit:
-    """`guess` is a smaller model, from which to start."""
-    name, share = odds.key.name, shrinkage.share
+def fit_odds(run: Run, odds: Odds, shrinkage: Shrinkage, smaller: Fit | None) -> Fit:
+    """Start from a `smaller` model of the same samples, if there is one."""
+    name, share, guess = odds.key.name, shrinkage.share, _log_odds(run, smaller)
     if name not in shrinkage.priors:
         return odds.fit(run, odds.labels, guess)
-    lacking = odds._replace(
-        key=odds.key._replace(name=f"{name} prior"), model=shrinkage.priors[name]
-    )
-    prior = lacking.fit(run, odds.labels, guess.prior.fit if guess and guess.prior else guess)
+    key, model = odds.key._replace(name=f"{name} prior"), shrinkage.priors[name]
+    before = _log_odds(run, smaller.prior.fit) if smaller and smaller.prior else guess
+    prior = odds._replace(key=key, model=model).fit(run, odds.labels, before)
     chances = anp.concatenate([prior.mean(place, sample) for place, sample in odds.samples.items()])
-    shrunk = odds.fit(run, (1 - share) * odds.labels + share * chances, guess or prior)
+    start = _log_odds(run, prior)
+    if start is not None and guess is not None and before is not None:
+        start += guess - before
+    shrunk = odds.fit(run, (1 - share) * odds.labels + share * chances, start)
     shrunk.prior = Prior(prior, share)
     return shrunk
+
+
+def _log_odds(run: Run, fit: Fit | None) -> Array | None:
+    """A warm run has better places to start."""
+    return None if fit is None or run.warm else fit.matrix.basis.stack.times(fit.solution.coef)
 
 
 def bounded_log_odds(fit: Fit, place: Place, sample: Sample) -> Traced:
@@ -93,12 +98,16 @@ def bounded_log_odds(fit: Fit, place: Place, sample: Sample) -> Traced:
     if fit.prior is None:
         return logs
     prior, share = fit.prior.fit.linear(place, sample), fit.prior.share
+    # Each bound is at least this far from the prior, and few rows are.
+    far = np.flatnonzero(np.abs(plain(logs) - plain(prior)) > -np.log(share))
+    own, prior = gather(logs, far), gather(prior, far)
 
     def reach(toward: Traced) -> Traced:
         """The log odds of a label of one, mixed with a prior that has these log odds."""
         return anp.logaddexp(toward - np.log(share), np.log(1 / share - 1))
 
-    return anp.minimum(anp.maximum(logs, -reach(-prior)), reach(prior))
+    bounded = anp.minimum(anp.maximum(own, -reach(-prior)), reach(prior))
+    return logs + scatter(bounded - own, far, sample.size) if far.size else logs
 
 
 def _priors(plan: Plan, ratio: Sequence[Odds]) -> dict[str, Model]:
@@ -128,18 +137,19 @@ def _share(plan: Plan, odds: Odds, prior: Model) -> float:
 
 
 def _is_thin(plan: Plan, odds: Odds, prior: Model) -> bool:
-    added = [term for term in odds.model.terms.terms if term not in prior.terms.terms]
+    if _people(plan, odds) < AMPLE_ROWS_PER_COLUMN * _rank(plan, odds, odds.model):
+        return True
+    added = set(odds.model.terms.terms) - set(prior.terms.terms)
     real = [sample for place, sample in odds.samples.items() if not place.artificial]
-    return _people(plan, odds) < AMPLE_ROWS_PER_COLUMN * _rank(plan, odds, odds.model) or any(
-        _has_sparse_cell(plan.study, added, sample.rows) for sample in real
-    )
+    return any(_has_sparse_cell(plan.study, added, sample.rows) for sample in real)
 
 
 def _is_unstable(run: Run, ratio: Sequence[Odds]) -> bool:
     """Try the fits as they stand. The plan keeps their solutions if all are sound."""
     fit = None
     for odds in ratio:
-        fit = odds._replace(weights=plain(odds.weights)).fit(run, odds.labels, fit)
+        guess = _log_odds(run, fit) if fit and fit.samples.keys() == odds.samples.keys() else None
+        fit = odds._replace(weights=plain(odds.weights)).fit(run, odds.labels, guess)
         if not fit.solution.converged or separated(fit).any():
             for each in ratio:
                 run.plan.starts.pop(each.key, None)
@@ -147,7 +157,7 @@ def _is_unstable(run: Run, ratio: Sequence[Odds]) -> bool:
     return False
 
 
-def _has_sparse_cell(study: Study, terms: Sequence[Term], rows: Array) -> bool:
+def _has_sparse_cell(study: Study, terms: Collection[Term], rows: Array) -> bool:
     codes = {atom: _categories(study, atom, rows) for atom in {a for t in terms for a in t}}
     people = study.counted[rows]
     for term in terms:

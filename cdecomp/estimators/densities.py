@@ -96,7 +96,7 @@ class Link:
         """Turn uniforms into draws, given the sample's columns so far."""
         if self.fit is None:
             return np.resize(np.asarray(self.levels), sample.size)
-        design = raw_design(self.plan.study, self.fit.model.coded, sample)
+        design = raw_design(self.plan.study, self.fit.model, sample)
         mean = FAMILIES[self.family].mean(design.times(plain(self.fit.raw_coef)))
         if self.family == "gaussian":
             return mean + np.sqrt(plain(self.variance)) * special.ndtri(u)

@@ -82,7 +82,7 @@ def bytes_of(plan: Plan, needs: Iterable[Need]) -> dict[Need, float]:
         # A model with too many columns is refused when an estimator comes to it.
         with contextlib.suppress(LimitError):
             for model, predictors in _equations(plan, need.model):
-                cells = 0 if need[:3] in built else matrix_cells(model.coded, replaced, shapes)
+                cells = 0 if need[:3] in built else matrix_cells(model, replaced, shapes)
                 cost = price(cells, model.width, predictors, shapes, need.fitted)
                 kept[need] += cost.kept
                 passing[need] = max(passing[need], cost.passing)

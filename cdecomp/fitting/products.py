@@ -16,9 +16,6 @@ from scipy import sparse
 from .arrays import Array, cross_product, pieces, score_in_two_passes
 from .tiles import Pairing, Pairs, Tile, Tiling
 
-# Above this many multiplications a row, BLAS beats einsum in spite of its cost for each call.
-_FEW_PRODUCTS = 150
-
 
 class Products:
     """A design with `copies` copies of each source row, one whole copy after another.
@@ -113,7 +110,7 @@ class Products:
         """For each tile and piece of source rows, the products of its donors and of its sources."""
         moving = {k: tile for k, tile in enumerate(self._tiling.tiles) if not tile.fixed}
         count = len(self.donors) + 1
-        widest = max([count * max(count, self.copies), *(t.shape[1] for t in moving.values())])
+        widest = max([count * self.copies, *(max(t.shape) for t in moving.values())]) // 2
         for piece in pieces(self.rows, widest):
             moments = _moments(self.donors[:, :, piece], weights[:, piece])
             sources = self.sources[:, piece]
@@ -211,14 +208,7 @@ def _quadratic(form: Array, columns: Array) -> Array:
 
 def _moments(donors: Array, weights: Array) -> Callable[[Pairs], Array]:
     """Make a function that sums the weighted products of pairs of donor columns over copies."""
-    count, (copies, rows) = len(donors) + 1, weights.shape
-    if copies == 1 or count * count * copies <= _FEW_PRODUCTS:
-        columns = np.concatenate([np.ones((1, copies, rows)), donors])
-        scaled = columns * weights
-        if copies == 1:
-            return lambda pairs: pairs.products(scaled[:, 0], columns[:, 0])
-        return lambda pairs: np.einsum("kcn,kcn->kn", scaled[pairs.first], columns[pairs.second])
-    columns = np.ones((rows, count, copies))
-    columns[:, 1:] = donors.transpose(2, 0, 1)
-    flat = ((columns * weights.T[:, None]) @ columns.transpose(0, 2, 1)).reshape(rows, -1)
-    return lambda pairs: flat.take(pairs.first * count + pairs.second, axis=1).T
+    columns = np.concatenate([np.ones((1, *weights.shape)), donors])
+    if len(weights) == 1:
+        return lambda pairs: pairs.products(columns[:, 0] * weights, columns[:, 0])
+    return lambda pairs: pairs.sums(columns, weights)

@@ -25,6 +25,9 @@ _WEIGHTLESS = 1e-9
 _SLOW = 0.1
 # With more columns than this the information is dear, so slower progress is put up with.
 _WIDE, _SLOW_IF_WIDE = 30, 0.5
+# With more than this, the final information is computed once the decrement is `_NEAR`, where it
+# also ends the search in one step. It is kept, to about six figures, if no row then moves far.
+_VERY_WIDE, _NEAR, _UNMOVED = 100, 1e-10, 1e-3
 
 
 class EmptyFit(ArithmeticError):
@@ -124,8 +127,14 @@ class _Problem:
 
         enough, previous, converged = TOLERANCE * self.unit, np.inf, False
         slow = _SLOW_IF_WIDE if self.stack.width > _WIDE else _SLOW
+        near = _NEAR * self.unit if start is None and self.stack.width > _VERY_WIDE else 0
+        early: tuple[Array, Array, Array] | None = None
         for _ in range(MAX_STEPS):
-            if point.score @ inverse @ point.score > max(enough, slow * previous):
+            decrement = point.score @ inverse @ point.score
+            if early is None and decrement < near:
+                inverse, flat = self.exact_inverse(point)
+                early = point.eta, inverse, flat
+            elif decrement > max(enough, slow * previous):
                 inverse, flat = self.exact_inverse(point)
             step = inverse @ point.score
             previous = point.score @ step
@@ -134,7 +143,9 @@ class _Problem:
             step, reached = self.descend(point, step)
             inverse, point = _bfgs(inverse, step, point.score - reached.score), reached
 
-        if start is None:
+        if early is not None and np.abs(point.eta - early[0]).max() < _UNMOVED:
+            _, inverse, flat = early
+        elif start is None:
             inverse, flat = self.exact_inverse(point)
         coef = point.coef + converged * (inverse @ point.score).reshape(point.coef.shape)
         return Solution(coef, inverse, flat, point.mean, self.total, converged, point.coef)
@@ -182,7 +193,9 @@ def _bfgs(inverse: Array, step: Array, change: Array) -> Array:
         return inverse
     image = inverse @ change
     other = ((1 + change @ image / curvature) / 2 * step - image) / curvature
-    return inverse + np.column_stack([step, other]) @ np.array([other, step])
+    update = np.column_stack([step, other]) @ np.array([other, step])
+    update += inverse
+    return update
 
 
 def invert(information: Array, least: float) -> tuple[Array, Array]:

@@ -44,6 +44,13 @@ class Pairs:
             np.multiply(others[seconds], columns[first], out=result[places])
         return result
 
+    def sums(self, columns: Array, weights: Array) -> Array:
+        """Sum each pair's weighted product over copies, which are the middle axis."""
+        result = np.empty((len(self), columns.shape[2]))
+        for first, seconds, places in self._runs:
+            np.einsum("kcn,cn->kn", columns[seconds], columns[first] * weights, out=result[places])
+        return result
+
     def matrix(self, values: Array, size: int) -> Array:
         """Put a value for each pair in the upper triangle of a matrix."""
         result = np.zeros((size, size))
