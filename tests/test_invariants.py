@@ -133,8 +133,8 @@ def test_a_list_equals_separate_calls(seed):
         listed["outcome"] = ["gappy" if "exposure" not in alone else "event", alone["outcome"]]
         listed["outcome"] = list(dict.fromkeys(listed["outcome"]))
     strategy, variant = alone.get("strategy", "n-bridge"), alone.get("variant", "swr")
-    listed["strategy"] = list({strategy, rng.choice(["z-model", "z-bridge", "n-bridge"])})
-    listed["variant"] = list({variant, "pw"})
+    listed["strategy"] = [strategy, rng.choice(["z-model", "z-bridge", "n-bridge"])]
+    listed["variant"] = [variant, "pw"]
     parts = seed % 5 == 0 and alone["outcome"] != "median(y)"
     expected = table(data, alone, parts)
     assert_equal(table(data, listed, parts).loc[expected.index], expected)

@@ -99,8 +99,7 @@ class Cell:
         low, high = bounded(value, low, high, rows, (1 - estimates.level) / 2, estimates.symmetric)
         if "counterfactual" in quantity:
             # It can rest on a part of the group, whose events are fewer than the logit supposes.
-            limit = np.clip(estimates.score_limit(contrast, error), 0, 1)
-            low, high = float(np.fmin(low, limit)), float(np.fmax(high, limit))
+            low, high = np.clip(estimates.widened(contrast, error, low, high), 0, 1).tolist()
         return Estimate(value, error, low, high)
 
     @property
@@ -223,9 +222,10 @@ class Analysis:
             how = "sandwich intervals that account for every fitted model"
         if self.pooled:
             how += f", pooled over {len(cells[0].members)} imputations by Rubin's rules"
-        if cells[0].estimates.symmetric:
+        if any(cell.estimates.symmetric for cell in cells):
             how += _degrees_phrase(cells)
-        if any(c.estimates.widens(c.estimates.quantities[q]) for c in cells for q in GAPS):
+        checked = [cells[0].estimates.quantities[q] for q in (*GAPS, "mean_counterfactual")]
+        if any(cell.estimates.widens(contrast) for cell in cells for contrast in checked):
             how += ", widened where events are few"
         parts = {
             "weighted": design.weights,

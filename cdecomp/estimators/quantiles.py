@@ -17,8 +17,9 @@ _WIDENINGS = 12
 
 def bandwidth(study: Study, outcome: str) -> float:
     """Narrow enough to leave little bias, but at least half the step of a rounded outcome."""
-    rows = (study.group == 1) & ~np.isnan(study.responses[outcome])
-    y, every = study.responses[outcome][rows], study.responses[outcome]
+    every = np.where(study.counted > 0, study.responses[outcome], np.nan)
+    rows = (study.group == 1) & ~np.isnan(every)
+    y = every[rows]
     spread = min(y.std(), np.ptp(np.quantile(y, [0.25, 0.75])) / 1.349)
     steps = np.diff(np.unique(y if np.ptp(y) else every[~np.isnan(every)]))
     return float(max(spread * study.people[rows].sum() ** (-1 / 3), np.median(steps) / 2))

@@ -124,22 +124,23 @@ class Estimates:
         estimate, error, low, high = self.plain_interval(contrast)
         if contrast.percent:
             return estimate, error, *self._fieller(*contrast.percent, low, high)
-        limit = self.score_limit(contrast, error)
-        return estimate, error, float(np.fmin(low, limit)), float(np.fmax(high, limit))
+        return estimate, error, *self.widened(contrast, error, low, high)
 
-    def score_limit(self, contrast: Contrast, error: float) -> float:
-        """The limit on the side where more events would raise the variance. NaN if it has many."""
-        if self.events is None:
-            return np.nan
+    def widened(
+        self, contrast: Contrast, error: float, low: float, high: float
+    ) -> tuple[float, float]:
+        """Extend the limits to the score limits, where events are few."""
+        if self.events is None or np.isnan(low):
+            return low, high
         critical = special.stdtrit(self.df, (1 + self.level) / 2)
         with np.errstate(all="ignore"):
-            move = self.events.move(contrast.slope(self.values), error**2, critical)
-            return np.nan if move is None else float(contrast.value(self.values + move))
+            moves = self.events.moves(contrast.slope(self.values), error**2, critical)
+            limits = [low, high, *contrast.value(self.values[:, None] + moves)]
+        return float(np.nanmin(limits)), float(np.nanmax(limits))
 
     def widens(self, contrast: Contrast) -> bool:
         _, error, low, high = self.plain_interval(contrast)
-        limit = self.score_limit(contrast, error)
-        return limit < low or limit > high
+        return not np.isnan(low) and self.widened(contrast, error, low, high) != (low, high)
 
     def _fieller(self, top: Array, bottom: Array, low: float, high: float) -> tuple[float, float]:
         """The percentages p at which the interval of top - p / 100 * bottom includes zero."""

@@ -31,31 +31,30 @@ _SURELY_AMPLE = 200
 
 
 class Events(NamedTuple):
-    """How some means, and their covariance, move as the rows' expected outcomes do.
+    """How some means, and their covariance, move as the expected outcomes in each cell do.
 
     Let each row's move by t times its weight in a contrast, over its sampling weight. The means
     then move by t `second` s, and the contrast's variance by t `third` s s s less
-    t t `fourth` s s s s, for its slope s.
+    t t `fourth` s s s s, for its slope s. The first axis of each is the cell.
     """
 
     second: Array
     third: Array
     fourth: Array
 
-    def move(self, slope: Array, variance: float, critical: float) -> Array | None:
-        """The change in the means that reaches the score limit, or None if events are ample."""
-        own = slope[: len(self.second)]
+    def moves(self, slope: Array, variance: float, critical: float) -> Array:
+        """For each cell whose events are few, the change in the means that reaches its limit."""
+        own = slope[: self.second.shape[1]]
         along = self.second @ own
-        if not own @ along > 1e-10 * (own**2 @ np.diag(self.second)):
-            return None
-        growth = self.third @ own @ own @ own / (own @ along)
-        if not AMPLE_EVENTS * growth**2 > variance:
-            return None
+        shift, growth = along @ own, self.third @ own @ own @ own
+        few = shift > 1e-10 * (np.diagonal(self.second, 0, 1, 2) @ own**2)
+        few &= AMPLE_EVENTS * growth**2 > variance * shift**2
+        along, shift, growth = along[few], shift[few], growth[few] / shift[few]
         # Solve reach^2 = critical^2 (variance + growth reach - bend reach^2).
-        bend = self.fourth @ own @ own @ own @ own / (own @ along) ** 2
-        a = critical**-2 + max(bend, 0)
+        bend = self.fourth[few] @ own @ own @ own @ own / shift**2
+        a = critical**-2 + np.maximum(bend, 0)
         reach = (growth + np.sign(growth) * np.sqrt(growth**2 + 4 * a * variance)) / (2 * a)
-        return np.pad(along * reach / (own @ along), (0, len(slope) - len(own)))
+        return np.pad(along.T * reach / shift, ((0, len(slope) - len(own)), (0, 0)))
 
 
 def few_events(
@@ -80,11 +79,28 @@ def few_events(
         rows = plan.real(place).rows
         growth[rows] = _variance_growth(study, outcome, plain(response(run, outcome, place)), rows)
     moves = implied / study.weights[: study.rows]
-    shares = moves / study.people
-    third = [(shares * row * growth) @ implied.T for row in implied]
-    bounded = _is_bounded(study.outcomes[outcome])
-    fourth = [[(bounded * shares * a * b) @ implied.T for a in moves] for b in implied]
-    return Events(moves @ implied.T, np.array(third), np.array(fourth))
+    bend = _is_bounded(study.outcomes[outcome])
+
+    def sums(rows: Array) -> tuple[Array, ...]:
+        c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
+        third = [(each * a * growth[rows]) @ c.T for a in c]
+        return (
+            d @ c.T,
+            np.array(third),
+            bend * np.array([[(each * a * b) @ c.T for a in d] for b in c]),
+        )
+
+    # A reduction weights some rows up and others down, so each kind sets a limit of its own.
+    own = np.where(study.group, implied[1] - implied[2], implied[0] - implied[-1])
+    cells = _cells(study, own > 1e-9 * np.abs(implied).max())
+    parts = zip(*(sums(np.flatnonzero(cells == cell)) for cell in np.unique(cells)), strict=True)
+    return Events(*(np.array([*part, sum(part)]) for part in parts))
+
+
+def _cells(study: Study, otherwise: Array | int = 0) -> Array:
+    """Number each group's levels of Z, if they are few."""
+    levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
+    return study.group + 2 * (levels[1] if levels else otherwise)
 
 
 def _is_bounded(outcome: Outcome) -> bool:
@@ -117,9 +133,8 @@ def _may_be_few(study: Study, outcome: str) -> bool:
             return False
     else:
         return False
-    levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
-    cells = study.group + (2 * levels[1] if levels else 0)
+    cells = _cells(study)
     present = np.bincount(cells) > 0
     return any(
-        np.bincount(cells, side * study.people)[present].min() < _SURELY_AMPLE for side in sides
+        np.bincount(cells, side * study.counted)[present].min() < _SURELY_AMPLE for side in sides
     )

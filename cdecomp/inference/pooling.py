@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +45,22 @@ class Pooled(Estimates):
     @classmethod
     def of(cls, members: Sequence[Estimates]) -> Pooled:
         values = np.mean([each.values for each in members], axis=0)
+        # Each table's cells keep their own score limits, of which the widest counts.
         few = [each.events for each in members if each.events]
-        events = (
-            Events(*(np.mean(part, axis=0) for part in zip(*few, strict=True))) if few else None
-        )
+        events = Events(*map(np.concatenate, zip(*few, strict=True))) if few else None
         return cls(values, members[0].level, df=members[0].df, events=events, members=members)
+
+    @cached_property
+    def _alike(self) -> bool:
+        """Whether nothing that was imputed matters, as in a comparison that had no gaps."""
+        return all(np.array_equal(each.values, self.members[0].values) for each in self.members)
+
+    @property
+    def symmetric(self) -> bool:
+        return not self._alike or self.members[0].symmetric
+
+    def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
+        return self.members[0].interval(contrast) if self._alike else super().interval(contrast)
 
     @property
     def corrected(self) -> bool:
@@ -73,6 +85,8 @@ class Pooled(Estimates):
         return self.pool(contrast).df
 
     def plain_interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
+        if self._alike:
+            return self.members[0].plain_interval(contrast)
         estimate, error, df, _ = self.pool(contrast)
         reach = float(special.stdtrit(df, (1 + self.level) / 2)) * error
         return float(estimate), error, float(estimate - reach), float(estimate + reach)

@@ -281,11 +281,12 @@ class Preparation:
             positions=self.table.positions[rows],
         )
         for g in (0, 1):
+            counted_rows = (group == g) & (study.counted > 0)
             for name, outcome in study.outcomes.items():
                 if (survival := outcome.survival) and not np.isnan(
-                    study.responses[name][group == g]
+                    study.responses[name][counted_rows]
                 ).all():
-                    follow_up = study.follow_up[survival.clock].take(group == g)
+                    follow_up = study.follow_up[survival.clock].take(counted_rows)
                     check_horizon(name, follow_up, survival.horizon, study.group_phrase(g))
             if np.ptp(self.psu[rows][group == g]) == 0:
                 raise DataError(

@@ -16,7 +16,7 @@ from .outcomes import check_finite
 from .source import SourceTable
 
 # A row that only the replicates weight gets a full weight far below this, relative to the others.
-# That moves no estimate, and unlike zero it lets a replicate be a multiple of the full weights.
+# It acts as zero in a fit, but lets each replicate be a multiple of the full weights.
 NO_WEIGHT = 1e-30
 
 TYPES = ("BRR", "Fay", "JK1", "JK2", "JKn", "bootstrap", "ACS", "successive-difference", "other")

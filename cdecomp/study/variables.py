@@ -49,8 +49,6 @@ def read_variable(
     if coarse:
         first, cells = combinations([factor.values for factor in factors])
         values = values[first][cells]
-    elif family in (None, "gaussian") and (scale := scale_of(name, uses, frame.value)):
-        return Variable(name, "gaussian", frame[scale.node].values, None, scale)
     # A measurement shows itself in its first rows, and its other values are of no interest.
     found = np.unique(values[:200])
     if len(found) < 50 or factors or column.labelled or family in ("binomial", "multinomial"):
@@ -74,6 +72,8 @@ def read_variable(
             )
         if family == "poisson":
             check_counts(name, column.distinct(), whole=True)
+        elif scale := scale_of(name, uses, frame.value):
+            return Variable(name, family, frame[scale.node].values, None, scale)
         return Variable(name, family, values, None)
     if family == "binomial" and found.size > 2:
         raise DataError(

@@ -83,3 +83,9 @@ def test_two_spellings_of_one_scale_share_its_density():
     data = sample(600).assign(pay=lambda d: np.exp(d["income"]))
     spelt = run(data, non_allowable="log(pay)", mu="~ z + az + ay + log2(pay)", strategy="n-model")
     assert_same(spelt, run(data, non_allowable="income", strategy="n-model"), 1e-7)
+
+
+def test_a_factor_that_is_scored_as_a_number_can_still_be_set():
+    data = sample(900).astype({"arm": "category"})
+    result = run(data, intervention="as.numeric(arm)", assign={"arm": "low"})
+    assert np.isfinite(result.reduction.estimate)

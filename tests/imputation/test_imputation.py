@@ -151,3 +151,12 @@ def test_the_eligibility_rule_is_kept():
 def test_refusals(data, arguments, message):
     with pytest.raises(CdecompError, match=message):
         run(data, **arguments)
+
+
+def test_a_comparison_with_no_gaps_is_as_it_would_be_alone():
+    data = sample(600).assign(g=lambda d: d["g"].mask(d.index % 3 == 0, 2))
+    data["n"] = data["n"].mask(data.index % 12 == 0)
+    arguments = {"advantaged": 0, "inference": "bootstrap", "n_boot": 10, **IMPUTE}
+    listed = run(data, disadvantaged=[1, 2], **arguments).select(group=1)
+    alone = tidy(run(data, disadvantaged=1, **arguments))
+    pd.testing.assert_frame_equal(tidy(listed)[alone.columns], alone)

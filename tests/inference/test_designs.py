@@ -195,3 +195,15 @@ def test_a_replicate_fails_only_for_the_estimates_that_it_cannot_give(listed):
     own = both.select(outcome="y", group=1)
     assert_same(own, decompose(data, **alone))
     assert "failed" not in str(own.summary()) and "29 to 30" in " ".join(str(both).split())
+
+
+def test_a_row_with_no_full_weight_extends_no_follow_up_and_moves_no_quantile():
+    data = sample().assign(rep1=lambda d: d["w"] * (1 + d["n"]) / 1.5, rep2=lambda d: d["w"])
+    data.loc[:39, "w"], data.loc[:39, "y"] = 0, 100.0
+    arguments = BARE | replicated("JK1")
+    first, second = (
+        decompose(d, **arguments | {"outcome": "median(y)"}) for d in (data, data[40:])
+    )
+    np.testing.assert_allclose(numbers(first), numbers(second))
+    with pytest.raises(CdecompError, match="follow-up in .* ends at"):
+        decompose(data, **arguments | {"outcome": "risk(Surv(y, y < 11), 50)"})

@@ -36,6 +36,16 @@ def test_for_a_rate_it_is_the_poisson_score_limit():
     assert found.conf_high == pytest.approx(confint_poisson(0, 100, method="score")[1], rel=1e-3)
 
 
+def test_a_group_with_no_events_gets_a_limit_on_each_side():
+    row = np.arange(600)
+    data = pd.DataFrame({"g": row // 300, "z": 1 * (row % 10 < np.where(row < 300, 8, 5))})
+    with quiet():
+        found = decompose(data.assign(y=1 * (row < 12)), **BARE).reduction
+    # Either half of the group may have Wilson's risk, and 30% of the group change sides.
+    reach = 0.3 * proportion_confint(0, 150, method="wilson")[1]
+    assert (found.conf_low, found.conf_high) == pytest.approx((-reach, reach), rel=0.01)
+
+
 def test_the_coding_of_the_event_does_not_matter():
     with quiet():
         first = decompose(cells(2), **EVERYONE).reduction
@@ -65,9 +75,10 @@ def test_ample_events_and_the_plain_sandwich_are_left_alone():
 def test_it_reaches_every_kind_of_interval_and_the_parts(arguments):
     with quiet():
         result = decompose(cells(0), **(EVERYONE | arguments))
-        effect = result.parts().set_index("part").loc["effect"]
+        plain = decompose(cells(0), control=Control(small_sample=False), **(EVERYONE | arguments))
+        widths = [r.parts().eval("conf_high - conf_low")[2] for r in (result, plain)]
     assert result.reduction.conf_low < 0.2 - 0.085 and "widened" in text(result.summary())
-    assert effect["conf_high"] > effect["estimate"]
+    assert widths[0] > widths[1]
 
 
 def test_coverage_with_two_or_three_events_among_the_treated():
