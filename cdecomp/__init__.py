@@ -6,6 +6,7 @@ The names in ``__all__`` are the public interface. Every subpackage but ``datase
 from . import datasets
 from .analysis.estimate import Estimate
 from .api import decompose
+from .data.replicates import Replicates
 from .errors import (
     AssumptionError,
     BootstrapError,
@@ -27,7 +28,6 @@ from .report.sensitivity import Sensitivity
 from .report.tables.table import Table
 from .report.text.summary import Summary
 from .study.control import Control
-from .study.replicates import Replicates
 from .study.standard import Standard
 
 __version__ = "0.1.0"

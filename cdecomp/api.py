@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .analysis.job import Job
 from .analysis.learning import learned_estimators
-from .analysis.problems import warnings_of
+from .analysis.pipeline import Job
+from .data.replicates import Replicates
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
 from .inference.options import Options
 from .learners.choice import Learners
 from .report.result import Result
+from .report.text.problems import warnings_of
+from .study.call import Request
 from .study.control import Control
-from .study.prepare import Request
-from .study.replicates import Replicates
 from .study.roles import AY, AZ, N, Z
 
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..engine.health import FitRecord
 from ..errors import counted, listing
 from ..estimators.quantiles import bandwidth
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Estimates, quantities
 from ..study.formulas import argument_for
-from ..study.groups import GROUP_NAMES
 from ..study.roles import A, N, Z
 from ..study.study import Study
 

@@ -24,8 +24,8 @@ from ..inference.resampling import Task, scheme
 from ..inference.small_sample import kish
 from ..learners.chain import Trained
 from ..progress import progress_bar, silent
-from ..study.outcomes import Outcome
-from ..study.prepare import Account
+from ..study.call import Account
+from ..study.families import Outcome
 from ..study.study import Study
 from .alarms import Alarm, Cause
 from .estimate import Estimate

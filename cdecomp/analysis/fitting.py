@@ -21,8 +21,8 @@ from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample, with_replicates
 from ..progress import progress_bar, silent
-from ..study.outcomes import Outcome
-from ..study.prepare import Account
+from ..study.call import Account
+from ..study.families import Outcome
 from . import alarms
 from .alarms import Alarm, Cause
 from .cells import Analysis, Cell, Comparison

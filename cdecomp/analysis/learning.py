@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from ..data.counts import MOST_ROWS
 from ..engine.fits import FitKey
 from ..engine.plan import Plan, Run, Step
 from ..errors import CdecompError
@@ -13,7 +14,6 @@ from ..learners.chain import Trained
 from ..learners.choice import Learners
 from ..learners.targeting import cross_fitting
 from ..study.control import Control
-from ..study.counts import MOST_ROWS
 from ..study.study import Study
 from .alarms import Alarm, Cause
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..estimators.catalog import Estimator
 from ..formula.terms import term_variables
-from ..study.outcomes import Outcome
+from ..study.families import Outcome
 from ..study.roles import N, Z
 from ..study.study import Study
 from .alarms import Alarm, Cause

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ..study.arguments import whole_number
+from ..arguments import whole_number
 
 
 def simulate_hypertension(n: int, seed: int = 0) -> pd.DataFrame:

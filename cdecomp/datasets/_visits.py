@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..study.arguments import whole_number
+from ..arguments import whole_number
 
 _EXTRA_VISITS = 2.16
 _INSURANCE = ["Commercial", "Medicare", "Medicaid", "Other"]

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..fitting.cox import RiskSets, cox_coefficients, inverse_survival, solve_cox
 from ..fitting.gradients import Traced, plain, predictor
-from ..study.survival import FollowUp
-from .fits import Fit, FitKey, Model, matrix_of
+from ..outcomes.survival import FollowUp
+from .fits import Fit, FitKey, matrix_of
+from .matrices import Model
 from .plan import Run
 from .samples import Place, Sample
 

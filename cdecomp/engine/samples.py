@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..formula.values import Array, Vector
-from ..study.groups import GROUP_NAMES
 from ..study.study import Study
 
 

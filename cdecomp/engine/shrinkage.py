@@ -22,8 +22,9 @@ from ..formula.nodes import Node
 from ..formula.terms import Term, Terms
 from ..formula.values import Array
 from ..study.study import Study
-from .fits import Fit, FitKey, Model, Prior, matrix_of, model_of
+from .fits import Fit, FitKey, Prior, matrix_of, model_of
 from .health import separated
+from .matrices import Model
 from .plan import Plan, Run
 from .samples import Place, Sample
 

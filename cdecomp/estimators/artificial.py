@@ -9,13 +9,13 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
+from ..data.counts import MOST_ROWS
 from ..engine.draws import Dependence, default_draws, lattice_ranks, slice_edges, uniforms
 from ..engine.plan import Plan, Run, shared
 from ..engine.samples import ONE, ZERO, Place, Sample
 from ..errors import LimitError
 from ..fitting.gradients import Traced, gather, plain, repeat, scatter, totals
 from ..formula.values import Array, Vector
-from ..study.counts import MOST_ROWS
 from ..study.roles import N, Z
 from ..study.study import Study
 from ..study.variables import MAX_ENUMERATED, combinations, few_combinations

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from ..arguments import as_list, choice
 from ..engine.samples import ONE, ZERO, Place
 from ..errors import CdecompError, quoted
-from ..study.arguments import as_list, choice
 from ..study.control import FLEXIBLE_STRATEGIES
 from .artificial import N_BRIDGE, N_MODEL, Z_BRIDGE, Z_MODEL
 from .weights import (

@@ -8,8 +8,8 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
-from ..engine.fits import Fit, FitKey, Model, model_of
-from ..engine.matrices import raw_design
+from ..engine.fits import Fit, FitKey, model_of
+from ..engine.matrices import Model, raw_design
 from ..engine.plan import Plan, Run, shared
 from ..engine.samples import Place, Sample
 from ..errors import AssumptionError

@@ -6,7 +6,8 @@ import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..engine.fits import Model, named_model
+from ..engine.fits import named_model
+from ..engine.matrices import Model
 from ..engine.memory import Shape, matrix_cells, price
 from ..engine.plan import Plan
 from ..engine.samples import GROUPS, ONE, STANDARD, Place

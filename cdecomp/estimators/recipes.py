@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import autograd.numpy as anp
 
+from ..data.groups import GROUP_NAMES
 from ..engine.fits import FitKey
 from ..engine.matrices import dense, varies
 from ..engine.plan import Nested, Plan, Run, shared, step_of
@@ -13,7 +14,6 @@ from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..fitting.gradients import Traced, average, take
 from ..formula.matrix import per_column
 from ..study.arms import EQUALIZED, Arm
-from ..study.groups import GROUP_NAMES
 from ..study.roles import Z
 from .arms import arm_run, speaking_of
 from .artificial import sample_at

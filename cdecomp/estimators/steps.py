@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..engine.fits import Fit, FitKey, model_of, named_model
 from ..engine.plan import Run, shared
 from ..engine.samples import GROUPS, STANDARD, Place
 from ..errors import FormulaError
 from ..fitting.gradients import Traced, average, leveraged, plain
-from ..study.groups import GROUP_NAMES
 from .artificial import mass, sample_at
 from .linear import linear_terms
 from .responses import family_of, response, with_outcome

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import autograd.numpy as anp
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..engine.plan import Run, shared
 from ..engine.samples import GROUPS, ONE, STANDARD, ZERO, Place
 from ..fitting.gradients import Traced, repeat, take
-from ..study.groups import GROUP_NAMES
 from .artificial import N_BRIDGE, Z_BRIDGE, mass, narrow, sample_at
 from .odds import chance_of_outcome
 from .ratios import Ratio, among_eligible, model

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from ..data.replicates import NO_WEIGHT
 from ..errors import CdecompError, DataError, LimitError
 from ..formula.evaluate import Evaluator
 from ..formula.limits import MAX_COLUMNS
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
+from ..study.call import Preparation
 from ..study.forms import scale_of
-from ..study.prepare import Preparation
-from ..study.replicates import NO_WEIGHT
 from ..study.roles import Z
 from .draws import categories, matched
 

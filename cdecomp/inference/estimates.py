@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from ..data.replicates import Replication
 from ..formula.values import Array
-from ..study.replicates import Replication
 from .few_events import Events
 from .small_sample import Steadiness
 

@@ -19,7 +19,7 @@ from ..estimators.responses import response
 from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..study.arms import Arm
-from ..study.outcomes import Outcome
+from ..study.families import Outcome
 from ..study.roles import Z
 from ..study.study import Study
 from ..study.variables import few_combinations

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import choice, number_between, whole_number
+from ..data.design import Design
 from ..errors import CdecompError, LimitError
-from ..study.arguments import choice, number_between, whole_number
-from ..study.design import Design
 
 MAX_REPLICATES = 1_000_000
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.design import Design
 from ..engine.fits import fits_of
 from ..engine.plan import Plan, Run, Step, Targets
 from ..errors import AssumptionError, BootstrapError, listing
 from ..fitting.gradients import Traced
 from ..fitting.solver import EmptyFit
 from ..formula.values import Array
-from ..study.design import Design
 from ..study.study import Study
 from .estimates import Estimates
 from .options import Options

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..engine.fits import FitKey
 from ..engine.matrices import dense, varies
 from ..engine.samples import Sample
@@ -17,7 +18,6 @@ from ..errors import DataError
 from ..formula.matrix import Coded, code
 from ..formula.terms import Terms
 from ..formula.values import Array
-from ..study.groups import GROUP_NAMES
 from ..study.roles import AY, Z
 from ..study.study import Study
 from .choice import Learners

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..arguments import whole_number
 from ..errors import CdecompError, LimitError, listing, suggestion
-from ..study.arguments import whole_number
 
 REGRESSIONS = ("mu", "nu", "eta")
 CLASSIFICATIONS = ("n_bridge_zn", "n_bridge_n", "group_ay", "standard", "censoring")

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.cells import Analysis
-from ..analysis.diagnosis import diagnose
 from ..analysis.estimate import write
+from ..arguments import choice, whole_number
 from ..diagnostics import balance, overlap
 from ..errors import CdecompError, counted, listing
-from ..study.arguments import choice, whole_number
+from ..postestimation.diagnosis import diagnose
 from .plots.histograms import histograms
 from .plots.love import by_weight, overview
 from .text.document import Block, Document, Heading, Paragraph, Rows

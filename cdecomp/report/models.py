@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
-from ..analysis.coefficients import coefficient_table, coefficients, named_records
 from ..engine.health import FitRecord
 from ..errors import counted, listing
+from ..postestimation.coefficients import coefficient_table, coefficients, named_records
 from .text.escaping import fenced, for_html
 
 

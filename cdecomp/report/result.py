@@ -8,17 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis import tidy
-from ..analysis.bounds import bound
 from ..analysis.cells import Analysis, Cell
 from ..analysis.estimate import Estimate
-from ..analysis.parts import four_parts
-from ..analysis.problems import alarm_sentences
-from ..analysis.row_weights import row_weights
+from ..arguments import as_list, choice
+from ..data.groups import same_level
 from ..errors import CdecompError, EstimateWarning, InferenceWarning, counted, listing, quoted, warn
 from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
-from ..study.arguments import as_list, choice
-from ..study.groups import same_level
+from ..postestimation import tidy
+from ..postestimation.bounds import bound
+from ..postestimation.parts import four_parts
+from ..postestimation.row_weights import row_weights
 from .diagnostics import Diagnostics
 from .models import Model, Models
 from .plots.curves import curves, curves_in
@@ -30,6 +29,7 @@ from .tables.estimates import lay_out
 from .tables.labels import TITLES, namer
 from .tables.table import Table
 from .text.document import Document, Paragraph
+from .text.problems import alarm_sentences
 from .text.question import signs, supposing
 from .text.summary import (
     Summary,

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.bounds import QUANTITIES, Bounds
 from ..analysis.cells import Analysis
-from ..analysis.tidy import KEYS
-from ..study.arguments import choice
+from ..arguments import choice
+from ..postestimation.bounds import QUANTITIES, Bounds
+from ..postestimation.tidy import KEYS
 from .plots.contours import contours
 from .tables.labels import namer
 from .tables.sensitivity import lay_out_sensitivity

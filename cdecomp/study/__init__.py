@@ -1,1 +1,1 @@
-"""Internal: the user's frame and arguments -> roles, rows, standard population and design."""
+"""Internal: the arguments -> roles, formulas, standard population, assignment and support."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .groups import GROUP_NAMES
+from ..data.groups import GROUP_NAMES
 
 
 class Point(NamedTuple):

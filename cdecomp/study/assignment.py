@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import choice
+from ..data.groups import same_level
 from ..errors import AssumptionError, CdecompError, LimitError, listing, quoted, suggestion
 from ..formula.values import Vector
-from .arguments import choice
 from .arms import Arm, Assignment, Point
-from .groups import same_level
 from .roles import Z
 from .study import Study
 from .variables import MAX_ENUMERATED

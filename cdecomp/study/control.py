@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..arguments import choice, number_between, whole_number
 from ..errors import CdecompError, LimitError
-from .arguments import choice, number_between, whole_number
 
 MAX_IMPUTATIONS = 1000
 FLEXIBLE_STRATEGIES = ("z-model", "n-model", "z-bridge", "n-bridge")

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..formula.frame import CopiedFrame
 from ..formula.values import Array
 from .arms import Arm, Assignment
-from .groups import GROUP_NAMES
 from .roles import AY, Z
 from .standard import External, Population
 from .study import Origin, Study

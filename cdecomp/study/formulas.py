@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..data.source import SourceTable
 from ..errors import CdecompError, FormulaError, listing, suggestion
 from ..formula.evaluate import check_names
 from ..formula.frame import ModelFrame
@@ -14,7 +15,6 @@ from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from .forms import crossed_terms, forms_of
 from .roles import AY, A, N, Roles, Z
-from .source import SourceTable
 from .variables import Variable, plain_atoms
 
 

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..arguments import as_list
+from ..data.source import SourceTable
 from ..errors import CdecompError, FormulaError
 from ..formula.evaluate import check_names
 from ..formula.nodes import Node, column_node
 from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
-from .arguments import as_list
-from .measures import Wanted
-from .source import SourceTable
+from ..outcomes.reading import Wanted
 
 Z, N, AZ, AY = "intervention", "non_allowable", "intervention_allowable", "outcome_allowable"
 A = (AZ, AY)

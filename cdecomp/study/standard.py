@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..data.design import read_weights
+from ..data.frames import is_table
+from ..data.groups import Level
+from ..data.source import SourceTable, check_finite
 from ..errors import AssumptionError, CdecompError, DataError, counted, quoted, suggestion
 from ..formula.evaluate import unknown_column
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
-from .design import read_weights
-from .frames import is_table
-from .groups import Level
-from .outcomes import check_finite
 from .roles import AY, Roles
-from .source import SourceTable
 
 # Whether each keyword takes in the (advantaged, disadvantaged) group.
 _KEYWORDS = {"disadvantaged": (0, 1), "advantaged": (1, 0), "pooled": (1, 1)}

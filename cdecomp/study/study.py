@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.design import Design
+from ..data.groups import GROUP_NAMES, Level
+from ..data.replicates import NO_WEIGHT
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array
+from ..outcomes.survival import FollowUp
 from .arms import Arm, Assignment
-from .design import Design
+from .families import Outcome
 from .formulas import Formulas
-from .groups import GROUP_NAMES, Level
-from .outcomes import Outcome
-from .replicates import NO_WEIGHT
 from .roles import Roles
 from .standard import Population
-from .survival import FollowUp
 from .variables import Variable
 
 

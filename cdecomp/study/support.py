@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.replicates import NO_WEIGHT
 from ..errors import AssumptionError, counted, listing
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
-from .replicates import NO_WEIGHT
 from .roles import AY, AZ, A, N, Z
 from .study import Study
 from .variables import MAX_ENUMERATED, combinations, is_discrete

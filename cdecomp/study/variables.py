@@ -13,8 +13,8 @@ from ..formula.frame import ModelFrame
 from ..formula.limits import MAX_LEVELS
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
+from .families import check_counts
 from .forms import Scale, scale_of
-from .outcomes import check_counts
 
 MAX_ENUMERATED = 32
 

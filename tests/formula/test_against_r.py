@@ -5,6 +5,7 @@ import patsy
 import pytest
 
 from cdecomp import ModelWarning, decompose
+from cdecomp.data.source import SourceTable
 from cdecomp.fitting.basis import orthonormalize
 from cdecomp.fitting.blocks import Block
 from cdecomp.formula.evaluate import Evaluator, check_names
@@ -12,7 +13,6 @@ from cdecomp.formula.frame import ModelFrame
 from cdecomp.formula.matrix import build, code, columns_of
 from cdecomp.formula.syntax import parse_sides
 from cdecomp.formula.terms import expand
-from cdecomp.study.source import SourceTable
 from tests.reference import cases, frozen
 
 PEOPLE, BEYOND = cases.people(), cases.beyond()

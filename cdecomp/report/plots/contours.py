@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.bounds import Bounds
 from ...analysis.cells import Analysis
 from ...errors import CdecompError
+from ...postestimation.bounds import Bounds
 from ..tables.labels import Namer, cell_title, percent
 from .panels import BLUE, GREY, VERMILION, make_panels, returned, wrapped
 

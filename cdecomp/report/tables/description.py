@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...analysis.cells import Analysis
-from ...analysis.description import OUTCOME, Line, describe, levels_of, sides_of
 from ...analysis.estimate import decimals, write
-from ...study.arguments import whole_number
+from ...arguments import whole_number
+from ...postestimation.description import OUTCOME, Line, describe, levels_of, sides_of
 from ...study.roles import AY, AZ, N, Z
 from .grid import Grid, Marked
 from .labels import Namer, namer

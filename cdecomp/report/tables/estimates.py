@@ -8,14 +8,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...analysis.cells import Analysis, Cell
-from ...analysis.description import sides_of
 from ...analysis.estimate import decimals, scaled
-from ...analysis.problems import alarm_sentences
+from ...arguments import as_list, choice, number_between, whole_number
 from ...errors import CdecompError, InferenceWarning, listing, warn
-from ...study.arguments import as_list, choice, number_between, whole_number
-from ...study.outcomes import Outcome
+from ...postestimation.description import sides_of
+from ...study.families import Outcome
 from ...study.roles import AY
 from ..text.learners import cross_fitting_note
+from ..text.problems import alarm_sentences
 from ..text.question import reduction_note
 from ..text.summary import ALARM_MARK, linear_note, smoothing
 from .grid import Grid, Marked

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...analysis.cells import Analysis, Cell
 from ...errors import CdecompError, suggestion
-from ...study.outcomes import Outcome
+from ...study.families import Outcome
 from ..text.escaping import one_line
 
 TITLES = {

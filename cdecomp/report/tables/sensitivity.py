@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ...analysis.bounds import QUANTITIES, Bounds
 from ...analysis.cells import Analysis
-from ...analysis.problems import alarm_sentences
-from ...study.arguments import whole_number
+from ...arguments import whole_number
+from ...postestimation.bounds import QUANTITIES, Bounds
+from ..text.problems import alarm_sentences
 from ..text.sensitivity import notes, number_format, scenario_rows, share, spans, unstable_weights
 from .grid import Grid, Marked
 from .labels import cell_title, namer

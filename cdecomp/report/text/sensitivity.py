@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from ...analysis.bounds import QUANTITIES, Bounds, Limits, Scenario
 from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
 from ...errors import listing
+from ...postestimation.bounds import QUANTITIES, Bounds, Limits, Scenario
 from ...study.roles import Z
 from ..tables.labels import cell_title, percent
 from .document import Block, Heading, Paragraph, Rows

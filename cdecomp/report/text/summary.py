@@ -7,22 +7,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...analysis.cells import Analysis, Cell
-from ...analysis.description import sides_of
 from ...analysis.estimate import decimals, write
-from ...analysis.problems import alarm_sentences, model_sentences, replicate_sentences
+from ...data.rows import Exclusion
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...estimators.quantiles import bandwidth
 from ...formula.terms import term_text
 from ...inference.pooling import Pooled
+from ...postestimation.description import sides_of
 from ...study.control import Control
-from ...study.outcomes import Outcome
+from ...study.families import Outcome
 from ...study.roles import AY, AZ, N, Z
-from ...study.rows import Exclusion
 from ...study.study import Study
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
 from .learners import cross_fitting_note, learner_lines, split_notes
+from .problems import alarm_sentences, model_sentences, replicate_sentences
 from .question import signs, supposing
 from .reading import reading
 

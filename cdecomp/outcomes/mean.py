@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data.source import SourceTable, check_finite
 from ..errors import CdecompError, DataError, counted, listing
 from ..formula.evaluate import Evaluator, check_defined, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
-from .measures import Quantile, Survival, Wanted
-from .outcomes import Outcome, check_finite, read_outcome
-from .source import SourceTable
+from ..study.families import Outcome, read_outcome
+from .reading import Quantile, Survival, Wanted
 from .survival import FollowUp, read_survival
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import as_list
+from ..data.source import SourceTable
 from ..errors import CdecompError, DataError, FormulaError
 from ..formula.evaluate import Evaluator, check_names, unknown_column
 from ..formula.nodes import Node, column_node
 from ..formula.registry import SURVIVAL_FORMS
 from ..formula.syntax import parse_expression
-from .arguments import as_list
-from .source import SourceTable
 
 SURVIVAL = ("risk", "rmst", "time_lost")
 

@@ -10,29 +10,29 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import choice
+from ..data.counts import expanded
+from ..data.design import read_design, read_weights
+from ..data.groups import Level, read_groups
+from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
+from ..data.rows import Exclusion, RowFilter, stacked_imputations
+from ..data.source import SourceTable, check_finite
 from ..errors import CdecompWarning, DataError, MissingDataWarning, counted
 from ..formula.evaluate import Evaluator
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
-from .arguments import choice
+from ..outcomes.mean import Responses
+from ..outcomes.reading import read_wanted
+from ..outcomes.survival import check_horizon
 from .assignment import read_assignment
 from .budget import check_columns
 from .control import Control
-from .counts import expanded
-from .design import read_design, read_weights
+from .families import read_families
 from .formulas import Formulas, read_formulas
-from .groups import Level, read_groups
-from .measures import read_wanted
-from .outcomes import check_finite, read_families
-from .replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
-from .responses import Responses
 from .roles import A, N, Z, read_roles
-from .rows import Exclusion, RowFilter, stacked_imputations
-from .source import SourceTable
 from .standard import External, read_standard, resolve_standard
 from .study import Study
-from .survival import check_horizon
 from .variables import read_variable
 
 

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..analysis.cells import Analysis
 from ..diagnostics.checks import run_checks
 from ..diagnostics.findings import Findings, Histogram
 from ..diagnostics.usage import Usage
 from ..engine.plan import Run
+from ..report.text.problems import model_sentences
 from ..study.arms import Arm
 from ..study.donors import reworded
-from .cells import Analysis
 from .coefficients import model_table
-from .problems import model_sentences
 
 _COLUMNS = {
     "weights": "weight sample rows mean sd min max ess",

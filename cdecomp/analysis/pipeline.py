@@ -13,12 +13,12 @@ from ..imputation.chained import impute
 from ..inference.options import Options
 from ..learners.choice import Learners
 from ..learners.targeting import CrossFitting
+from ..study.call import Preparation, Request
 from ..study.control import Control
-from ..study.prepare import Preparation, Request
 from .cells import Analysis
 from .compile import compile_plans
 from .fitting import analyse
-from .imputed import pooled
+from .tables import pooled
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import linalg
 
+from ..analysis.cells import Cell
 from ..engine.fits import Fit, FitKey, fits_of, model_of
 from ..engine.matrices import dense
 from ..engine.plan import Derived, Run, evaluate, start_run, step_of
@@ -34,7 +35,6 @@ from ..inference.options import Options
 from ..inference.resampling import replicate_weights
 from ..inference.sandwich import influence
 from ..study.roles import A, N, Z
-from .cells import Cell
 from .further import pooled_if_several
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import AssumptionError, DataError, counted, listing, quoted
 from ..formula.values import Array, Vector
-from .measures import Survival
+from .reading import Survival
 
 
 class FollowUp(NamedTuple):

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.cells import Analysis, Cell
+from ..arguments import as_list
 from ..errors import CdecompError, listing, suggestion
 from ..inference.estimates import Estimates, combination
-from ..study.arguments import as_list
 from ..study.roles import A, N, Roles
-from .cells import Analysis, Cell
 from .sensitivity import Scale, susceptibilities
 
 QUANTITIES = {"reduction": (0, 1, -1), "residual": (-1, 0, 1)}

@@ -9,6 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.alarms import fit_alarms
+from ..analysis.cells import Analysis, Cell
+from ..analysis.selection import forced_selection
+from ..analysis.weight_alarms import weight_alarms
 from ..engine.fits import fits_of
 from ..engine.health import model_problems, record
 from ..engine.plan import Run, Step
@@ -21,11 +25,7 @@ from ..inference.few_events import few_events
 from ..inference.resampling import Task
 from ..study.arms import EQUALIZED, Arm
 from ..study.assignment import baseline_arms
-from .alarms import fit_alarms
-from .cells import Analysis, Cell
 from .further import further_estimates, pooled_if_several
-from .selection import forced_selection
-from .weight_alarms import weight_alarms
 
 # Of each group's mean as observed, at baseline and under its own law, then the equalized mean.
 PARTS = {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..analysis.cells import Analysis, Cell
 from ..engine.plan import Run
 from ..engine.samples import GROUPS
 from ..errors import CdecompError
@@ -20,7 +21,6 @@ from ..formula.values import Array
 from ..learners.targeting import cross_fitting
 from ..learners.weights import Weights
 from .bracket_names import bracketed
-from .cells import Analysis, Cell
 from .tidy import averaged
 
 

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CdecompError, CdecompWarning, DataError, counted, listing, quoted
+from ..arguments import choice
+from ..data.source import check_finite
+from ..errors import CdecompError, CdecompWarning, DataError, listing, quoted
 from ..formula.values import Array, Vector
-from .arguments import choice
-from .measures import Measure, Quantile, Rate, Survival
+from ..outcomes.reading import Measure, Quantile, Rate, Survival
 from .roles import N, Roles, Z
 
 _CANONICAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
@@ -173,16 +174,6 @@ def read_outcome(
         notices.append((message, CdecompWarning))
     family = family or ("binomial" if binary else "gaussian")
     return Outcome(name, family, binary, event), values
-
-
-def check_finite(name: str, values: Array) -> None:
-    infinite = np.isinf(values)
-    if infinite.any():
-        raise DataError(
-            f"Column `{name}` is infinite ({listing(np.unique(values[infinite]))}) in "
-            f"{counted(int(infinite.sum()), 'row')}. Correct them, or mark them as missing: "
-            f"data[{name!r}].replace([np.inf, -np.inf], np.nan)."
-        )
 
 
 def check_counts(name: str, found: Array, whole: bool) -> None:

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import as_list, choice, number_between
 from ..errors import CdecompError, DataError, counted, listing
 from ..formula.values import Array
-from .arguments import as_list, choice, number_between
-from .outcomes import check_finite
-from .source import SourceTable
+from .source import SourceTable, check_finite
 
 # A row that only the replicates weight gets a full weight far below this, relative to the others.
 # It acts as zero in a fit, but lets each replicate be a multiple of the full weights.

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from ..analysis.cells import Analysis
 from ..errors import DataError
 from ..estimators.intervention import intervention_columns, intervention_means
 from ..inference.estimates import Estimates
 from ..inference.resampling import Task
-from .cells import Analysis
 from .further import further_estimates, pooled_if_several
 
 

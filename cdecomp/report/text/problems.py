@@ -5,17 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..engine.health import model_problems
-from ..errors import (
-    CdecompWarning,
-    EstimateWarning,
-    InferenceWarning,
-    ModelWarning,
-    listing,
-)
-from ..study.formulas import argument_for
-from .alarms import Alarm, Cause
-from .cells import Analysis, Cell
+from ...analysis.alarms import Alarm, Cause
+from ...analysis.cells import Analysis, Cell
+from ...engine.health import model_problems
+from ...errors import CdecompWarning, EstimateWarning, InferenceWarning, ModelWarning, listing
+from ...study.formulas import argument_for
 
 
 def alarm_sentences(analysis: Analysis) -> list[str]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import as_list
 from ..errors import CdecompError, DataError, quoted, suggestion
 from ..formula.values import Array, Vector
-from .arguments import as_list
 
 GROUP_NAMES = ("advantaged", "disadvantaged")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import CdecompError, quoted, suggestion
+from .errors import CdecompError, quoted, suggestion
 
 
 def choice(value: Any, argument: str, choices: Collection[str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.cells import Analysis, Cell
 from ..errors import CdecompError
 from ..estimators.intervention import intervention_columns
 from ..estimators.recipes import means_of
@@ -16,7 +17,6 @@ from ..formula.values import Array
 from ..inference.estimates import Contrast, Estimates, combination, log_ratios
 from ..inference.pooling import Pooled
 from ..inference.sandwich import influence
-from .cells import Analysis, Cell
 from .intervention import intervention_estimates
 from .parts import PARTS, Parts
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..analysis.cells import Analysis, Cell
 from ..engine.fits import FitKey, fits_of
 from ..engine.health import FitRecord
 from ..engine.plan import Run
@@ -21,7 +22,6 @@ from ..inference.options import Options
 from ..inference.pooling import rubin
 from ..inference.sandwich import covariance, degrees_of_freedom, influence
 from .bracket_names import bracketed
-from .cells import Analysis, Cell
 from .further import further_estimates
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CdecompError, CdecompWarning, DataError
+from ..errors import CdecompError, CdecompWarning, DataError, counted, listing
 from ..formula.columns import LabelError, clean
 from ..formula.evaluate import check_names, unknown_column
 from ..formula.nodes import Node
@@ -134,3 +134,13 @@ class SourceTable(Mapping[str, Vector]):
 
 def _normal(name: object) -> str:
     return unicodedata.normalize("NFC", str(name))
+
+
+def check_finite(name: str, values: Array) -> None:
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise DataError(
+            f"Column `{name}` is infinite ({listing(np.unique(values[infinite]))}) in "
+            f"{counted(int(infinite.sum()), 'row')}. Correct them, or mark them as missing: "
+            f"data[{name!r}].replace([np.inf, -np.inf], np.nan)."
+        )

@@ -14,9 +14,8 @@ import pandas as pd
 from ..errors import CdecompError, DataError, counted, listing, quoted
 from ..formula.columns import factorize
 from ..formula.values import Array
-from .outcomes import check_finite
 from .replicates import Replication
-from .source import SourceTable
+from .source import SourceTable, check_finite
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.cells import Analysis
+from ..data.groups import Level
 from ..formula.values import Array, Vector
-from ..study.groups import Level
 from ..study.roles import AY, AZ, N, Z
 from ..study.study import Study
-from .cells import Analysis
 
 OUTCOME = "outcome"
 

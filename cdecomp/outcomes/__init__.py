@@ -1,0 +1,1 @@
+"""Internal: a file for each kind of outcome, which says how it is read, estimated and described."""

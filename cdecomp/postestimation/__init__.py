@@ -1,0 +1,1 @@
+"""Internal: a finished analysis -> parts, bounds, diagnostics, Table 1, weights and influence."""
