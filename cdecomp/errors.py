@@ -53,6 +53,9 @@ class InferenceWarning(CdecompWarning):
     """An interval may mislead."""
 
 
+# A warning that waits until the call has succeeded.
+Notice = tuple[str, type[CdecompWarning]]
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 

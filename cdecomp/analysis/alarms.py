@@ -11,7 +11,6 @@ import numpy as np
 from ..data.groups import GROUP_NAMES
 from ..engine.health import FitRecord
 from ..errors import counted, listing
-from ..estimators.quantiles import bandwidth
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Estimates, quantities
 from ..study.formulas import argument_for
@@ -47,28 +46,18 @@ class Alarm(NamedTuple):
     size: float = 0.0
 
 
-def tie_alarms(study: Study, outcome: str, quantiles: Array) -> Iterator[Alarm]:
-    """Smoothing suits rounded values, but not a heap with nothing like it beside it."""
-    y, h = study.responses[outcome], bandwidth(study, outcome)
-    for g, point in zip(MEANS.values(), quantiles, strict=False):
-        values, counts = np.unique(y[(study.group == g) & ~np.isnan(y)], return_counts=True)
-        top, order = int(np.argmax(counts)), np.sort(counts)
-        share = counts[top] / counts.sum()
-        if share > 0.1 and order[-1] > 5 * order[-2:][0] and abs(values[top] - point) < 3 * h:
+def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
+    kind, y = study.outcomes[outcome], study.responses[outcome]
+    low, high, slack = kind.range(y)
+    for g, mean in zip(MEANS.values(), means, strict=False):
+        if heap := kind.heap(y[study.group == g], mean):
+            value, share = heap
             finding = (
                 f"the quantile lies on a heap of ties ({share:.0%} of the {GROUP_NAMES[g]} have "
-                f"{values[top]:g}), so it shows the smoothing more than the data"
+                f"{value:g}), so it shows the smoothing more than the data"
             )
-            remedy = f"Analyse the proportion above {values[top]:g}, or a quantile beyond it."
+            remedy = f"Analyse the proportion above {value:g}, or a quantile beyond it."
             yield Alarm(Cause.TIES, finding, remedy, share)
-
-
-def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
-    low, high = study.outcome_range(outcome)
-    slack = 1e-8 * max(abs(low), abs(high), 1e-300)
-    if study.outcomes[outcome].quantile:
-        slack = 3 * bandwidth(study, outcome)
-        yield from tie_alarms(study, outcome, means)
     for name, mean in zip((*GROUP_NAMES, "counterfactual", "counterfactual"), means, strict=False):
         if (beyond := max(low - mean, mean - high)) > slack:
             finding = (
@@ -79,11 +68,9 @@ def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
             yield Alarm(Cause.RANGE, finding, remedy, beyond / max(high - low, slack))
 
 
-def fit_alarms(records: Sequence[FitRecord], risk: bool) -> Iterator[Alarm]:
+def fit_alarms(records: Sequence[FitRecord], remedy: str = "") -> Iterator[Alarm]:
     if failed := dict.fromkeys(r.key.formula for r in records if not r.converged):
-        remedy = f"Simplify {listing(map(argument_for, failed), 3)}."
-        if risk:
-            remedy = "A risk near one, weighted for censoring, needs family='gaussian'."
+        remedy = remedy or f"Simplify {listing(map(argument_for, failed), 3)}."
         yield Alarm(Cause.CONVERGENCE, f"{listing(failed, 3)} did not converge", remedy)
     if shapes := {r.key.variable: r.misshapen for r in records if r.misshapen}:
         described = listing((f"`{name}` ({shape})" for name, shape in shapes.items()), 3)
@@ -121,10 +108,8 @@ def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:
             f"Its group has only {counted(alike, 'row')} with that value of `{outcome}`. Analyse a "
             "commoner outcome, or the measurement behind it."
         )
-    if study.outcomes[outcome].survival:
-        return (
-            "Choose an earlier time, at which more people are still followed, or fewer covariates."
-        )
+    if remedy := study.outcomes[outcome].influence_remedy:
+        return remedy
     columns = {outcome: study.responses[outcome]}
     for name in study.roles.variables(Z, N, *A):
         if not study.frame.columns[name].labelled:

@@ -23,9 +23,9 @@ from ..inference.proportions import bounded
 from ..inference.resampling import Task, scheme
 from ..inference.small_sample import kish
 from ..learners.chain import Trained
+from ..outcomes.mean import Outcome
 from ..progress import progress_bar, silent
 from ..study.call import Account
-from ..study.families import Outcome
 from ..study.study import Study
 from .alarms import Alarm, Cause
 from .estimate import Estimate
@@ -153,7 +153,7 @@ class Analysis:
     def series_of(self, outcome: Outcome) -> list[Outcome]:
         """All the times of a long curve, which is reported as one. Otherwise the outcome alone."""
         series = [other for other in self.outcomes if other.source == outcome.source]
-        return series if outcome.survival and len(series) > 3 else [outcome]
+        return series if outcome.mark and len(series) > 3 else [outcome]
 
     @property
     def headline_outcomes(self) -> list[Outcome]:

@@ -20,9 +20,9 @@ from ..inference.few_events import few_events
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample, with_replicates
+from ..outcomes.mean import Outcome
 from ..progress import progress_bar, silent
 from ..study.call import Account
-from ..study.families import Outcome
 from . import alarms
 from .alarms import Alarm, Cause
 from .cells import Analysis, Cell, Comparison
@@ -80,12 +80,14 @@ class _Fitter:
                 cells.append(Cell(outcome, self.comparison, estimator, empty, Usage(), (reason,)))
         if len(errors) == len(cells):
             raise errors[0]
-        risk = bool(outcome.survival) and outcome.family == "binomial"
         # A fit's record counts its predictions, so it waits for every estimator that shares it.
         fits = fits_of(self.run)
         wanted = {key for cell in cells for key in cell.usage.fits} - set(self.comparison.records)
         self.comparison.records.update({key: record(key, fits[key]) for key in wanted})
-        return [self._with(cell, *alarms.fit_alarms(cell.records, risk)) for cell in cells]
+        return [
+            self._with(cell, *alarms.fit_alarms(cell.records, outcome.convergence_remedy))
+            for cell in cells
+        ]
 
     def _cell(self, outcome: Outcome, estimator: Estimator) -> Cell:
         run, step = self.run, step_of(means, outcome.name, estimator)

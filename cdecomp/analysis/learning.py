@@ -52,7 +52,7 @@ def check_learnable(study: Study) -> None:
             "learners must keep each cluster within one fold, and replicate_weights do not say "
             "which rows share one. Give cluster= and strata= instead, or leave learners out."
         )
-    if quantile := next((each for each in study.outcomes.values() if each.quantile), None):
+    if quantile := next((each for each in study.outcomes.values() if not each.is_mean), None):
         raise CdecompError(
             f"learners cannot estimate {quantile.name}, since the search for a quantile would "
             "train them anew at each step. Analyse the proportion above a value, or leave "

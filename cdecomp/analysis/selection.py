@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..estimators.catalog import Estimator
 from ..formula.terms import term_variables
-from ..study.families import Outcome
+from ..outcomes.mean import Outcome
 from ..study.roles import N, Z
 from ..study.study import Study
 from .alarms import Alarm, Cause
@@ -29,7 +29,7 @@ def forced_selection(study: Study, outcome: Outcome, estimator: Estimator) -> st
 
 def forced_alarms(study: Study, outcome: Outcome, estimator: Estimator) -> Iterator[Alarm]:
     own = all(arm.donors == arm.g for arm in study.assignment.arms)
-    if own and not outcome.quantile and (reason := forced_selection(study, outcome, estimator)):
+    if own and outcome.is_mean and (reason := forced_selection(study, outcome, estimator)):
         yield Alarm(
             Cause.FORCED, "with assign='own' the models force the reduction to zero", reason
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import CdecompWarning, DataError, InferenceWarning, counted
+from ..errors import DataError, InferenceWarning, Notice, counted
 from ..formula.evaluate import Evaluator, may_differ_in_missingness, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array
@@ -142,9 +142,7 @@ class RowFilter:
         )
 
 
-def stacked_imputations(
-    table: SourceTable, rows: Array
-) -> Iterator[tuple[str, type[CdecompWarning]]]:
+def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
     """Warn of the column by which mice, Stata, SAS or SPSS numbers its imputations."""
     for name in table:
         if name.casefold() in (".imp", "_mi_m", "_mj", "_imputation_", "imputation_"):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CdecompError, CdecompWarning, DataError, counted, listing
+from ..errors import CdecompError, DataError, Notice, counted, listing
 from ..formula.columns import LabelError, clean
 from ..formula.evaluate import check_names, unknown_column
 from ..formula.nodes import Node
@@ -36,7 +36,7 @@ class SourceTable(Mapping[str, Vector]):
         if not self.rows:
             raise DataError(f"{argument} has no rows. Check the filter or file that made it.")
         self.blank, self.people = len(self.index) - self.rows, np.ones(self.rows)
-        self.notices: list[tuple[str, type[CdecompWarning]]] = []
+        self.notices: list[Notice] = []
         self._argument, self._whole = argument, not self.blank
         names = [_normal(name) for name in frame.headings]
         # A stray space around a heading goes, unless it is all that tells two columns apart.
@@ -143,4 +143,13 @@ def check_finite(name: str, values: Array) -> None:
             f"Column `{name}` is infinite ({listing(np.unique(values[infinite]))}) in "
             f"{counted(int(infinite.sum()), 'row')}. Correct them, or mark them as missing: "
             f"data[{name!r}].replace([np.inf, -np.inf], np.nan)."
+        )
+
+
+def check_counts(name: str, found: Array, whole: bool) -> None:
+    bad = found[(found < 0) | (whole & (found != np.floor(found)))]
+    if bad.size:
+        raise DataError(
+            f"Column `{name}` has the values {listing(f'{v:g}' for v in bad[:9])}, but the "
+            "poisson family needs counts. Recode them, or choose another family."
         )

@@ -39,7 +39,7 @@ def check_densities(run: Run, samples: Sequence[Place], outcomes: Sequence[str])
                 run,
                 FitKey(f"{drawn.density} check", "mu", outcome.name),
                 model_of(run.plan, terms, f"the working model for {drawn.density}"),
-                "gaussian" if outcome.survival or outcome.quantile else outcome.family,
+                outcome.working_family,
                 {seen: sample},
                 mass(run, seen),
                 response(run, outcome.name, seen),

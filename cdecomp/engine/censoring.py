@@ -6,7 +6,7 @@ import numpy as np
 
 from ..fitting.cox import RiskSets, cox_coefficients, inverse_survival, solve_cox
 from ..fitting.gradients import Traced, plain, predictor
-from ..outcomes.survival import FollowUp
+from ..outcomes.responses import FollowUp
 from .fits import Fit, FitKey, matrix_of
 from .matrices import Model
 from .plan import Run

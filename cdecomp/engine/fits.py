@@ -134,7 +134,7 @@ class Fit:
             y,
             guess=run.recent.pop(series, None),
         )
-        if series and outcome and outcome.measure and np.linalg.norm(solution.coef) < _MODEST:
+        if series and np.linalg.norm(solution.coef) < _MODEST:
             run.recent[series] = solution.coef
         return solution
 

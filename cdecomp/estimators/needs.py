@@ -35,7 +35,7 @@ def needs_of(plan: Plan, estimator: Estimator) -> Iterator[Need]:
     study, (strategy, variant), weights = plan.study, estimator, list(STANDARDIZING)
     for g, group in enumerate(GROUPS):
         yield Need("eta", (group,), True, estimator.observation)
-        if study.follow_up:
+        if study.responses.follow_up:
             yield from (Need("censoring", (group,), True, step) for step in range(4))
         if any(study.has_missing(outcome, g) for outcome in study.outcomes):
             yield from (Need("censoring", (group,), True), Need("mu", (group,), False))

@@ -9,17 +9,17 @@ import autograd.numpy as anp
 from ..data.groups import GROUP_NAMES
 from ..engine.fits import FitKey
 from ..engine.matrices import dense, varies
-from ..engine.plan import Nested, Plan, Run, shared, step_of
+from ..engine.plan import Derived, Nested, Plan, Run, shared, step_of
 from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..fitting.gradients import Traced, average, take
 from ..formula.matrix import per_column
+from ..formula.values import Array
 from ..study.arms import EQUALIZED, Arm
 from ..study.roles import Z
 from .arms import arm_run, speaking_of
 from .artificial import sample_at
 from .catalog import CHAINS, REWEIGHTINGS, SHIFTS, Estimator
-from .quantiles import quantile
-from .responses import response, with_outcome
+from .responses import family_of, response, with_outcome
 from .steps import (
     linear_model,
     outcome_model,
@@ -86,8 +86,14 @@ def observed_measure(run: Run, outcome: str, g: int, method: str) -> Traced:
 
 def measure(run: Run, outcome: str, g: int, which: str, mean: Callable[[str], Traced]) -> Traced:
     """Turn an estimator of group g's mean into one of what the outcome asks for."""
-    wanted = run.study.outcomes[run.base_of(outcome)].quantile
-    return quantile(run, outcome, wanted.probability, g, which, mean) if wanted else mean(outcome)
+    study, base, name = run.study, run.base_of(outcome), f"{outcome}, {which}"
+
+    def mean_of(values: Array | None) -> Traced:
+        if values is not None:
+            run.derive(name, Derived(outcome, family_of(run, outcome), values))
+        return mean(outcome if values is None else name)
+
+    return study.outcomes[base].estimate(mean_of, study.responses[base], study.group == g)
 
 
 def means_of(pairs: Sequence[tuple[str, Estimator]], run: Run) -> list[Traced]:

@@ -14,16 +14,12 @@ from .weights import capped
 
 
 def response(run: Run, outcome: str, place: Place) -> Traced:
-    """For survival, censoring is met by weighting the response and not the row."""
-    rows = sample_at(run, place).rows
+    study, rows = run.study, sample_at(run, place).rows
     if outcome in run.derived:
         return gather(run.derived[outcome].values, rows)
-    values, survival = run.study.responses[outcome][rows], run.study.outcomes[outcome].survival
-    if survival is None:
-        return values
-    if run.study.follow_up[survival.clock].take(rows).lost.any():
-        values = values * capped(run, censoring_model(run, survival.clock, place).inverse)
-    return survival.horizon - values if survival.kind == "rmst" else values
+    return study.outcomes[outcome].response(
+        study.responses, rows, lambda clock: capped(run, censoring_model(run, clock, place).inverse)
+    )
 
 
 def with_outcome(run: Run, g: int, outcome: str) -> Place:
@@ -38,9 +34,9 @@ def family_of(run: Run, outcome: str) -> str:
 def censoring_model(run: Run, clock: Any, place: Place) -> CoxFit:
     sample, (time, status, _) = sample_at(run, place), clock
     label = f"Surv({time.text}, {status.text if status else 1})"
-    if sum(other[:2] == clock[:2] for other in run.study.follow_up) > 1 and not clock[2]:
+    if sum(other[:2] == clock[:2] for other in run.study.responses.follow_up) > 1 and not clock[2]:
         label += " by cause"
     key = FitKey("censoring_time", "censoring", label, group=place.sample)
-    follow_up = run.study.follow_up[clock].take(sample.rows)
+    follow_up = run.study.responses.follow_up[clock].take(sample.rows)
     model = named_model(run.plan, "censoring")
     return CoxFit(run, key, model, place, sample, mass(run, place), follow_up)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -42,10 +43,7 @@ class _Chain:
         self.preparation, self.rng, roles = preparation, rng, preparation.roles
         names = roles.variables(*roles.terms)
         self.columns = {name: preparation.table[name].take(rows) for name in names}
-        outcomes = {
-            f"outcome {j}": Vector(v[rows])
-            for j, v in enumerate(preparation.responses.predictors())
-        }
+        outcomes = {f"outcome {j}": Vector(v[rows]) for j, v in enumerate(_predictors(preparation))}
         drawn = [*preparation.incomplete, *(k for k, v in outcomes.items() if not v.missing.all())]
         self.columns |= {name: outcomes[name] for name in drawn if name in outcomes}
         self.gaps = {k: self.columns[k].missing for k in drawn if self.columns[k].missing.any()}
@@ -168,6 +166,14 @@ class _Chain:
             for values in self.blocks[name]
             for place in self.places
         ]
+
+
+def _predictors(preparation: Preparation) -> list[Array]:
+    found: dict[tuple[int, Hashable], Array] = {}
+    for outcome in preparation.outcomes.values():
+        found |= outcome.predictors(preparation.responses)
+    ranked = (found[key] for key in sorted(found, key=lambda key: key[0]))
+    return list({values.tobytes(): values for values in ranked}.values())
 
 
 def _quietly(atom: Node, columns: dict[str, Vector]) -> Vector | None:

@@ -19,7 +19,6 @@ from ..estimators.responses import response
 from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..study.arms import Arm
-from ..study.families import Outcome
 from ..study.roles import Z
 from ..study.study import Study
 from ..study.variables import few_combinations
@@ -77,9 +76,9 @@ def few_events(
     growth = np.zeros(study.rows)
     for place in places:
         rows = plan.real(place).rows
-        growth[rows] = _variance_growth(study, outcome, plain(response(run, outcome, place)), rows)
+        y = plain(response(run, outcome, place))
+        growth[rows], bend = study.outcomes[outcome].variance(y, study.responses, rows)
     moves = implied / study.weights[: study.rows]
-    bend = _is_bounded(study.outcomes[outcome])
 
     def sums(rows: Array) -> tuple[Array, ...]:
         c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
@@ -103,35 +102,9 @@ def _cells(study: Study, otherwise: Array | int = 0) -> Array:
     return study.group + 2 * (levels[1] if levels else otherwise)
 
 
-def _is_bounded(outcome: Outcome) -> bool:
-    """Say whether a row can have one event at most. Otherwise it has a count of them."""
-    return outcome.binary or outcome.survival is not None
-
-
-def _variance_growth(study: Study, outcome: str, y: Array, rows: Array) -> Array:
-    """The derivative of each row's variance in its mean, with the outcome standing for the mean."""
-    kind = study.outcomes[outcome]
-    if not _is_bounded(kind):
-        return np.ones(len(rows)) if study.exposure is None else 1 / study.exposure[rows]
-    largest, sign = study.outcome_range(outcome)[1], 1
-    if kind.survival and kind.survival.kind == "rmst":
-        y, sign = largest - y, -1
-    # What an event adds to the response. For survival, that includes its censoring weight.
-    unit = y @ y / y.sum() if y.any() else largest
-    return sign * (unit - 2 * y)
-
-
 def _may_be_few(study: Study, outcome: str) -> bool:
     """Count the events, and their absences, in each group and at each level of Z."""
-    kind, y = study.outcomes[outcome], study.responses[outcome]
-    if _is_bounded(kind):
-        sides = [y > 0, y == 0]
-    elif kind.rate or (kind.family == "poisson" and not kind.quantile):
-        sides = [np.nan_to_num(y if study.exposure is None else y * study.exposure)]
-        # Amounts, such as costs, are no events, and their variance depends on their units.
-        if not np.allclose(sides[0], sides[0].round(), 0, 1e-6):
-            return False
-    else:
+    if not (sides := study.outcomes[outcome].events(study.responses)):
         return False
     cells = _cells(study)
     present = np.bincount(cells) > 0

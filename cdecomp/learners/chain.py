@@ -49,11 +49,6 @@ def odds(chances: Array) -> Array:
     return np.clip(chances / np.maximum(1 - chances, 1e-12), 1 / MOST_ODDS, MOST_ODDS)
 
 
-def family_for(study: Study, outcome: str) -> str:
-    """A response that was weighted for censoring can lie outside its family's range."""
-    return "gaussian" if study.outcomes[outcome].survival else study.outcomes[outcome].family
-
-
 @dataclass(eq=False)
 class Setup:
     """What all folds share. In a donor study only the counterfactual mean is wanted."""
@@ -189,7 +184,7 @@ class Chain:
 
     def _counterfactual(self, outcome: str) -> None:
         mu, key = self._outcome_model(outcome, 1), regression_key("nu", outcome)
-        family = family_for(self.study, outcome)
+        family = self.study.outcomes[outcome].working_family
         nu = self._learn(key, family, lambda held: [self._bridge_part(held, mu)])
         self._keep_on_bridge(regression_key("mu", outcome, 1), mu)
         self._keep_on_bridge(key, nu)
@@ -205,7 +200,7 @@ class Chain:
             self._keep(key, self._regress(key, study.group == g, y), wanted)
 
     def _regress(self, key: FitKey, marked: Array, y: Array | Model) -> Model:
-        family = family_for(self.study, key.outcome)
+        family = self.study.outcomes[key.outcome].working_family
         return self._learn(key, family, lambda held: [self._part(held, marked, y)])
 
     def _keep(self, key: FitKey, model: Model, marked: Array) -> None:

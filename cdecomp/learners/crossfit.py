@@ -68,7 +68,7 @@ def cross_fit(run: Run, learners: Learners, options: Options, compare: bool) -> 
 def _responses(run: Run) -> dict[str, Array]:
     study = run.study
     found = {name: values.copy() for name, values in study.responses.items()}
-    for name in (name for name, outcome in study.outcomes.items() if outcome.survival):
+    for name in study.outcomes:
         for g in (0, 1) if study.origin is None else (1,):
             place = run.plan.observed(g, name)
             found[name][sample_at(run, place).rows] = plain(response(run, name, place))

@@ -21,7 +21,7 @@ from ..fitting.gradients import Traced, average, inverse_link, plain, repeat
 from ..formula.values import Array
 from ..inference.options import Options
 from ..study.budget import CELL
-from .chain import family_for, regression_key
+from .chain import regression_key
 from .choice import Learners
 from .crossfit import HeldOut, cross_fit
 from .splits import MOST_ENUMERATED, draws
@@ -79,7 +79,7 @@ def cross_fitting(plan: Plan) -> CrossFitting | None:
 class _Steps:
     def __init__(self, run: Run, held: HeldOut, outcome: str) -> None:
         self.run, self.held, self.outcome = run, held, outcome
-        self.weights, self.name = Weights(run, held), family_for(run.study, outcome)
+        self.weights, self.name = Weights(run, held), run.study.outcomes[outcome].working_family
         self.family = FAMILIES[self.name]
 
     def observed(self, g: int) -> Traced:

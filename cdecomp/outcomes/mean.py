@@ -1,122 +1,210 @@
-"""Each outcome's numbers, on every row of the table."""
+"""A mean or a proportion. The other kinds of outcome say only how they differ from it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..data.source import SourceTable, check_finite
-from ..errors import CdecompError, DataError, counted, listing
-from ..formula.evaluate import Evaluator, check_defined, missing_on_purpose
+from ..data.source import check_counts, check_finite
+from ..errors import CdecompWarning, DataError, Notice, listing, quoted
+from ..fitting.gradients import Traced
 from ..formula.nodes import Node
-from ..formula.values import Array, Vector
-from ..study.families import Outcome, read_outcome
-from .reading import Quantile, Survival, Wanted
-from .survival import FollowUp, read_survival
+from ..formula.values import Array
+from .responses import Reader, Responses
+
+Namer = Callable[[Any], str]
 
 
-class Responses:
-    """`values` are what the estimators average. A rate's are events over time."""
+class Mark(NamedTuple):
+    """An outcome's place on a `curve`, whose axes are labelled `x` and `y`."""
 
-    def __init__(
-        self,
-        table: SourceTable,
-        wanted: Sequence[Wanted],
-        kept: Array,
-        families: Mapping[str, str],
-        exposure: str | None,
-    ) -> None:
-        self._table, self._kept = table, kept
-        self.outcomes: dict[str, Outcome] = {}
-        self.values: dict[str, Array] = {}
-        self.follow_up: dict[Any, FollowUp] = {}
-        self.exposure = None if exposure is None else self._exposure(exposure)
-        for each in wanted:
-            family = families.get(each.name)
-            if isinstance(each.measure, Survival):
-                found = self._survival(each, each.measure, family, wanted)
-            else:
-                found = self._plain(each, family)
-            self.outcomes[each.name] = replace(found[0], source=each.source, measure=each.measure)
-            self.values[each.name] = found[1]
+    curve: Hashable
+    time: float
+    x: str
+    y: str
+    cause: str | None
 
-    def _plain(self, wanted: Wanted, family: str | None) -> tuple[Outcome, Array]:
-        name, column, notices = wanted.name, self._evaluate(wanted.nodes[0]), self._table.notices
-        if isinstance(wanted.measure, Quantile):
-            _, values = read_outcome(name, column, self._kept, "gaussian", notices)
-            if len(column.take(self._kept).distinct()) < 3:
+
+@dataclass(frozen=True)
+class Outcome:
+    """`source` is the text that asked for it, perhaps among several, and `nodes` what it reads.
+
+    The other fields are set by `read`. `event` is the level counted as 1, if there are labels.
+    """
+
+    name: str
+    source: str
+    nodes: tuple[Node, ...]
+    _: KW_ONLY
+    family: str = field(default="", compare=False)
+    binary: bool = False
+    event: str | None = None
+
+    # Whether it is linear in the rows' values, as parts, bounds and learners need.
+    is_mean: ClassVar[bool] = True
+    # What a kind adds to the reading, to a sensitivity analysis, and to the alarm of influence.
+    assumption: ClassVar[str] = ""
+    sensitivity_note: ClassVar[str] = ""
+    influence_remedy: ClassVar[str] = ""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for node in self.nodes for name in node.variables))
+
+    # Reading
+
+    def read(self, reader: Reader, family: str | None) -> Self:
+        """Check it on the analysed rows, and put its numbers for every row among those found."""
+        name, column = self.name, reader.column(self.nodes[0]).trusted()
+        found, values, event = column.take(reader.rows).distinct(), column.values, None
+        if not found.size:
+            raise DataError(f"The outcome `{name}` is missing in every analysed row.")
+        if column.labelled:
+            if found.size == 1 and len(column.distinct()) == 2:
+                found = column.distinct()
+            if found.size != 2:
                 raise DataError(
-                    f"{name} needs a measurement, but `{wanted.measure.of}` has only two values. "
-                    "Analyse its proportion."
+                    f"The outcome `{name}` has the levels {quoted(map(column.label, found))}. An "
+                    "outcome must be numeric or have two levels. Make a 0/1 column for the event."
                 )
-            return Outcome(name, family or "binomial", False, None), values
-        if self.exposure is None:
-            return read_outcome(name, column, self._kept, family, notices)
-        if family == "binomial":
-            raise CdecompError("With exposure the outcome is a rate. Leave family out.")
-        outcome, values = read_outcome(name, column, self._kept, family or "poisson", notices)
-        return replace(outcome, binary=False), values / self.exposure
+            event = column.label(found[1])
+            values, found = np.where(column.missing, np.nan, values == found[1]), np.arange(2.0)
+        check_finite(name, values[reader.rows])
+        reader.table.notices += _check_coding(name, found, family)
+        reader.found[name], binary = values, bool(np.isin(found, (0, 1)).all())
+        family = family or ("binomial" if binary else "gaussian")
+        return replace(self, family=family, binary=binary, event=event)
 
-    def _survival(
-        self, own: Wanted, measure: Survival, family: str | None, wanted: Sequence[Wanted]
-    ) -> tuple[Outcome, Array]:
-        others = (each.measure for each in wanted if isinstance(each.measure, Survival))
-        limit = max(other.horizon for other in others if other.clock == measure.clock)
-        time, *status = map(self._evaluate, own.nodes)
-        time = time.having(np.where(self._kept, time.values, np.nan))
-        check_finite(measure.time.text, time.values)
-        follow_up, values = read_survival(measure, time, status[0] if status else None, limit)
-        self.follow_up[measure.clock] = follow_up
-        risk = measure.kind == "risk"
-        if not risk and family not in (None, "gaussian"):
-            raise CdecompError(f"{own.name} takes the gaussian family, not {family!r}.")
-        return Outcome(own.name, family or ("binomial" if risk else "gaussian"), risk, None), values
+    def check(self, responses: Responses, rows: Array, group: str) -> None:
+        """Refuse what one group's `rows` cannot show."""
 
-    def _evaluate(self, node: Node) -> Vector:
-        """An expression is computed on the analysed rows, and is missing elsewhere."""
-        if node.kind == "name":
-            return self._table[node.value]
-        rows = np.flatnonzero(self._kept)
-        columns = {name: self._table[name].take(rows) for name in node.variables}
-        value = Evaluator()(node, columns)
-        if not value.per_row or value.values.ndim > 1:
-            raise node.error("an outcome needs one value for each row.")
-        known = np.flatnonzero(~missing_on_purpose(node, value, columns))
-        check_defined(node, value.take(known), {k: v.take(known) for k, v in columns.items()})
-        values = np.full(self._table.rows, np.nan)
-        values[rows] = value.values
-        return value.having(values)
+    def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
+        """What an imputation model should see of it, by rank and name."""
+        return {(0, self.name): responses[self.name]}
 
-    def _exposure(self, name: str) -> Array:
-        column = self._table[name].trusted()
-        time = column.values[self._kept]
-        if column.kind != "number":
-            raise DataError(f"exposure: column `{name}` must hold amounts of time, as numbers.")
-        check_finite(name, time)
-        if (bad := time[time <= 0]).size:
-            raise DataError(
-                f"exposure: column `{name}` is not positive in {counted(bad.size, 'row')} "
-                f"({listing((f'{v:g}' for v in np.unique(bad)[:5]), 4)}). Correct them, or leave "
-                f"them out with subset='{name} > 0'."
-            )
-        return np.where(self._kept, column.values, 1)
+    # Estimating
 
-    def predictors(self) -> list[Array]:
-        """The outcomes, as an imputation model should see them.
+    def response(self, responses: Responses, rows: Array, weigh: Callable[[Any], Traced]) -> Traced:
+        """What is averaged over these rows. `weigh` gives a clock's weights for censoring."""
+        return responses[self.name][rows]
 
-        For survival that is the event and the cumulative hazard, as White and Royston advise.
-        """
-        found = [v for k, v in self.values.items() if not self.outcomes[k].survival]
-        last = {o.source: self.values[k] for k, o in self.outcomes.items() if o.survival}
-        for time, ended, _ in self.follow_up.values():
-            order = np.argsort(np.where(np.isnan(time), -1, time), kind="stable")
-            hazard = np.empty(len(time))
-            hazard[order] = np.cumsum(
-                (ended & ~np.isnan(time))[order] / np.arange(len(time), 0, -1)
-            )
-            found += [np.where(np.isnan(time), np.nan, each) for each in (ended, hazard)]
-        found += [*last.values(), *([] if self.exposure is None else [np.log(self.exposure)])]
-        return list({each.tobytes(): each for each in found}.values())
+    def estimate(self, mean: Callable[[Array | None], Traced], y: Array, own: Array) -> Traced:
+        """Use an estimator of the `own` group's mean: of the response, or else of given values."""
+        return mean(None)
+
+    @property
+    def working_family(self) -> str:
+        """The family for a model of the response that is not the estimator's own GLM."""
+        return self.family
+
+    @property
+    def proportion(self) -> bool:
+        return self.binary or self.family == "binomial"
+
+    @property
+    def convergence_remedy(self) -> str:
+        return ""
+
+    def range(self, y: Array) -> tuple[float, float, float]:
+        """The least and greatest estimates that make sense, and by how much one may pass them."""
+        low, high = (0.0, 1.0) if self.proportion else (np.nanmin(y), np.nanmax(y))
+        return low, high, 1e-8 * max(abs(low), abs(high), 1e-300)
+
+    def heap(self, y: Array, estimate: float) -> tuple[float, float] | None:
+        """A value that so many share as to spoil the estimate, and their share."""
+        return None
+
+    def must_be_zero(self, y: Array) -> bool:
+        return not np.nan_to_num(y).any()
+
+    def events(self, responses: Responses) -> list[Array]:
+        """Each row's count of each thing that may be rare."""
+        y = responses[self.name]
+        if self.binary:
+            return [y == 1, y == 0]
+        return whole_counts(y) if self.family == "poisson" else []
+
+    def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
+        """If a row's mean rises from y by d, its variance rises by a d - b d d. Give a and b."""
+        return (1 - 2 * y, 1) if self.binary else (np.ones(len(y)), 0)
+
+    # Describing
+
+    def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
+        """The variable, level and values of each line of Table 1. A measurement has no level."""
+        return [(self.name, self.event or "", responses[self.name])]
+
+    def censored(self, responses: Responses) -> tuple[Array, str] | None:
+        """Who was lost to follow-up, and before when."""
+        return None
+
+    def method(self, comparisons: Sequence[Self]) -> str:
+        """A sentence on how it was estimated, given its version in each comparison."""
+        return ""
+
+    @property
+    def question(self) -> dict[str, str]:
+        """Its lines in a summary."""
+        event = f", event: {self.event}" if self.event else ""
+        return {"Outcome": f"{self.source} ({self.family}{event})"}
+
+    @property
+    def mark(self) -> Mark | None:
+        return None
+
+    @property
+    def noun(self) -> str:
+        return "mean"
+
+    @property
+    def subject(self) -> str:
+        """What is estimated, in words."""
+        return f"the proportion with {self.title}" if self.binary else f"mean {self.title}"
+
+    @property
+    def title(self) -> str:
+        name = f"{self.name} = {self.event}" if self.event else self.name
+        return f"{name} {self.per()}".rstrip()
+
+    @property
+    def percent(self) -> int:
+        """The factor by which it is shown."""
+        return 100 if self.binary else 1
+
+    def per(self, name: Namer = str, factor: float = 1) -> str:
+        """Its denominator, if that is not the person."""
+        return ""
+
+    def units(self, name: Namer = str, factor: float | None = None) -> str:
+        """The units of a difference that is shown multiplied by `factor`."""
+        if factor not in (None, self.percent):
+            return self.per(name, factor) or f"per {factor:,.10g}"
+        return self.per(name) or ("percentage points" if self.binary else "")
+
+
+def whole_counts(y: Array) -> list[Array]:
+    """Amounts, such as costs, are no events, and their variance depends on their units."""
+    y = np.nan_to_num(y)
+    return [y] if np.allclose(y, y.round(), 0, 1e-6) else []
+
+
+def _check_coding(name: str, found: Array, family: str | None) -> list[Notice]:
+    shown = listing(f"{value:g}" for value in found[(found < 0) | (found > 1)][:9])
+    one_two = found.tolist() == [1, 2]
+    recode = f"Recode it as 0/1, as with data[{name!r}].map({{1: 0, 2: 1}}) if 2 is the event"
+    if family == "binomial" and shown:
+        found_text = "is coded 1/2" if one_two else f"has the values {shown}"
+        raise DataError(
+            f"The outcome `{name}` {found_text}, but a binomial outcome lies between 0 and 1. "
+            f"{recode if one_two else 'Recode it as 0/1'}, or choose another family."
+        )
+    if family == "poisson":
+        check_counts(name, found, whole=False)
+    message = (
+        f"The outcome `{name}` is coded 1/2, so it is modelled as a Gaussian number. "
+        f"{recode}, or pass family='gaussian' to confirm."
+    )
+    return [(message, CdecompWarning)] if family is None and one_two else []

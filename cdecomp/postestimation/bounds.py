@@ -144,7 +144,7 @@ def _check_supported(analysis: Analysis, modifier: bool) -> None:
             "modifier=True lets a confounder change the intervention's effect, which the linear "
             "strategy assumes nothing does. Use another strategy, as by result.select(...)."
         )
-    if quantile := next((outcome for outcome in analysis.outcomes if outcome.quantile), None):
+    if quantile := next((outcome for outcome in analysis.outcomes if not outcome.is_mean), None):
         raise CdecompError(
             f"The bound is for means, and {quantile.name} is not one. Bound the proportion above a "
             "threshold, with an outcome such as 'y > 10', or select other outcomes."

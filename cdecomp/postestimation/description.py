@@ -61,32 +61,8 @@ def describe(analysis: Analysis) -> list[Line]:
 def _describe(analysis: Analysis) -> Iterator[Line]:
     sides = sides_of(analysis)
     for outcome in analysis.outcomes:
-        columns = [Vector(study.responses[outcome.name]) for study, _ in sides]
-        if survival := outcome.survival:
-            times = [study.follow_up[survival.clock].time for study, _ in sides]
-            yield _line(sides, OUTCOME, survival.time.text, None, times)
-            event = "any event" if survival.cause is None else f"cause {survival.cause}"
-            hits = [np.sign(column.values) for column in columns]
-            yield _line(
-                sides,
-                OUTCOME,
-                (survival.status or survival.time).text,
-                f"{event} by {survival.horizon:g}",
-                hits,
-            )
-        elif outcome.rate:
-            times = [study.exposure for study, _ in sides if study.exposure is not None]
-            counts = [column.values * time for column, time in zip(columns, times, strict=True)]
-            yield from _lines(sides, OUTCOME, outcome.name, [Vector(c.round(9)) for c in counts])
-            yield _line(sides, OUTCOME, outcome.rate.exposure, None, times)
-        elif outcome.quantile:
-            yield _line(sides, OUTCOME, outcome.quantile.of, None, [c.values for c in columns])
-        elif outcome.binary:
-            yield _line(
-                sides, OUTCOME, outcome.name, outcome.event or "", [c.values for c in columns]
-            )
-        else:
-            yield from _lines(sides, OUTCOME, outcome.name, columns)
+        for own in zip(*(outcome.described(study.responses) for study, _ in sides), strict=True):
+            yield _line(sides, OUTCOME, own[0][0], own[0][1], [values for *_, values in own])
     for role in (Z, AY, AZ, N):
         for name in analysis.study.roles.variables(role):
             yield from _lines(sides, role, name, [_as_analysed(study, name) for study, _ in sides])
@@ -103,8 +79,7 @@ def _lines(
     sides: Sequence[tuple[Study, int]], role: str, name: str, columns: Sequence[Vector]
 ) -> Iterator[Line]:
     if not columns[0].labelled:
-        flag = all(np.isin(column.distinct(), (0, 1)).all() for column in columns)
-        yield _line(sides, role, name, "" if flag else None, [c.values for c in columns])
+        yield _line(sides, role, name, "", [column.values for column in columns])
         return
     levels = list(dict.fromkeys(c.label(code) for c in columns for code in c.distinct()))
     for level in levels:
@@ -119,6 +94,9 @@ def _line(
     level: str | None,
     columns: Sequence[Array],
 ) -> Line:
+    """A `level` with no name is that of a 0/1 column. Any other column is a measurement."""
+    if level == "" and not all(np.isin(c[~np.isnan(c)], (0, 1)).all() for c in columns):
+        level = None
     found = []
     for (study, g), column in zip(sides, columns, strict=True):
         rows = (study.group == g) & ~np.isnan(column)
@@ -127,7 +105,8 @@ def _line(
             study.weights[: study.rows][rows],
             study.people[rows].sum(),
         )
-        weights = weights if study.exposure is None else weights / study.exposure[rows]
+        if (exposure := study.responses.exposure) is not None:
+            weights = weights / exposure[rows]
         mean = np.average(values, weights=weights)
         variance = np.average((values - mean) ** 2, weights=weights)
         unbiased = count / max(count - 1, 1) if level is None else 1

@@ -46,7 +46,7 @@ class Parts(NamedTuple):
 
 def four_parts(analysis: Analysis, baseline: Any) -> tuple[list[Parts], list[str]]:
     """Return the parts of each cell, and what to warn of."""
-    if quantile := next((outcome for outcome in analysis.outcomes if outcome.quantile), None):
+    if quantile := next((outcome for outcome in analysis.outcomes if not outcome.is_mean), None):
         raise CdecompError(
             f"parts() splits a gap in means, and {quantile.name} is not one. Split the gap in the "
             "proportion above a value, or select() the other outcomes."
@@ -99,7 +99,7 @@ def _seven_means(
 
 def _problems(run: Run, step: Step) -> Iterator[str]:
     records = [record(key, fit) for key, fit in fits_of(run, step).items() if key.arm]
-    alarms = sorted([*weight_alarms(run, step), *fit_alarms(records, False)], key=lambda a: a.size)
+    alarms = sorted([*weight_alarms(run, step), *fit_alarms(records)], key=lambda a: a.size)
     for alarm in {alarm.cause: alarm for alarm in alarms}.values():
         yield f"In parts(): {alarm.finding}. {alarm.remedy}"
     yield from (f"In parts(): {sentence}" for sentence in model_problems(records).values())

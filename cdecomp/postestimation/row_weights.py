@@ -97,7 +97,9 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
         fit = censoring_model(run, clock, place)
         censoring[sample_at(run, place).rows] *= fit.inverse * fit.complete
     # Outcomes share these columns unless some are missing or censored.
-    incomplete = study.follow_up or any(np.isnan(y).any() for y in study.responses.values())
+    incomplete = study.responses.follow_up or any(
+        np.isnan(y).any() for y in study.responses.values()
+    )
     gaps = (cell.outcome.source if incomplete else "",)
 
     yield "observed", gaps, sampling * capped(run, standardizing * censoring)
@@ -113,6 +115,6 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
         study.design.weights
         or study.design.counts
         or study.design.fpc
-        or study.exposure is not None
+        or study.responses.exposure is not None
     ):
         yield "sampling", (), sampling

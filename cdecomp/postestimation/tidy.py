@@ -57,8 +57,7 @@ def ratios(analysis: Analysis) -> pd.DataFrame:
 def _check_positive(cell: Cell) -> None:
     study, name = cell.comparison.study, cell.outcome.name
     for g in (0, 1):
-        lost_time = cell.outcome.survival and cell.outcome.survival.kind == "rmst"
-        if not lost_time and not np.nan_to_num(study.responses[name][study.group == g]).any():
+        if cell.outcome.must_be_zero(study.responses[name][study.group == g]):
             raise CdecompError(
                 f"scale='ratio' needs positive means, but `{name}` has no events in "
                 f"{study.group_phrase(g)}, so a ratio is zero or infinite. Use scale='difference'."

@@ -17,14 +17,14 @@ from ..data.groups import Level, read_groups
 from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
 from ..data.rows import Exclusion, RowFilter, stacked_imputations
 from ..data.source import SourceTable, check_finite
-from ..errors import CdecompWarning, DataError, MissingDataWarning, counted
+from ..errors import DataError, MissingDataWarning, Notice, counted
 from ..formula.evaluate import Evaluator
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
-from ..outcomes.mean import Responses
+from ..outcomes.mean import Outcome
 from ..outcomes.reading import read_wanted
-from ..outcomes.survival import check_horizon
+from ..outcomes.responses import Reader, Responses
 from .assignment import read_assignment
 from .budget import check_columns
 from .control import Control
@@ -73,7 +73,7 @@ class Account:
     exclusions: tuple[Exclusion, ...]
     missing: dict[str, dict[float, int]]
     imputed: tuple[str, ...]
-    notices: tuple[tuple[str, type[CdecompWarning]], ...]
+    notices: tuple[Notice, ...]
 
 
 class Preparation:
@@ -83,6 +83,7 @@ class Preparation:
     its `pairs` is what a call with one disadvantaged group would read, and has the `responses`.
     """
 
+    outcomes: dict[str, Outcome]
     responses: Responses
 
     def __init__(self, data: Any, request: Request, control: Control) -> None:
@@ -131,9 +132,10 @@ class Preparation:
         pair.disadvantaged, pair.rows = [level], copy.copy(self.rows)
         codes = self.table[self.roles.group].values
         pair.rows.kept = kept = self.rows.kept & np.isin(codes, [self.advantaged.code, level.code])
-        pair.responses = Responses(
-            self.table, self.roles.wanted, kept, self.families, self.exposure
-        )
+        wanted, pair.responses = self.roles.wanted, Responses()
+        own = kept & (codes == level.code) & self._weighted
+        reader = Reader(self.table, kept, own, wanted, pair.responses)
+        pair.outcomes = {o.name: o.read(reader, self.families.get(o.name)) for o in wanted}
         pair.incomplete = pair._incomplete()
         return pair
 
@@ -184,12 +186,15 @@ class Preparation:
             gaps = rows.gaps(nodes, [*always, *roles.variables(Z)])
             rows.drop_missing(gaps, "with missing values", policy)
         for level in (*self.disadvantaged, self.advantaged):
-            weighted = self.weights[self.rows_of(level)] > NO_WEIGHT * self.weights.mean()
-            if (left := int(weighted.sum())) < 2:
+            if (left := int(self._weighted[self.rows_of(level)].sum())) < 2:
                 raise DataError(
                     f"The group {roles.group} = {level.value} has {counted(left, 'row')} to "
                     f"analyse, which is too few. Left out: {rows.account()}."
                 )
+
+    @property
+    def _weighted(self) -> Array:
+        return self.weights > NO_WEIGHT * self.weights.mean()
 
     def rows_of(self, level: Level) -> Array:
         return np.flatnonzero(self.rows.kept & (self.table[self.roles.group].values == level.code))
@@ -250,9 +255,8 @@ class Preparation:
             for name in roles.variables(Z, N)
         }
         group = (codes[rows] == level.code).astype(np.int8)
-        responses = self.responses
-        exposure = None if responses.exposure is None else responses.exposure[rows]
-        own = self.weights[rows] if exposure is None else self.weights[rows] * exposure
+        responses = self.responses.take(rows)
+        own = self.weights[rows] * (1 if responses.exposure is None else responses.exposure)
         weights, psu = self._with_standard(own, self.psu[rows])
         design = self.design
         if design.replication is not None:
@@ -263,10 +267,8 @@ class Preparation:
             frame=frame,
             levels=levels,
             group=group,
-            outcomes=responses.outcomes,
-            responses={name: values[rows] for name, values in responses.values.items()},
-            follow_up={clock: each.take(rows) for clock, each in responses.follow_up.items()},
-            exposure=exposure,
+            outcomes=self.outcomes,
+            responses=responses,
             variables=variables,
             population=resolve_standard(self.standard, frame, roles.group, levels),
             subset=self.subset,
@@ -281,13 +283,8 @@ class Preparation:
             positions=self.table.positions[rows],
         )
         for g in (0, 1):
-            counted_rows = (group == g) & (study.counted > 0)
-            for name, outcome in study.outcomes.items():
-                if (survival := outcome.survival) and not np.isnan(
-                    study.responses[name][counted_rows]
-                ).all():
-                    follow_up = study.follow_up[survival.clock].take(counted_rows)
-                    check_horizon(name, follow_up, survival.horizon, study.group_phrase(g))
+            for outcome in study.outcomes.values():
+                outcome.check(responses, (group == g) & (study.counted > 0), study.group_phrase(g))
             if np.ptp(self.psu[rows][group == g]) == 0:
                 raise DataError(
                     f"cluster: all of {study.group_phrase(g)} lies in one cluster of "

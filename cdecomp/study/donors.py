@@ -37,9 +37,7 @@ def donor_study(study: Study, arm: Arm) -> Study:
         frame=CopiedFrame(study.frame, columns, len(rows)),
         levels=(study.levels[arm.g],) * 2,
         group=group,
-        responses={name: values[rows] for name, values in study.responses.items()},
-        follow_up={clock: each.take(rows) for clock, each in study.follow_up.items()},
-        exposure=None if study.exposure is None else study.exposure[rows],
+        responses=study.responses.take(rows),
         variables={
             name: replace(variable, values=variable.values[valued.get(name, rows)])
             for name, variable in study.variables.items()

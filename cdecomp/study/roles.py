@@ -14,7 +14,7 @@ from ..formula.evaluate import check_names
 from ..formula.nodes import Node, column_node
 from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
-from ..outcomes.reading import Wanted
+from ..outcomes.mean import Outcome
 
 Z, N, AZ, AY = "intervention", "non_allowable", "intervention_allowable", "outcome_allowable"
 A = (AZ, AY)
@@ -33,7 +33,7 @@ _DESCRIPTIONS = {
 class Roles:
     """The terms of each role, keyed by its argument's name."""
 
-    wanted: tuple[Wanted, ...]
+    wanted: tuple[Outcome, ...]
     group: str
     terms: dict[str, Terms]
 
@@ -91,7 +91,7 @@ def _describe(roles: Sequence[str]) -> str:
 
 
 def read_roles(
-    table: SourceTable, wanted: tuple[Wanted, ...], group: Any, given: dict[str, Any]
+    table: SourceTable, wanted: tuple[Outcome, ...], group: Any, given: dict[str, Any]
 ) -> Roles:
     terms = {role: _read_terms(table, value, role) for role, value in given.items()}
     roles = Roles(wanted, table.column(group, "group"), terms)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from ..data.replicates import NO_WEIGHT
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.values import Array
-from ..outcomes.survival import FollowUp
+from ..outcomes.mean import Outcome
+from ..outcomes.responses import Responses
 from .arms import Arm, Assignment
-from .families import Outcome
 from .formulas import Formulas
 from .roles import Roles
 from .standard import Population
@@ -45,7 +45,7 @@ class Study:
     distribution has no PSU, shown by -1. The user's weights are `weights` times `weight_scale`.
     `positions` locate the rows in the user's table, and `numbers` among its rows once counts are
     expanded. Each row stands for a number of `people`, which is one except in a vast table.
-    With an `exposure`, the weights include it.
+    With an exposure, the weights include it.
     """
 
     roles: Roles
@@ -54,9 +54,7 @@ class Study:
     levels: tuple[Level, Level]
     group: Array
     outcomes: dict[str, Outcome]
-    responses: dict[str, Array]
-    follow_up: dict[Any, FollowUp]
-    exposure: Array | None
+    responses: Responses
     variables: dict[str, Variable]
     population: Population
     subset: Node | None
@@ -95,13 +93,6 @@ class Study:
     def size(self, g: int) -> int:
         """The rows of a group."""
         return round(self.people[self.group == g].sum())
-
-    def outcome_range(self, outcome: str) -> tuple[float, float]:
-        if self.outcomes[outcome].proportion:
-            return 0.0, 1.0
-        if survival := self.outcomes[outcome].survival:
-            return 0.0, survival.horizon
-        return float(np.nanmin(self.responses[outcome])), float(np.nanmax(self.responses[outcome]))
 
     def has_missing(self, outcome: str, g: int) -> bool:
         return bool(np.isnan(self.responses[outcome][self.group == g]).any())

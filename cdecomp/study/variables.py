@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..data.source import check_counts
 from ..errors import DataError, LimitError, quoted
 from ..formula.frame import ModelFrame
 from ..formula.limits import MAX_LEVELS
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
-from .families import check_counts
 from .forms import Scale, scale_of
 
 MAX_ENUMERATED = 32

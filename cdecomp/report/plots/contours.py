@@ -9,8 +9,9 @@ import numpy as np
 
 from ...analysis.cells import Analysis
 from ...errors import CdecompError
+from ...outcomes.mean import Namer
 from ...postestimation.bounds import Bounds
-from ..tables.labels import Namer, cell_title, percent
+from ..tables.labels import cell_title
 from .panels import BLUE, GREY, VERMILION, make_panels, returned, wrapped
 
 
@@ -50,7 +51,7 @@ def _draw(panel: Any, bounds: Bounds, quantity: str, interval: bool, name: Namer
     which = ("high", "conf_high") if cell[quantity].estimate <= 0 else ("low", "conf_low")
     grid = np.linspace(0, strengths.max(), 40)
     line = [getattr(bounds.limits(quantity, strength), which[interval]) for strength in grid]
-    heights = percent(cell.outcome) * np.interp(strengths, grid, line)
+    heights = cell.outcome.percent * np.interp(strengths, grid, line)
     lines = panel.contour(on_z, on_y, heights, 7, colors=GREY, linewidths=0.7, linestyles="solid")
     panel.clabel(lines, fontsize=8, fmt="%g")
     if heights.min() < 0 < heights.max():

@@ -11,20 +11,18 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...errors import CdecompError
 from ...inference.estimates import MEANS
-from ..tables.labels import Namer, percent
+from ...outcomes.mean import Namer
 from .panels import BLUE, GREY, ORANGE, UNRELIABLE, VERMILION, make_panels, returned, wrapped
 
 _STYLES = ((BLUE, "-", "o"), (VERMILION, "-", "s"), (ORANGE, "--", "^"), (GREY, "--", "v"))
-_AXES = {"risk": "Risk (%)", "rmst": "Restricted mean survival time", "time_lost": "Mean time lost"}
 
 
 def curves_in(analysis: Analysis) -> list[list[Cell]]:
     """Gather the cells that differ only in their time."""
     found: dict[Any, dict[float, Cell]] = defaultdict(dict)
     for cell in analysis.cells:
-        if (each := cell.outcome.survival) and not cell.failed:
-            key = (each.kind, each.clock, each.cause, cell.comparison, cell.estimator)
-            found[key][each.horizon] = cell
+        if (mark := cell.outcome.mark) and not cell.failed:
+            found[mark.curve, cell.comparison, cell.estimator][mark.time] = cell
     return [[own[time] for time in sorted(own)] for own in found.values()]
 
 
@@ -36,9 +34,9 @@ def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
         )
     axes = make_panels(len(found), 2, (4.8, 3.6), ax)
     for panel, cells in zip(axes, found, strict=True):
-        first, measure = cells[0], cells[0].outcome.survival
-        assert measure is not None
-        times = [cell.outcome.survival.horizon for cell in cells if cell.outcome.survival]
+        first, mark = cells[0], cells[0].outcome.mark
+        assert mark is not None
+        times = [cell.outcome.mark.time for cell in cells if cell.outcome.mark]
         zero, one = (name(level.value) for level in first.comparison.study.levels)
         if zero.isdigit():
             zero, one = (f"{name(analysis.study.roles.group)} = {text}" for text in (zero, one))
@@ -46,7 +44,7 @@ def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
             : len(first.estimates.values)
         ]
         for quantity, label, (colour, line, marker) in zip(MEANS, labels, _STYLES, strict=False):
-            value, _, low, high = percent(first.outcome) * np.transpose(
+            value, _, low, high = first.outcome.percent * np.transpose(
                 [astuple(c[quantity]) for c in cells]
             )
             panel.plot(
@@ -61,15 +59,13 @@ def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
             panel.fill_between(
                 times, low, high, color=colour, alpha=0.15, linewidth=0 if cells[1:] else 2
             )
-        cause = "" if measure.cause is None else f", cause {name(measure.cause)}"
+        cause = "" if mark.cause is None else f", cause {name(mark.cause)}"
         panel.set_title(wrapped(f"{name(first.estimator.label)}{cause}", 50), fontsize=11)
-        lines = [wrapped(name(measure.time.text), 50)]
+        lines = [wrapped(name(mark.x), 50)]
         if analysis.options.method != "none":
             lines[0] += f" (bands: pointwise {100 * analysis.options.level:g}% CI)"
         if doubtful := [f"{time:g}" for time, c in zip(times, cells, strict=True) if c.doubtful]:
             lines.append(wrapped(f"At {', '.join(doubtful)}, {UNRELIABLE}", 60))
-        panel.set(
-            xlabel="\n".join(lines), ylabel=_AXES[measure.kind], xlim=(0, None), ylim=(0, None)
-        )
+        panel.set(xlabel="\n".join(lines), ylabel=mark.y, xlim=(0, None), ylim=(0, None))
         panel.legend(fontsize=9, frameon=False)
     return returned(axes)

@@ -8,7 +8,8 @@ from typing import Any
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, scaled
 from ...errors import CdecompError
-from ..tables.labels import Namer, cell_title, percent
+from ...outcomes.mean import Namer
+from ..tables.labels import cell_title
 from .panels import BLUE, GREY, ORANGE, UNRELIABLE, make_panels, returned, wrapped
 
 _MOST_PANELS = 6
@@ -31,7 +32,7 @@ def decomposition(analysis: Analysis, name: Namer, ax: Any) -> Any:
 def _draw(panel: Any, cell: Cell, name: Namer) -> None:
     """The reduction's bar runs on from the residual's end, to the observed disparity."""
     quantities = ("observed", "reduction", "residual")
-    values = [scaled(cell[quantity], percent(cell.outcome)) for quantity in quantities]
+    values = [scaled(cell[quantity], cell.outcome.percent) for quantity in quantities]
     starts, styles = (0, values[2].estimate, 0), (("#BBBBBB", ""), (ORANGE, "//"), (BLUE, ""))
     for y, (value, start, (colour, hatch)) in enumerate(zip(values, starts, styles, strict=True)):
         panel.barh(y, value.estimate, 0.55, start, color=colour, hatch=hatch, edgecolor="white")

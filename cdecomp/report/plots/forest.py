@@ -10,7 +10,8 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import scaled
 from ...inference.estimates import MEANS
-from ..tables.labels import Namer, outcome_title, percent
+from ...outcomes.mean import Namer
+from ..tables.labels import outcome_title
 from .panels import (
     BLUE,
     GREY,
@@ -35,19 +36,13 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
     for panel, outcome in zip(axes, analysis.outcomes, strict=True):
         cells = {(c.comparison, c.estimator): c for c in analysis.cells if c.outcome == outcome}
         for y, (comparison, estimator, quantity) in enumerate(rows):
-            factor = 1 if quantity == "percent_reduction" else percent(outcome)
+            factor = 1 if quantity == "percent_reduction" else outcome.percent
             _draw_estimate(panel, y, cells[comparison, estimator], quantity, factor)
         if not set(quantities) <= set(MEANS):
             panel.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
         notes = []
-        if outcome.binary and quantities != ["percent_reduction"]:
-            notes.append(
-                f"percentage points of {name(outcome.event)}"
-                if outcome.event
-                else "percentage points"
-            )
-        if outcome.rate and quantities != ["percent_reduction"]:
-            notes.append(f"per {name(outcome.rate.exposure)}")
+        if (units := outcome.units(name)) and quantities != ["percent_reduction"]:
+            notes.append(f"{units} of {name(outcome.event)}" if outcome.event else units)
         if analysis.options.method != "none":
             notes.append(f"{100 * analysis.options.level:g}% CI")
         what = name(quantities[0]) if len(quantities) == 1 else "Estimate"

@@ -9,10 +9,11 @@ from typing import Any
 from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
 from ...arguments import whole_number
+from ...outcomes.mean import Namer
 from ...postestimation.description import OUTCOME, Line, describe, levels_of, sides_of
 from ...study.roles import AY, AZ, N, Z
 from .grid import Grid, Marked
-from .labels import Namer, namer
+from .labels import namer
 
 ROLES = {
     OUTCOME: "Outcome",

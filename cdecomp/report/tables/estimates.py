@@ -11,15 +11,15 @@ from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, scaled
 from ...arguments import as_list, choice, number_between, whole_number
 from ...errors import CdecompError, InferenceWarning, listing, warn
+from ...outcomes.mean import Namer, Outcome
 from ...postestimation.description import sides_of
-from ...study.families import Outcome
 from ...study.roles import AY
 from ..text.learners import cross_fitting_note
 from ..text.problems import alarm_sentences
 from ..text.question import reduction_note
-from ..text.summary import ALARM_MARK, linear_note, smoothing
+from ..text.summary import ALARM_MARK, linear_note, method_note
 from .grid import Grid, Marked
-from .labels import HEADINGS, TITLES, Namer, namer, outcome_title, percent
+from .labels import HEADINGS, TITLES, namer, outcome_title
 
 
 def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any, per: Any) -> Grid:
@@ -57,10 +57,10 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any, per: 
     for i, outcome in enumerate(analysis.outcomes):
         mark = string.ascii_lowercase[i % 26] * (1 + i // 26)
         title = outcome_title(outcome, name)
-        if outcome.rate:
-            title += f" {_unit(outcome, factors[outcome], name)}"
-        elif factors[outcome] != percent(outcome):
-            title += f" (per {factors[outcome]:,.10g})"
+        if per_time := outcome.per(name, factors[outcome]):
+            title += f" {per_time}"
+        elif factors[outcome] != outcome.percent:
+            title += f" ({outcome.units(name, factors[outcome])})"
         elif outcome.binary and "%" not in title:
             title += " (%)"
         spanners.append(Marked(title, mark))
@@ -75,21 +75,16 @@ def _flagged(text: str, cell: Cell) -> str:
 
 
 def _factors(analysis: Analysis, per: Any) -> dict[Outcome, float]:
-    """`per` scales the rates, or where there are none the proportions."""
-    factors: dict[Outcome, float] = {outcome: percent(outcome) for outcome in analysis.outcomes}
+    """`per` scales rates and proportions."""
+    factors: dict[Outcome, float] = {outcome: outcome.percent for outcome in analysis.outcomes}
     if per is None:
         return factors
-    chosen = [o for o in factors if o.rate] or [o for o in factors if o.binary]
+    chosen = [outcome for outcome in factors if outcome.units()]
     if not chosen:
         raise CdecompError(
             "per scales rates and proportions, and this result has none. Leave it out."
         )
     return factors | dict.fromkeys(chosen, number_between(per, "per", 0, math.inf, "1000"))
-
-
-def _unit(outcome: Outcome, factor: float, name: Namer) -> str:
-    amount = "" if factor == 1 else f" {factor:,.10g}"
-    return f"per{amount} {name(outcome.rate.exposure)}" if outcome.rate else f"per{amount}"
 
 
 def _places(
@@ -127,11 +122,11 @@ def _observed_note(
         parts.append(
             f"{name(comparison.group)} {values}" if len(analysis.comparisons) > 1 else values
         )
-    unit = ", in percentage points" if outcome.binary else ""
-    if outcome.rate or factor != percent(outcome):
-        unit = f", {_unit(outcome, factor, name)}"
+    units = outcome.units(name, factor)
+    unit = f", {'in ' * units.startswith('percentage')}{units}" if units else ""
+    method = "" if outcome.is_mean else f" {method_note(analysis, outcome)}"
     event = f" The event is {outcome.name} = {name(outcome.event)}." if outcome.event else ""
-    return f"Observed disparity{unit}: {'; '.join(parts)}.{event}{smoothing(analysis, outcome)}"
+    return f"Observed disparity{unit}: {'; '.join(parts)}.{event}{method}"
 
 
 def _general_notes(analysis: Analysis, name: Namer) -> list[str]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ...analysis.cells import Analysis, Cell
 from ...errors import CdecompError, suggestion
-from ...study.families import Outcome
+from ...outcomes.mean import Namer, Outcome
 from ..text.escaping import one_line
 
 TITLES = {
@@ -29,7 +29,6 @@ HEADINGS = {
     "sr": "Sequential regression (SR)",
     "swr": "Sequential weighted regression (SWR)",
 }
-Namer = Callable[[Any], str]
 
 
 def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
@@ -41,7 +40,7 @@ def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
         *(estimator.label for estimator in analysis.estimators), *HEADINGS.values(),
         *(level for column in study.frame.columns.values() for level in column.levels),
         *(outcome.event or "" for outcome in analysis.outcomes), *study.design.columns,
-        *study.roles.outcome_variables, *(o.rate.exposure for o in analysis.outcomes if o.rate),
+        *study.roles.outcome_variables, *analysis.outcomes[0].question.values(),
     ]  # fmt: skip
     if labels is not None and not isinstance(labels, Mapping):
         raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
@@ -68,15 +67,9 @@ def outcome_title(outcome: Outcome, name: Namer) -> str:
 
 def cell_title(analysis: Analysis, cell: Cell, name: Namer) -> str:
     """The outcome, and whatever else tells a cell from the others."""
-    parts, rate = [outcome_title(cell.outcome, name)], cell.outcome.rate
-    if rate:
-        parts[0] += f" per {name(rate.exposure)}"
+    parts = [f"{outcome_title(cell.outcome, name)} {cell.outcome.per(name)}".rstrip()]
     if len(analysis.comparisons) > 1:
         parts.append(name(cell.comparison.group))
     if len(analysis.estimators) > 1:
         parts.append(name(cell.estimator.label))
     return ", ".join(parts)
-
-
-def percent(outcome: Outcome) -> int:
-    return 100 if outcome.binary else 1

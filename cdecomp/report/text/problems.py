@@ -8,7 +8,13 @@ from collections.abc import Sequence
 from ...analysis.alarms import Alarm, Cause
 from ...analysis.cells import Analysis, Cell
 from ...engine.health import model_problems
-from ...errors import CdecompWarning, EstimateWarning, InferenceWarning, ModelWarning, listing
+from ...errors import (
+    EstimateWarning,
+    InferenceWarning,
+    ModelWarning,
+    Notice,
+    listing,
+)
 from ...study.formulas import argument_for
 
 
@@ -86,9 +92,9 @@ def unused_formulas(analysis: Analysis) -> str:
     )
 
 
-def warnings_of(analysis: Analysis) -> list[tuple[str, type[CdecompWarning]]]:
+def warnings_of(analysis: Analysis) -> list[Notice]:
     """What decompose() warns of."""
-    found: list[tuple[str, type[CdecompWarning]]] = [
+    found: list[Notice] = [
         *(
             (text, ModelWarning if cause == Cause.CONVERGENCE else EstimateWarning)
             for cause, text in _alarms(analysis)

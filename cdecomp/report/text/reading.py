@@ -42,7 +42,7 @@ def _story(cells: Sequence[Cell], level: float) -> str:
     # The catalog ends with the estimators that the paper recommends.
     cell = cells[-1]
     study, outcome = cell.comparison.study, cell.outcome
-    factor, unit = (100, " percentage points") if outcome.binary else (1, "")
+    factor, unit = outcome.percent, " percentage points" if outcome.binary else ""
     observed, reduction, residual = (
         scaled(cell[name], factor) for name in ("observed", "reduction", "residual")
     )
@@ -114,8 +114,9 @@ def _assumptions(analysis: Analysis) -> str:
         if gaps
         else ""
     )
-    if any(outcome.survival for outcome in analysis.outcomes):
-        missing += " censoring is unrelated to the event, given its Cox model's terms;"
+    missing += "".join(
+        dict.fromkeys(f" {o.assumption};" for o in analysis.outcomes if o.assumption)
+    )
     if analysis.pooled:
         missing += " the imputed values are missing at random, and their models are right;"
     both = study.assignment.both

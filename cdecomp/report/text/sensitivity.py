@@ -10,7 +10,7 @@ from ...analysis.estimate import decimals, write
 from ...errors import listing
 from ...postestimation.bounds import QUANTITIES, Bounds, Limits, Scenario
 from ...study.roles import Z
-from ..tables.labels import cell_title, percent
+from ..tables.labels import cell_title
 from .document import Block, Heading, Paragraph, Rows
 from .summary import problem_blocks
 
@@ -66,12 +66,12 @@ def share(value: float) -> str:
 def number_format(bounds: Bounds) -> str:
     cell = bounds.cell
     sizes = [cell["reduction"].estimate, cell["reduction"].conf_low, cell["reduction"].conf_high]
-    return f".{decimals([percent(cell.outcome) * size for size in sizes], 1, 3)}f"
+    return f".{decimals([cell.outcome.percent * size for size in sizes], 1, 3)}f"
 
 
 def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
     """Write the bounds, and their interval."""
-    factor = percent(bounds.cell.outcome)
+    factor = bounds.cell.outcome.percent
     outer, low, high, upper = (write(factor * value, spec) for value in limits)
     interval = "" if math.isnan(limits.conf_low) else f"{outer} to {upper}"
     return low if limits.low == limits.high else f"{low} to {high}", interval
@@ -116,11 +116,7 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
             "The confounder is taken to add to the mean itself. One that adds on the logit or log "
             "scale makes these bounds approximate, most of all for linear and SR estimators."
         )
-    if any(outcome.survival for outcome in analysis.outcomes):
-        yield (
-            "For survival, the outcome is the one weighted for censoring, and the confounder is "
-            "taken not to affect censoring. The intervals are approximate."
-        )
+    yield from filter(None, dict.fromkeys(o.sensitivity_note for o in analysis.outcomes))
     if any(s.benchmark and s.r2_outcome == 1 for each in bounds for s in each.scenarios):
         yield "A multiple that would explain more than all of the outcome is held at 100%."
     if any(True in b.scales and b.scales[True].top_share > UNSTABLE_SHARE for b in bounds):

@@ -12,12 +12,11 @@ from ...data.rows import Exclusion
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
-from ...estimators.quantiles import bandwidth
 from ...formula.terms import term_text
 from ...inference.pooling import Pooled
+from ...outcomes.mean import Outcome
 from ...postestimation.description import sides_of
 from ...study.control import Control
-from ...study.families import Outcome
 from ...study.roles import AY, AZ, N, Z
 from ...study.study import Study
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
@@ -73,15 +72,10 @@ def count_rows(analysis: Analysis) -> int:
 
 def _question(analysis: Analysis) -> list[tuple[str, str]]:
     study = analysis.study
-    outcomes = (
-        o.source
-        if o.quantile
-        else f"{o.source} ({o.family}{f', event: {o.event}' if o.event else ''})"
-        for o in analysis.outcomes
-    )
+    asked = [outcome.question for outcome in analysis.outcomes]
     groups = listing((comparison.group for comparison in analysis.comparisons), 50)
     pairs = [
-        ("Outcome", ", ".join(dict.fromkeys(outcomes))),
+        ("Outcome", ", ".join(dict.fromkeys(each.pop("Outcome") for each in asked))),
         ("Groups", f"{study.roles.group}: {groups} (disadvantaged) vs {study.levels[0].value}"),
     ]
     names = ("Intervention", "Outcome-allowable", "Intervention-allowable", "Non-allowable")
@@ -91,8 +85,7 @@ def _question(analysis: Analysis) -> list[tuple[str, str]]:
     if not study.assignment.usual:
         pairs.append(("What if", supposing(study)))
     pairs.append(("Standard population", study.population.description))
-    if rate := analysis.outcomes[0].rate:
-        pairs.append(("Exposure", rate.exposure))
+    pairs += asked[0].items()
     if study.rule is not None:
         pairs.append(("Eligible", study.rule.text))
     if analysis.account.subset is not None:
@@ -121,11 +114,10 @@ def _rows(analysis: Analysis) -> Iterator[str]:
             f"(seed {analysis.options.seed}): {filled}."
         )
     for outcome in {outcome.source: outcome for outcome in analysis.outcomes}.values():
-        if survival := outcome.survival:
-            clock = survival.clock
-            lost = sum(s.people[s.follow_up[clock].lost & (s.group == g)].sum() for s, g in sides)
-            when = f"{survival.time.text} = {analysis.study.follow_up[survival.clock].limit:g}"
-            yield f"{counted(round(lost), 'row')} censored before {when}, and adjusted for."
+        censored = [(s, g, each) for s, g in sides if (each := outcome.censored(s.responses))]
+        if censored:
+            lost = round(sum(s.people[rows & (s.group == g)].sum() for s, g, (rows, _) in censored))
+            yield f"{counted(lost, 'row')} censored before {censored[0][2][1]}, and adjusted for."
         gaps = round(
             sum(
                 s.people[np.isnan(s.responses[outcome.name]) & (s.group == g)].sum()
@@ -173,9 +165,7 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
     plan, defaults = analysis.comparisons[0].plan, Control()
     yield from filter(None, [linear_note(analysis), cross_fitting_note(analysis)])
     yield from split_notes(analysis)
-    yield from filter(None, (smoothing(analysis, outcome).strip() for outcome in analysis.outcomes))
-    if any(outcome.rate for outcome in analysis.outcomes):
-        yield "Each row counts by its time, so the standard population is one of person-time."
+    yield from filter(None, dict.fromkeys(method_note(analysis, o) for o in analysis.outcomes))
     samples = {
         place.sample: layout(comparison.plan, place)
         for comparison in analysis.comparisons
@@ -205,15 +195,8 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
         yield f"Control: {', '.join(changed)}."
 
 
-def smoothing(analysis: Analysis, outcome: Outcome) -> str:
-    """Say how a quantile was smoothed, in a sentence that opens with a space."""
-    if outcome.quantile is None:
-        return ""
-    widths = listing(
-        dict.fromkeys(f"{bandwidth(c.study, outcome.name):.3g}" for c in analysis.comparisons)
-    )
-    kernel = f"a normal kernel with bandwidth {widths}"
-    return f" For {outcome.name}, the distribution is smoothed by {kernel}."
+def method_note(analysis: Analysis, outcome: Outcome) -> str:
+    return outcome.method([each.study.outcomes[outcome.name] for each in analysis.comparisons])
 
 
 def linear_note(analysis: Analysis) -> str:
@@ -261,11 +244,11 @@ def _missing_information(analysis: Analysis) -> Iterator[str]:
 
 
 def _row_label(cell: Cell, cells: Sequence[Cell]) -> str:
-    survival = cell.outcome.survival
-    if survival is None or all(other.outcome == cell.outcome for other in cells):
+    mark = cell.outcome.mark
+    if mark is None or all(other.outcome == cell.outcome for other in cells):
         return cell.estimator.label
     several = any(other.estimator != cell.estimator for other in cells)
-    return f"{survival.horizon:g}, {cell.estimator.label}" if several else f"{survival.horizon:g}"
+    return f"{mark.time:g}, {cell.estimator.label}" if several else f"{mark.time:g}"
 
 
 def _estimates(cells: Sequence[Cell]) -> Rows:

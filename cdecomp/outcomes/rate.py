@@ -1,0 +1,75 @@
+"""A rate: events over time, with each row weighted by its time."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..data.source import check_finite
+from ..errors import CdecompError, DataError, counted, listing
+from ..formula.values import Array
+from .mean import Namer, Outcome, whole_counts
+from .responses import Reader, Responses
+
+
+@dataclass(frozen=True)
+class Rate(Outcome):
+    exposure: str
+
+    def read(self, reader: Reader, family: str | None) -> Self:
+        name, column = self.exposure, reader.table[self.exposure].trusted()
+        time = column.values[reader.rows]
+        if column.kind != "number":
+            raise DataError(f"exposure: column `{name}` must hold amounts of time, as numbers.")
+        check_finite(name, time)
+        if (bad := time[time <= 0]).size:
+            raise DataError(
+                f"exposure: column `{name}` is not positive in {counted(bad.size, 'row')} "
+                f"({listing((f'{v:g}' for v in np.unique(bad)[:5]), 4)}). Correct them, or leave "
+                f"them out with subset='{name} > 0'."
+            )
+        if family == "binomial":
+            raise CdecompError("With exposure the outcome is a rate. Leave family out.")
+        read, found = super().read(reader, family or "poisson"), reader.found
+        found.exposure = np.where(reader.rows, column.values, 1)
+        found[self.name] = found[self.name] / found.exposure
+        return replace(read, binary=False)
+
+    def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
+        return super().predictors(responses) | {(3, ""): np.log(_time(responses))}
+
+    def events(self, responses: Responses) -> list[Array]:
+        return whole_counts(responses[self.name] * _time(responses))
+
+    def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
+        return 1 / _time(responses)[rows], 0
+
+    def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
+        counts = (responses[self.name] * _time(responses)).round(9)
+        return [(self.name, "", counts), (self.exposure, None, _time(responses))]
+
+    def method(self, comparisons: Sequence[Self]) -> str:
+        return "Each row counts by its time, so the standard population is one of person-time."
+
+    @property
+    def question(self) -> dict[str, str]:
+        return super().question | {"Exposure": self.exposure}
+
+    @property
+    def noun(self) -> str:
+        return "rate"
+
+    @property
+    def subject(self) -> str:
+        return f"the rate of {self.title}"
+
+    def per(self, name: Namer = str, factor: float = 1) -> str:
+        return f"per {'' if factor == 1 else f'{factor:,.10g} '}{name(self.exposure)}"
+
+
+def _time(responses: Responses) -> Array:
+    assert responses.exposure is not None
+    return responses.exposure
