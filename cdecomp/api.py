@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .analysis.learning import learned_estimators
-from .analysis.pipeline import Job
+from .analysis.pipeline import analyse
 from .data.replicates import Replicates
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
@@ -14,9 +14,7 @@ from .inference.options import Options
 from .learners.choice import Learners
 from .report.result import Result
 from .report.text.problems import warnings_of
-from .study.call import Request
 from .study.control import Control
-from .study.roles import AY, AZ, N, Z
 
 
 def decompose(
@@ -163,6 +161,7 @@ def decompose(
     >>> result.n
     5000
     """
+    arguments = dict(locals())
     estimators = choose(strategy, variant)
     options = Options.read(inference, level, n_boot, seed, n_jobs, progress)
     if not isinstance(control, Control | None):
@@ -170,33 +169,7 @@ def decompose(
     control = control or Control()
     if learners is not None:
         estimators = learned_estimators(learners, estimators, options.method, control)
-    request = Request(
-        outcome=outcome,
-        group=group,
-        disadvantaged=disadvantaged,
-        advantaged=advantaged,
-        roles={
-            Z: intervention, N: non_allowable, AZ: intervention_allowable, AY: outcome_allowable,
-        },
-        regressions={
-            "mu": mu, "zeta": zeta, "nu": nu, "kappa": kappa, "eta": eta, "censoring": censoring,
-        },
-        odds=odds,
-        densities=densities,
-        family=family,
-        standard=standard,
-        eligible=eligible,
-        subset=subset,
-        design={
-            "weights": weights, "cluster": cluster, "strata": strata, "fpc": fpc, "counts": counts,
-        },
-        missing=missing,
-        replicates=replicate_weights,
-        exposure=exposure,
-        assign=assign,
-        assign_to=assign_to,
-    )  # fmt: skip
-    analysis = Job(request, estimators, control, learners).run(data, options)
+    analysis = analyse(arguments.pop("data"), arguments, estimators, control, options)
     for message, category in warnings_of(analysis):
         warn(message, category)
     return Result(analysis)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..data.groups import GROUP_NAMES
-from ..engine.health import FitRecord
-from ..errors import counted, listing
+from ..diagnostics.findings import Finding
+from ..errors import counted
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Estimates, quantities
-from ..study.formulas import argument_for
 from ..study.roles import A, N, Z
 from ..study.study import Study
 
@@ -22,67 +20,25 @@ DISAGREEMENT = 4.0
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
 
 
-class Cause(IntEnum):
-    """Worst first."""
-
-    FAILURE = 0
-    RANGE = 1
-    WEIGHT = 2
-    CONVERGENCE = 3
-    DENSITY = 4
-    DISAGREEMENT = 5
-    INFLUENCE = 6
-    TIES = 7
-    SPLITS = 8
-    FORCED = 9
-
-
-class Alarm(NamedTuple):
-    """`finding` is a clause in lower case. For each cause, the greatest `size` is shown."""
-
-    cause: Cause
-    finding: str
-    remedy: str
-    size: float = 0.0
-
-
-def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Alarm]:
+def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Finding]:
     kind, y = study.outcomes[outcome], study.responses[outcome]
     low, high, slack = kind.range(y)
-    for g, mean in zip(MEANS.values(), means, strict=False):
+    names = (*GROUP_NAMES, "counterfactual", "counterfactual")
+    for g, name, mean in zip(MEANS.values(), names, means, strict=False):
         if heap := kind.heap(y[study.group == g], mean):
-            value, share = heap
-            finding = (
-                f"the quantile lies on a heap of ties ({share:.0%} of the {GROUP_NAMES[g]} have "
-                f"{value:g}), so it shows the smoothing more than the data"
-            )
-            remedy = f"Analyse the proportion above {value:g}, or a quantile beyond it."
-            yield Alarm(Cause.TIES, finding, remedy, share)
-    for name, mean in zip((*GROUP_NAMES, "counterfactual", "counterfactual"), means, strict=False):
+            remedy = f"Analyse the proportion above {heap[0]:g}, or a quantile beyond it."
+            facts = {"value": heap[0], "whose": GROUP_NAMES[g]}
+            yield Finding("ties", size=heap[1], remedy=remedy, facts=facts)
         if (beyond := max(low - mean, mean - high)) > slack:
-            finding = (
-                f"the {name} mean is {mean:.4g}, outside the range of `{outcome}` ({low:.4g} to "
-                f"{high:.4g}), so a regression is extrapolating"
-            )
             remedy = "A bridge with variant='pw' gives a weighted mean, which stays inside."
-            yield Alarm(Cause.RANGE, finding, remedy, beyond / max(high - low, slack))
-
-
-def fit_alarms(records: Sequence[FitRecord], remedy: str = "") -> Iterator[Alarm]:
-    if failed := dict.fromkeys(r.key.formula for r in records if not r.converged):
-        remedy = remedy or f"Simplify {listing(map(argument_for, failed), 3)}."
-        yield Alarm(Cause.CONVERGENCE, f"{listing(failed, 3)} did not converge", remedy)
-    if shapes := {r.key.variable: r.misshapen for r in records if r.misshapen}:
-        described = listing((f"`{name}` ({shape})" for name, shape in shapes.items()), 3)
-        remedy = "Use strategy='z-bridge' or 'n-bridge', which need no density."
-        yield Alarm(
-            Cause.DENSITY, f"a normal density does not suit {described}", remedy, len(shapes)
-        )
+            facts = {"whose": name, "mean": mean, "low": low, "high": high}
+            size = beyond / max(high - low, slack)
+            yield Finding("range", term=outcome, size=size, remedy=remedy, facts=facts)
 
 
 def influence_alarms(
     study: Study, outcome: str, influences: Array, labels: Any, by_weight: bool
-) -> Iterator[Alarm]:
+) -> Iterator[Finding]:
     """`labels` is the user's index. `by_weight` says whether weights may be at fault."""
     rows = influences[:, : study.rows]
     for name, quantity in (("reduction", "reduction"), ("observed disparity", "observed")):
@@ -93,8 +49,8 @@ def influence_alarms(
         worst, share = int(np.argmax(squares)), squares.max() / squares.sum()
         if share > LARGEST_VARIANCE_SHARE:
             label = labels[study.positions[worst] : study.positions[worst] + 1].tolist()[0]
-            finding = f"one row (index {label!r}) carries {share:.0%} of the {name}'s variance"
-            yield Alarm(Cause.INFLUENCE, finding, _for_row(study, outcome, worst, by_weight), share)
+            remedy = _for_row(study, outcome, worst, by_weight)
+            yield Finding("influence", term=name, size=share, remedy=remedy, facts={"row": label})
 
 
 def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:
@@ -137,7 +93,7 @@ def _distance(values: Array, row: int) -> float:
 
 def disagreements(
     study: Study, found: Sequence[Estimates], labels: Sequence[str]
-) -> list[Alarm | None]:
+) -> Iterator[tuple[int, Finding]]:
     """Set each reduction against the middle one, or with two against the other.
 
     Estimators of one data set rise and fall together, so adding their variances overstates noise.
@@ -151,18 +107,12 @@ def disagreements(
         f"Some model is wrong. Prefer variant='swr', try mu={richer!r}, which linear cannot "
         "follow, and see diagnostics()."
     )
-    alarms: list[Alarm | None] = []
     for i, value in enumerate(values):
         j = 1 - i if len(values) == 2 else int(np.argsort(values)[len(values) // 2])
         gap, noise = abs(value - values[j]), np.hypot(errors[i], errors[j])
         apart = gap > max(
             DISAGREEMENT * noise, 0.1 * observed, 1e-8 * np.abs(found[i].values).max()
         )
-        finding = (
-            f"the {counted(len(values), 'estimator')} disagree far beyond noise. The reduction is "
-            f"{value:.3g} by {labels[i]}, but {values[j]:.3g} by {labels[j]}"
-        )
-        alarms.append(
-            Alarm(Cause.DISAGREEMENT, finding, remedy, gap) if apart and noise > 0 else None
-        )
-    return alarms
+        facts = {"count": len(values), "values": values[[i, j]], "labels": (labels[i], labels[j])}
+        if apart and noise > 0:
+            yield i, Finding("disagreement", size=gap, remedy=remedy, facts=facts)

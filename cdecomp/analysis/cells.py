@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..data.rows import Account
+from ..diagnostics.findings import ALARMS, Finding, Findings
 from ..diagnostics.usage import Usage
 from ..engine.fits import FitKey
 from ..engine.health import FitRecord
 from ..engine.plan import Plan, Run, Targets, evaluate, start_run
-from ..errors import CdecompError, counted, listing
+from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
-from ..inference.estimates import GAPS, MEANS, Estimates
+from ..inference.estimates import MEANS, Estimates
 from ..inference.options import Options
 from ..inference.proportions import bounded
-from ..inference.resampling import Task, scheme
+from ..inference.resampling import Task
 from ..inference.small_sample import kish
 from ..learners.chain import Trained
 from ..outcomes.mean import Outcome
 from ..progress import progress_bar, silent
-from ..study.call import Account
 from ..study.study import Study
-from .alarms import Alarm, Cause
 from .estimate import Estimate
 
 
@@ -64,20 +64,22 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The means for one outcome, group and estimator.
-
-    A pooled cell has a member for each imputation, and the first one's comparison and usage.
-    `failures` tells of replicates that were left out.
-    """
+    """The means for one outcome, group and estimator, and what is wrong with them or their fits."""
 
     outcome: Outcome
     comparison: Comparison
     estimator: Estimator
     estimates: Estimates
     usage: Usage
-    alarms: tuple[Alarm, ...] = ()
-    members: tuple[Cell, ...] = ()
-    failures: str = ""
+    findings: Findings
+
+    @property
+    def alarms(self) -> list[Finding]:
+        return [each for each in self.findings if each.kind in ALARMS]
+
+    def note(self, found: Iterable[Finding]) -> None:
+        group = self.comparison.study.group_label(1)
+        self.findings.extend(each._replace(group=group) for each in found)
 
     def __getitem__(self, quantity: str) -> Estimate:
         estimates, study = self.estimates, self.comparison.study
@@ -103,20 +105,12 @@ class Cell:
         return Estimate(value, error, low, high)
 
     @property
-    def imputations(self) -> tuple[Cell, ...]:
-        return self.members or (self,)
-
-    @property
     def failed(self) -> bool:
-        return any(alarm.cause == Cause.FAILURE for alarm in self.alarms)
+        return any(each.kind == "failure" for each in self.findings)
 
     @property
     def doubtful(self) -> bool:
         return bool(self.alarms) and not self.failed
-
-    @property
-    def corrected(self) -> bool:
-        return self.estimates.corrected
 
     @property
     def pair(self) -> tuple[str, Estimator]:
@@ -136,11 +130,21 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Some cells, with what is common to all of them."""
+    """Some cells, with what is common to all of them.
+
+    If they were pooled, `tables` holds the analysis of each completed table, and the cells have the
+    first one's comparisons.
+    """
 
     cells: tuple[Cell, ...]
     account: Account
     options: Options
+    tables: tuple[Analysis, ...] = ()
+
+    def narrowed(self, cells: Sequence[Cell]) -> Analysis:
+        keys = {cell.key for cell in cells}
+        own = tuple(cell for cell in self.cells if cell.key in keys)
+        return replace(self, cells=own, tables=tuple(each.narrowed(cells) for each in self.tables))
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -168,18 +172,6 @@ class Analysis:
         """Any one study, for what all of them share."""
         return self.cells[0].comparison.study
 
-    @property
-    def pooled(self) -> bool:
-        return bool(self.cells[0].members)
-
-    @property
-    def imputations(self) -> list[Analysis]:
-        """The analysis of each completed table, or this one alone."""
-        cells = zip(
-            *([_like(cell, each) for each in cell.imputations] for cell in self.cells), strict=True
-        )
-        return [replace(self, cells=each) for each in cells]
-
     def within(self, comparison: Comparison, outcome: Outcome | None = None) -> list[Cell]:
         return [
             c for c in self.cells if c.comparison is comparison and outcome in (None, c.outcome)
@@ -190,70 +182,3 @@ class Analysis:
 
     def records(self, comparison: Comparison) -> list[FitRecord]:
         return [comparison.records[key] for key in self.usage(comparison).fits]
-
-    def unstable_percentages(self) -> str:
-        names = dict.fromkeys(c.outcome.name for c in self.cells if c["observed"].includes_zero)
-        if not names:
-            return ""
-        return (
-            f"The interval of the observed disparity in {listing(names)} includes zero, so "
-            "percent_reduction is unstable and its interval is unbounded. Report the reduction."
-        )
-
-    def interval_phrase(self, name: Callable[[Any], str] = str) -> str:
-        """Describe the intervals, as a phrase that starts in lower case."""
-        options, design = self.options, self.study.design
-        if options.method == "none":
-            return "no intervals were computed"
-        level = f"{100 * options.level:g}%"
-        cells = [cell for cell in self.cells if not cell.failed] or self.cells
-        drawn = (cell.imputations[0].estimates.replicates for cell in cells)
-        kept = [int(np.isfinite(each[:, 0]).sum()) for each in drawn if each is not None] or [0]
-        done = counted(max(kept), "replicate")
-        done = done if min(kept) == max(kept) else f"{min(kept):,} to {done}"
-        if design.replication is not None:
-            how = f"intervals from {done} of {design.replication.type} weights"
-        elif options.method == "bootstrap":
-            how = f"intervals from {done} of the {scheme(design)}"
-            how = how if self.pooled else f"percentile {how}"
-        elif cells[0].comparison.trained:
-            how = "intervals from the efficient influence function"
-        else:
-            how = "sandwich intervals that account for every fitted model"
-        if self.pooled:
-            how += f", pooled over {len(cells[0].members)} imputations by Rubin's rules"
-        if any(cell.estimates.symmetric for cell in cells):
-            how += _degrees_phrase(cells)
-        checked = [cells[0].estimates.quantities[q] for q in (*GAPS, "mean_counterfactual")]
-        if any(cell.estimates.widens(contrast) for cell in cells for contrast in checked):
-            how += ", widened where events are few"
-        parts = {
-            "weighted": design.weights,
-            "clustered": design.cluster,
-            "stratified": design.strata,
-            "corrected for a finite population": design.fpc,
-        }
-        return f"{level} {how}" + "".join(
-            f", {k} by {name(v)}" for k, v in parts.items() if v is not None
-        )
-
-
-def _like(pooled: Cell, member: Cell) -> Cell:
-    """An estimator that fails on one imputation is left out of all."""
-    return replace(member, usage=Usage(), alarms=pooled.alarms) if pooled.failed else member
-
-
-def _degrees_phrase(cells: Sequence[Cell]) -> str:
-    contrasts = [cells[0].estimates.quantities[name] for name in GAPS]
-    degrees = [
-        cell.estimates.degrees(each) for cell in cells if not cell.failed for each in contrasts
-    ]
-    if not degrees:
-        return ""
-    ends = dict.fromkeys(f"{df:,.0f}" for df in (min(degrees), max(degrees)))
-    phrase, corrected = f" (t with {' to '.join(ends)} df)", [cell.corrected for cell in cells]
-    if not any(corrected):
-        return phrase
-    clusters = "" if cells[0].comparison.study.design.cluster is None else " and few clusters"
-    what = "a small sample" if cells[0].comparison.trained else f"leverage{clusters}"
-    return f"{phrase}, corrected for {what}{'' if all(corrected) else ' where needed'}"

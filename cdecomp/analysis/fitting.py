@@ -2,43 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..data.rows import Account
+from ..diagnostics.findings import Finding, Findings
+from ..diagnostics.fits import fit_findings
 from ..diagnostics.usage import Usage
 from ..engine.fits import fits_of
 from ..engine.health import record
-from ..engine.plan import Plan, evaluate, start_run, step_of
+from ..engine.plan import Plan, Run, evaluate, start_run, step_of
 from ..errors import CdecompError, DataError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of
+from ..formula.values import Array
 from ..inference.estimates import Estimates
 from ..inference.few_events import few_events
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample, with_replicates
-from ..outcomes.mean import Outcome
 from ..progress import progress_bar, silent
-from ..study.call import Account
-from . import alarms
-from .alarms import Alarm, Cause
+from .alarms import disagreements, influence_alarms, range_alarms
 from .cells import Analysis, Cell, Comparison
+from .forced import forced_alarms
 from .learning import split_alarms, trained_in
-from .selection import forced_alarms
 from .weight_alarms import weight_alarms
 
 
-def analyse(
+def fit_plans(
     plans: Sequence[Plan], estimators: Sequence[Estimator], account: Account, options: Options
 ) -> Analysis:
     cells: list[Cell] = []
     with progress_bar("Fitting", None, options.progress, "models", options.resampled) as tick:
         for plan in plans:
             plan.progress = tick
-            cells += _Fitter(plan, account, options).cells(estimators)
+            cells += _fit(Comparison(plan, {}, {}), estimators, account.index, options)
             plan.progress = silent
             if not options.resampled:
                 plan.release()
@@ -48,82 +51,62 @@ def analyse(
     return Analysis(tuple(cells), account, options)
 
 
-class _Fitter:
-    """Works through one plan, an outcome at a time."""
-
-    def __init__(self, plan: Plan, account: Account, options: Options) -> None:
-        self.account, self.options = account, options
-        self.comparison = Comparison(plan, {}, {})
-        # The alarms use influences, so a run is traced for the bootstrap too.
-        self.run = start_run(plan, traced=options.method != "none")
-        self.linearize = None if options.method == "none" else Linearizer(self.run, options.level)
-
-    def cells(self, estimators: Sequence[Estimator]) -> list[Cell]:
-        cells = []
-        for outcome in self.run.study.outcomes.values():
-            cells += self._compared(self._each_estimator(outcome, estimators))
-            self.run.forget(outcome.name)
-        return cells
-
-    def _each_estimator(self, outcome: Outcome, estimators: Sequence[Estimator]) -> list[Cell]:
-        """An estimator that cannot run leaves an empty cell, unless none can."""
+def _fit(
+    comparison: Comparison, estimators: Sequence[Estimator], index: Any, options: Options
+) -> Iterator[Cell]:
+    """An estimator that cannot run leaves an empty cell, unless none can."""
+    # The alarms use influences, so a run is traced for the bootstrap too.
+    study, run = comparison.study, start_run(comparison.plan, traced=options.method != "none")
+    linearize = None if options.method == "none" else Linearizer(run, options.level)
+    empty = Estimates(np.full(2 + len(study.assignment.arms), np.nan), options.level)
+    for outcome in study.outcomes.values():
         cells, errors = [], []
         for estimator in estimators:
+            cell = Cell(outcome, comparison, estimator, empty, Usage(), Findings())
             try:
-                cells.append(self._cell(outcome, estimator))
+                cells.append(_estimated(cell, run, linearize, index))
             except CdecompError as error:
                 errors.append(error)
-                reason = Alarm(Cause.FAILURE, str(error).partition("\n")[0], "")
-                empty = Estimates(
-                    np.full(2 + len(self.run.study.assignment.arms), np.nan), self.options.level
-                )
-                cells.append(Cell(outcome, self.comparison, estimator, empty, Usage(), (reason,)))
+                cell.note([Finding("failure", term=str(error).partition("\n")[0])])
+                cells.append(cell)
         if len(errors) == len(cells):
             raise errors[0]
-        # A fit's record counts its predictions, so it waits for every estimator that shares it.
-        fits = fits_of(self.run)
-        wanted = {key for cell in cells for key in cell.usage.fits} - set(self.comparison.records)
-        self.comparison.records.update({key: record(key, fits[key]) for key in wanted})
-        return [
-            self._with(cell, *alarms.fit_alarms(cell.records, outcome.convergence_remedy))
-            for cell in cells
-        ]
+        _inspect(cells, run, compare=linearize is not None)
+        run.forget(outcome.name)
+        yield from cells
 
-    def _cell(self, outcome: Outcome, estimator: Estimator) -> Cell:
-        run, step = self.run, step_of(means, outcome.name, estimator)
-        values = evaluate(run, lambda run: means(run, outcome.name, estimator))
-        estimates = point_estimates(run, values, self.options.level)
-        usage, found = Usage.of(run, step), list(weight_alarms(run, step))
-        self.comparison.trained.update(trained_in(run, step))
-        if self.linearize is not None:
-            estimates, rows = self.linearize(values, fits_of(run, step).values())
-            events = few_events(run, outcome.name, estimator, run.study.assignment.arms)
-            estimates = replace(estimates, events=events)
-            if not found:
-                index, weighted = self.account.index, bool(usage.weights)
-                found += alarms.influence_alarms(run.study, outcome.name, rows, index, weighted)
-        found += alarms.range_alarms(run.study, outcome.name, estimates.values)
-        found += [*split_alarms(run.plan, estimates), *forced_alarms(run.study, outcome, estimator)]
-        return Cell(outcome, self.comparison, estimator, estimates, usage, tuple(found))
 
-    def _compared(self, cells: list[Cell]) -> list[Cell]:
-        """Compare the estimators that have no alarm of their own."""
-        sound = [cell for cell in cells if not cell.alarms]
-        if len(sound) < 2 or self.linearize is None:
-            return cells
+def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -> Cell:
+    study, step, name = run.study, step_of(means, *cell.pair), cell.outcome.name
+    values = evaluate(run, lambda run: means(run, *cell.pair))
+    estimates = point_estimates(values, cell.estimates.level)
+    usage, found = Usage.of(run, step), list(weight_alarms(run, step))
+    cell.comparison.trained.update(trained_in(run, step))
+    if linearize is not None:
+        estimates, rows = linearize(values, fits_of(run, step).values())
+        estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
+        found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
+    found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
+    cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
+    return replace(cell, estimates=estimates, usage=usage)
+
+
+def _inspect(cells: Sequence[Cell], run: Run, compare: bool) -> None:
+    """Look at one outcome's fits, and `compare` the estimators that have no alarm of their own."""
+    # A fit's record counts its predictions, so it waits for every estimator that shares it.
+    records, fits = cells[0].comparison.records, fits_of(run)
+    wanted = {key for cell in cells for key in cell.usage.fits} - set(records)
+    records.update({key: record(key, fits[key]) for key in wanted})
+    for cell in cells:
+        cell.note(fit_findings(cell.records, cell.outcome.convergence_remedy))
+    sound = [cell for cell in cells if not cell.alarms]
+    if compare and len(sound) > 1:
         estimates, labels = [c.estimates for c in sound], [c.estimator.label for c in sound]
-        found = dict(
-            zip(sound, alarms.disagreements(self.run.study, estimates, labels), strict=True)
-        )
-        return [self._with(cell, found.get(cell)) for cell in cells]
-
-    @staticmethod
-    def _with(cell: Cell, *found: Alarm | None) -> Cell:
-        return replace(cell, alarms=(*cell.alarms, *filter(None, found)))
+        for i, alarm in disagreements(run.study, estimates, labels):
+            sound[i].note([alarm])
 
 
 def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
-    """Replace the sandwich by replicates."""
     working = [cell for cell in cells if not cell.failed]
     try:
         tasks = [cell.task(partial(means_of, [cell.pair])) for cell in working]
@@ -131,14 +114,11 @@ def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
     finally:
         for cell in cells:
             cell.comparison.plan.release()
-    empty = np.full(found[working[0]][0].shape, np.nan), ""
-
-    def resampled(cell: Cell) -> Cell:
-        replicates, failures = found.get(cell, empty)
-        estimates = with_replicates(cell.comparison.study, cell.estimates, replicates)
-        return replace(cell, estimates=estimates, failures=failures)
-
-    return list(map(resampled, cells))
+    empty: tuple[Array, Counter[str]] = np.full(found[working[0]][0].shape, np.nan), Counter()
+    return [
+        replace(c, estimates=with_replicates(c.comparison.study, c.estimates, *found.get(c, empty)))
+        for c in cells
+    ]
 
 
 def _shown_alike(cells: list[Cell]) -> list[Cell]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from ..data.counts import MOST_ROWS
+from ..diagnostics.findings import Finding
 from ..engine.fits import FitKey
 from ..engine.plan import Plan, Run, Step
 from ..errors import CdecompError
@@ -15,7 +16,6 @@ from ..learners.choice import Learners
 from ..learners.targeting import cross_fitting
 from ..study.control import Control
 from ..study.study import Study
-from .alarms import Alarm, Cause
 
 
 def learned_estimators(
@@ -76,19 +76,16 @@ def trained_in(run: Run, step: Step) -> dict[FitKey, Trained]:
     return found
 
 
-def split_alarms(plan: Plan, estimates: Estimates) -> Iterator[Alarm]:
+def split_alarms(plan: Plan, estimates: Estimates) -> Iterator[Finding]:
     fitting = cross_fitting(plan)
     if fitting is None:
         return
     if fitting.learners.folds == 1:
-        finding = "with folds=1 the learners saw the rows that they predict, so they may overfit"
-        yield Alarm(Cause.SPLITS, finding, "Use Learners(folds=5).")
-    contrast = estimates.quantities["reduction"]
-    moved, error = estimates.split_spread(contrast), estimates.interval(contrast)[1]
-    if moved > error:
-        finding = (
-            f"the choice of folds moves the reduction by {moved:.2g}, more than its standard error "
-            f"of {error:.2g}"
-        )
-        remedy = "Use smoother learners, or more repeats."
-        yield Alarm(Cause.SPLITS, finding, remedy, moved / error)
+        yield Finding("unsplit", remedy="Use Learners(folds=5).")
+    for moved, error in estimates.split_spreads():
+        if moved > error:
+            remedy, facts = (
+                "Use smoother learners, or more repeats.",
+                {"moved": moved, "error": error},
+            )
+            yield Finding("splits", size=moved / error, remedy=remedy, facts=facts)

@@ -1,9 +1,9 @@
-"""One call of decompose(): from its data to an Analysis."""
+"""From a call to its Analysis: of one table, or of each completed table and then pooled."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,66 +11,70 @@ from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..imputation.chained import impute
 from ..inference.options import Options
+from ..inference.workers import run_all
 from ..learners.choice import Learners
 from ..learners.targeting import CrossFitting
-from ..study.call import Preparation, Request
+from ..study.call import Call
 from ..study.control import Control
+from ..study.making import make_study
 from .cells import Analysis
 from .compile import compile_plans
-from .fitting import analyse
-from .tables import pooled
+from .fitting import fit_plans
+from .tables import pool
 
 
-@dataclass(frozen=True)
-class Job:
-    request: Request
-    estimators: tuple[Estimator, ...]
-    control: Control
-    learners: Learners | None
-
-    def run(self, data: Any, options: Options) -> Analysis:
-        if isinstance(data, list | tuple):
-            tables = self._prepared(data)
-            return pooled(
-                partial(self._listed, tables), len(tables), options.for_design(tables[0].design)
-            )
-        preparation = Preparation(data, self.request, self.control)
-        options = options.for_design(preparation.design)
-        if not preparation.incomplete:
-            return self._analyse(preparation, preparation.pairs, options, 1)
-        return pooled(partial(self._imputed, preparation), self.control.imputations, options)
-
-    def _prepared(self, tables: Sequence[Any]) -> list[Preparation]:
-        if len(tables) < 2:
-            raise CdecompError(
-                f"data is a list of {len(tables)}. A list holds at least two completed tables, "
-                "from multiple imputation. Pass one table by itself."
-            )
-        found = [Preparation(table, self.request, self.control) for table in tables]
-        if found[0].incomplete:
-            raise CdecompError(
-                "data is a list of completed tables, so missing='impute' has no place. Complete "
-                f"`{found[0].incomplete[0]}` with the rest, or pass the original table."
-            )
-        return found
-
-    def _listed(self, tables: Sequence[Preparation], number: int, options: Options) -> Analysis:
-        return self._analyse(tables[number], tables[number].pairs, options, len(tables))
-
-    def _imputed(self, preparation: Preparation, number: int, options: Options) -> Analysis:
-        pairs = [pair.completed(impute(pair, options.seed, number)) for pair in preparation.pairs]
-        return self._analyse(preparation, pairs, options, self.control.imputations)
-
-    def _analyse(
-        self, preparation: Preparation, pairs: Sequence[Preparation], options: Options, tables: int
-    ) -> Analysis:
-        plans = compile_plans(
-            [pair.study() for pair in pairs],
-            self.estimators,
-            self.control,
-            options.seed,
-            options.resampled,
-            tables,
-            CrossFitting(self.learners, options) if self.learners else None,
+def analyse(
+    data: Any,
+    arguments: Mapping[str, Any],
+    estimators: Sequence[Estimator],
+    control: Control,
+    options: Options,
+) -> Analysis:
+    listed = isinstance(data, list | tuple)
+    if listed and len(data) < 2:
+        raise CdecompError(
+            f"data is a list of {len(data)}. A list holds at least two completed tables, from "
+            "multiple imputation. Pass one table by itself."
         )
-        return analyse(plans, self.estimators, preparation.account(), options)
+    calls = [Call(table, arguments, control) for table in (data if listed else [data])]
+    options, incomplete = options.for_design(calls[0].design), calls[0].incomplete
+    if listed and incomplete:
+        raise CdecompError(
+            "data is a list of completed tables, so missing='impute' has no place. Complete "
+            f"`{incomplete[0]}` with the rest, or pass the original table."
+        )
+    count = control.imputations if incomplete else len(calls)
+    work = partial(_analyse_table, calls, count, estimators, arguments["learners"])
+    if count == 1:
+        return work(options, 0)
+    # Workers take whole tables.
+    task = partial(work, replace(options, n_jobs=1, progress=False, nested=True))
+    with run_all(task, count, options.n_jobs, options.progress, "Imputations", "tables") as found:
+        pooled = pool(list(found))
+    return replace(
+        pooled, options=options, tables=tuple(replace(t, options=options) for t in pooled.tables)
+    )
+
+
+def _analyse_table(
+    calls: Sequence[Call],
+    count: int,
+    estimators: Sequence[Estimator],
+    learners: Learners | None,
+    options: Options,
+    number: int,
+) -> Analysis:
+    call, learning = (
+        calls[number % len(calls)],
+        CrossFitting(learners, options) if learners else None,
+    )
+    try:
+        studies = [make_study(pair, impute(pair, options.seed, number)) for pair in call.pairs]
+        plans = compile_plans(
+            studies, estimators, call.control, options.seed, options.resampled, count, learning
+        )
+        return fit_plans(plans, estimators, call.account(), options)
+    except CdecompError as error:
+        if not number:
+            raise
+        raise type(error)(f"In imputation {number + 1}: {error}") from None

@@ -1,76 +1,132 @@
-"""Analyse each completed table, and pool the results."""
+"""The one place where several completed tables become one answer."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
+
+from ..diagnostics.check import Histogram
+from ..diagnostics.findings import ALARMS, OF_FITS, Finding, Findings
 from ..diagnostics.usage import Usage
-from ..errors import CdecompError, DataError
-from ..inference.options import Options
+from ..errors import DataError
+from ..inference.estimates import Estimates
 from ..inference.pooling import Pooled
-from ..inference.workers import run_all
-from .alarms import Alarm, Cause
-from .cells import Analysis, Cell
+from .cells import Analysis
 
-# Chance can raise these in an imputation or two, and the pooled interval then allows for it.
-_BY_MAJORITY = (Cause.DENSITY, Cause.DISAGREEMENT, Cause.INFLUENCE)
+_T = TypeVar("_T")
+
+# Chance can raise these in a table or two, and the pooled interval then allows for it.
+_BY_MAJORITY = ("density", "disagreement", "influence")
 
 
-def pooled(analyse: Callable[[int, Options], Analysis], count: int, options: Options) -> Analysis:
-    """`analyse` is given an imputation's number. Workers take whole imputations."""
-    task = _Task(analyse, replace(options, n_jobs=1, progress=False, nested=True))
-    with run_all(task, count, options.n_jobs, options.progress, "Imputations", "tables") as found:
-        analyses = list(found)
-    first = analyses[0]
-    for number, other in enumerate(analyses, 1):
-        if _shape(other) != _shape(first):
+class Largest(float):
+    """A number that is pooled by its maximum."""
+
+
+def over_tables(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
+    """Compute something of each table's analysis, and pool it. With one table, just compute it."""
+    return (
+        pool([compute(each) for each in analysis.tables]) if analysis.tables else compute(analysis)
+    )
+
+
+def pool(values: Sequence[Any]) -> Any:
+    """Estimates go by Rubin's rules and numbers by their mean, in any container."""
+    match first := values[0]:
+        case Estimates():
+            return Pooled.of(values)
+        case Findings():
+            return Findings(_findings(values))
+        case Analysis():
+            return _analysis(values)
+        case pd.DataFrame():
+            return _frame(values)
+        case Largest():
+            return max(values)
+        case float() | np.ndarray():
+            return np.mean(values, axis=0)
+        case dict():
+            return {k: pool(own) for k, v in first.items() if (own := _entries(values, k, v))}
+        case Histogram():
+            return first
+        case list() | tuple():
+            parts = map(pool, zip(*values, strict=False))
+            return getattr(first, "_make", type(first))(parts)
+    return first
+
+
+def _entries(dicts: Sequence[dict[Any, Any]], key: Any, first: Any) -> list[Any]:
+    """Where a table lacks an entry, its numbers are zero. Anything else is dropped from all."""
+    own = [each.get(key, 0 * first if isinstance(first, np.ndarray) else None) for each in dicts]
+    return [] if any(each is None for each in own) else own
+
+
+def _analysis(tables: Sequence[Analysis]) -> Analysis:
+    """An estimator that fails on one table is left out of all."""
+    shapes = [(t.account.total, t.outcomes, [cell.key for cell in t.cells]) for t in tables]
+    for number, shape in enumerate(shapes, 1):
+        if shape != shapes[0]:
             raise DataError(
                 f"data: table {number} differs from the first in its rows, groups or outcomes. "
                 "Pass completed versions of one table, with the same rows in the same order."
             )
-    cells = tuple(map(_pooled_cell, zip(*(each.cells for each in analyses), strict=True)))
-    return Analysis(cells, first.account, options)
-
-
-class _Task:
-    def __init__(self, analyse: Callable[[int, Options], Analysis], options: Options) -> None:
-        self.analyse, self.options = analyse, options
-
-    def __call__(self, number: int) -> Analysis:
-        try:
-            return self.analyse(number, self.options)
-        except CdecompError as error:
-            if not number:
-                raise
-            raise type(error)(f"In imputation {number + 1}: {error}") from None
-
-
-def _shape(analysis: Analysis) -> tuple[object, ...]:
-    return analysis.account.total, analysis.outcomes, [cell.key for cell in analysis.cells]
-
-
-def _pooled_cell(members: Sequence[Cell]) -> Cell:
-    alarms = tuple(_pooled_alarms(members))
-    failed = [alarm for alarm in alarms if alarm.cause == Cause.FAILURE]
+    cells, members = [], []
+    for own in zip(*(table.cells for table in tables), strict=True):
+        findings = pool([cell.findings for cell in own])
+        if failed := Findings(each for each in findings if each.kind == "failure"):
+            own, findings = tuple(replace(c, usage=Usage(), findings=failed) for c in own), failed
+        cells.append(replace(own[0], estimates=pool([c.estimates for c in own]), findings=findings))
+        members.append(own)
+    by_table = zip(tables, zip(*members, strict=True), strict=True)
     return replace(
-        members[0],
-        estimates=Pooled.of([member.estimates for member in members]),
-        usage=Usage() if failed else members[0].usage,
-        alarms=tuple(failed) or alarms,
-        members=tuple(members),
-        failures=next((member.failures for member in members if member.failures), ""),
+        tables[0], cells=tuple(cells), tables=tuple(replace(t, cells=c) for t, c in by_table)
     )
 
 
-def _pooled_alarms(members: Sequence[Cell]) -> Iterator[Alarm]:
-    by_cause: dict[Cause, dict[int, Alarm]] = defaultdict(dict)
-    for number, member in enumerate(members):
-        for alarm in sorted(member.alarms, key=lambda alarm: alarm.size):
-            by_cause[alarm.cause][number] = alarm
-    for cause, found in by_cause.items():
-        if cause not in _BY_MAJORITY or 2 * len(found) >= len(members):
-            worst = max(found.values(), key=lambda alarm: alarm.size)
-            where = f"(in {len(found)} of {len(members)} imputations)"
-            yield worst._replace(finding=f"{worst.finding} {where}")
+def _findings(tables: Sequence[Findings]) -> Iterator[Finding]:
+    """Keep what any table finds of a fit, most alarms likewise, and what half find of the rest."""
+    alike: dict[Hashable, list[tuple[int, Finding]]] = defaultdict(list)
+    for number, found in enumerate(tables):
+        seen: Counter[Hashable] = Counter()
+        for each in found:
+            if each.kind in OF_FITS:
+                yield each
+                continue
+            # An alarm is shown at its worst, but each of a check's findings is a problem.
+            seen[each.subject] += each.kind not in ALARMS
+            alike[each.subject, seen[each.subject]].append((number, each))
+    for own in alike.values():
+        count, (_, shown) = len(dict(own)), own[0]
+        if shown.kind in ALARMS:
+            shown = max((each for _, each in own), key=lambda each: each.size)
+        if 2 * count >= len(tables) or shown.kind in set(ALARMS) - set(_BY_MAJORITY):
+            yield shown._replace(tables=(count, len(tables)))
+
+
+def _frame(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Stack replicates. Match other rows by their index, or by their text if they have some."""
+    first = frames[0]
+    if first.index.name == "replicate":
+        return pd.concat(dict(enumerate(frames, 1)), names=["imputation"])
+    if first.empty:
+        return first
+    numbers = [name for name in first.select_dtypes(["number", "bool"]) if name != "group"]
+    if len(numbers) == first.shape[1]:
+        values = np.mean([each.reindex_like(first) for each in frames], axis=0)
+        return pd.DataFrame(values, first.index, first.columns)
+    how = dict.fromkeys(numbers, "mean") | {k: "first" for k in first if k == "working_model"}
+    keys = [name for name in first if name not in how]
+    result = pd.concat(frames).groupby(keys, sort=False, as_index=False).agg(how)[first.columns]
+    return result.assign(
+        **{name: result[name] >= 0.5 for name in numbers if first.dtypes[name] == "bool"},
+        **{
+            name: result[name].round().astype(int)
+            for name in numbers
+            if first.dtypes[name] == "int"
+        },
+    )

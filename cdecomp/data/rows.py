@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -154,3 +155,19 @@ def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
                     f"[table for number, table in data.groupby({name!r}) if int(number) > 0]"
                 )
                 yield message, InferenceWarning
+
+
+@dataclass(frozen=True)
+class Account:
+    """The user's rows: their index, why some were left out, and each column's gaps by group.
+
+    `total` counts the people that they stand for. `notices` are warnings for the user.
+    """
+
+    index: Any
+    total: int
+    subset: str | None
+    exclusions: tuple[Exclusion, ...]
+    missing: dict[str, dict[float, int]]
+    imputed: tuple[str, ...]
+    notices: tuple[Notice, ...]

@@ -67,11 +67,6 @@ class SourceTable(Mapping[str, Vector]):
         table.rows, table._whole, table._clean = len(people), False, {}
         return table
 
-    def with_columns(self, columns: Mapping[str, Vector]) -> SourceTable:
-        table = copy.copy(self)
-        table._clean = {**self._clean, **columns}
-        return table
-
     def detach(self) -> None:
         """Let go of the user's table, so that only the columns read so far travel to workers."""
         del self._frame

@@ -1,34 +1,35 @@
-"""Put an imbalance in words, with an argument to paste that addresses it."""
+"""Record an imbalance, with an argument to paste that addresses it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from ..engine.plan import Run
-from ..errors import listing
 from ..study.formulas import DENSITIES, MODELS, ODDS, Written, argument_for
 from ..study.roles import A
 from ..study.study import Study
 from .balance import Imbalance
 from .features import Column, is_continuous, label
+from .findings import Finding
 from .usage import Usage
 
 
-def sentence(run: Run, imbalance: Imbalance) -> str:
+def imbalance_finding(study: Study, imbalance: Imbalance, remedy: str) -> Finding:
     target, feature, difference, beyond_noise = imbalance
-    what = f"`{label(run.study, feature)}`"
-    if target.values is None:
-        fault = f"does not reproduce {what} in the {target.target.sample} group"
-    else:
-        fault = (
-            f"leaves {what} unbalanced between its sample ({target.place}) and its target "
-            f"({target.target})"
-        )
     whole = target.values is not None and not target.component
-    subject = f"{target.weight}, from {listing(target.models)}," if whole else target.models[0]
-    noise = "" if beyond_noise else ", which is within sampling noise but too large to ignore"
-    size = f"standardized difference {difference:.2f}{noise}"
-    return f"{subject} {fault}: {size}."
+    facts = {
+        "difference": difference,
+        "noise": not beyond_noise,
+        "target": target.target.named(study),
+    }
+    return Finding(
+        "density check" if target.values is None else "balance",
+        target.weight if whole else target.models[0],
+        label(study, feature),
+        str(target.place.named(study)),
+        abs(difference),
+        remedy,
+        facts | {"from": target.models if whole else ()},
+    )
 
 
 def advice(study: Study, usage: Usage, imbalance: Imbalance) -> str:

@@ -10,14 +10,13 @@ import pandas as pd
 
 from ..engine.plan import Run
 from ..engine.samples import STANDARD
-from ..estimators.artificial import mass, sample_at
 from ..fitting.gradients import average, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error
 from ..study.study import Study
+from .check import Check, critical_value
 from .features import Centred, Column, Feature, columns_of, features_of, in_words, label
-from .findings import Findings, critical_value
-from .targets import Target, comparable_mass
+from .targets import Given, Target, rows_at
 
 THRESHOLD = 0.1
 # A weight that leaves this much is flagged even where noise could explain it.
@@ -38,9 +37,11 @@ class Imbalance(NamedTuple):
     beyond_noise: bool
 
 
-def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[Imbalance]]:
+def check_balance(
+    run: Run, targets: Sequence[Target], given: Given
+) -> tuple[Check, list[Imbalance]]:
     """Tabulate every feature, and return each target's worst real imbalance."""
-    study, found, worst = run.study, Findings(), []
+    study, found, worst = run.study, Check(), []
     by_role = {role: columns_of(study, role) for role in study.roles.terms}
     sizes = {column: _size(study, column) for own in by_role.values() for column in own}
     for target in targets:
@@ -48,14 +49,16 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
         if not columns:
             continue
         features = features_of(columns)
-        masses = mass if STANDARD in (target.place, target.target) else comparable_mass
-        base, goal = masses(run, target.place), masses(run, target.target)
+        places = target.place, target.target
+        (own, base), (other, goal) = (
+            rows_at(run, p, given, STANDARD not in places) for p in places
+        )
         base = base if target.kept is None else base * target.kept
         goal = goal if target.target_values is None else goal * target.target_values
         weights = base if target.values is None else base * target.values
 
-        there = Centred(study, columns, sample_at(run, target.target), plain(goal))
-        here = Centred(study, columns, sample_at(run, target.place), plain(base), there.centres)
+        there = Centred(study, columns, other, plain(goal))
+        here = Centred(study, columns, own, plain(base), there.centres)
         position = {column: j for j, column in enumerate(columns)}
         picks = np.array([(position[f[0]], position[f[1]] if f[1:] else -1) for f in features]).T
 
@@ -79,14 +82,9 @@ def check_balance(run: Run, targets: Sequence[Target]) -> tuple[Findings, list[I
         if flagged.any():
             i = _most_telling(np.abs(after), errors, real, large)
             worst.append(Imbalance(target, features[i], after[i], bool(real[i])))
-        common = {
-            "weight": target.weight,
-            "component": target.component,
-            "sample": str(target.place),
-            "target": str(target.target),
-            "sample_name": target.place.sample,
-            "target_name": target.target.sample,
-        }
+        shown, aim = (place.named(study) for place in places)
+        common = {"weight": target.weight, "component": target.component, "sample": str(shown)}
+        common |= {"target": str(aim), "sample_name": shown.sample, "target_name": aim.sample}
         names = [label(study, (column,)) for column in columns]
         words = [in_words(study, column) for column in columns]
         table = {

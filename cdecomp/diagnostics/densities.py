@@ -21,14 +21,14 @@ from ..formula.terms import Term, Terms
 from ..inference.sandwich import standard_error
 from ..study.roles import A
 from ..study.study import Study
+from .check import Check, critical_value
 from .features import is_continuous
-from .findings import Findings, critical_value
 
 _ROWS_PER_COLUMN = 10
 
 
-def check_densities(run: Run, samples: Sequence[Place], outcomes: Sequence[str]) -> Findings:
-    study, found = run.study, Findings()
+def check_densities(run: Run, samples: Sequence[Place], outcomes: Sequence[str]) -> Check:
+    study, found = run.study, Check()
     for drawn in samples:
         group = drawn.source
         for outcome in map(study.outcomes.__getitem__, outcomes):

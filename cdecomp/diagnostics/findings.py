@@ -1,56 +1,45 @@
-"""What the checks return, and the test that they share."""
+"""What is wrong, as records. report/text/problems.py makes them sentences."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
-from scipy import special
+from ..study.arms import Arm
 
-from ..formula.values import Array
-from ..inference.sandwich import degrees_of_freedom
-from ..study.study import Study
-
-# The chance that sampling noise alone draws a complaint from one family of checks.
-FALSE_ALARMS = 0.01
-_BINS = 40
+# Those that mark an estimate as not to be trusted, worst first.
+ALARMS = (
+    "failure", "range", "weight", "convergence", "density", "disagreement", "influence", "ties",
+    "unsplit", "splits", "forced",
+)  # fmt: skip
+# Those that tell of one fit, likewise.
+OF_FITS = ("no z", "unsupported", "separation", "crowded", "aliased")
 
 
-class Histogram(NamedTuple):
-    """Shares of each labelled sample, in bins of a weight's base-10 logarithm."""
+class Finding(NamedTuple):
+    """One problem of some `kind`, in a `model` or weight, at a `term`, within a `sample`.
 
-    title: str
-    edges: Array
-    shares: dict[str, Array]
-    extremes: tuple[float, float]
+    `group` labels the comparison, and `arm` is that of a donor study. A greater `size` is worse.
+    `facts` holds whatever else its sentence needs. `tables` counts the imputations that have it,
+    and all of them.
+    """
+
+    kind: str
+    model: str = ""
+    term: str = ""
+    sample: str = ""
+    size: float = 0.0
+    remedy: str = ""
+    facts: Mapping[str, Any] = {}
+    group: str = ""
+    arm: Arm | None = None
+    tables: tuple[int, int] | None = None
+
+    @property
+    def subject(self) -> tuple[Hashable, ...]:
+        """Findings with one subject are one problem, though their worst terms may differ."""
+        return self.kind, self.group, self.arm, self.model, self.sample
 
 
-@dataclass
-class Findings:
-    """A table's rows, singly or in `tables`; sentences on what is wrong; and what a plot needs."""
-
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    tables: list[pd.DataFrame] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    histograms: list[Histogram] = field(default_factory=list)
-
-
-def critical_value(study: Study, comparisons: int) -> float:
-    """How many standard errors mark a real discrepancy among this many, by Bonferroni's rule."""
-    tail = FALSE_ALARMS / (2 * max(comparisons, 1))
-    return -float(special.stdtrit(degrees_of_freedom(study.real), tail))
-
-
-def histogram(title: str, samples: dict[str, tuple[Array, Array]]) -> Histogram:
-    """Bin weights, given as (values, masses). The end bins take all beyond 1/1000 and 1000."""
-    logs = {k: np.log10(np.clip(values, 1e-3, 1e3)) for k, (values, _) in samples.items()}
-    low, high = min(v.min() for v in logs.values()), max(v.max() for v in logs.values())
-    edges = np.linspace(min(low, -0.3), max(high, 0.3), _BINS + 1)
-    shares = {
-        label: np.histogram(logs[label], edges, weights=masses)[0] / masses.sum()
-        for label, (_, masses) in samples.items()
-    }
-    every = np.concatenate([values[masses > 0] for values, masses in samples.values()])
-    return Histogram(title, edges, shares, (float(every.min()), float(every.max())))
+class Findings(list[Finding]):
+    """A list that is known to hold findings, even when it is empty."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..engine.plan import Run, step_of
+from ..engine.plan import Run
 from ..engine.samples import ONE, STANDARD, ZERO
 from ..estimators.artificial import N_BRIDGE, mass
 from ..fitting.gradients import plain, repeat
@@ -16,10 +16,11 @@ from ..learners.targeting import CrossFitting
 from ..learners.weights import Learned, Weights
 from ..study.formulas import MODELS, argument_for
 from ..study.roles import AY, A, N
-from .advice import sentence
+from .advice import imbalance_finding
 from .balance import check_balance
-from .findings import Findings, critical_value
-from .targets import EVERYTHING, Target, follow_up_targets
+from .check import Check, critical_value
+from .findings import Finding
+from .targets import EVERYTHING, Given, Target, follow_up_targets, rows_at
 from .usage import Usage
 from .weights import Listed, check_weights, follow_up_weights
 
@@ -28,39 +29,35 @@ _WORSE = 1.02
 _MOST_CLIPPED = 0.05
 
 
-def check_learners(run: Run, fitting: CrossFitting, usage: Usage) -> dict[str, Findings]:
+def check_learners(run: Run, fitting: CrossFitting, usage: Usage) -> dict[str, Check]:
     (held,) = cross_fit(run, fitting.learners, fitting.options, compare=True)
-    _use_bridge(run, held)
+    rows, shares = run.plan.real(ZERO).rows, held.split.shares
+    bridge = held.split.bridge(run.study, rows, slice(None), len(shares))
+    given = {
+        N_BRIDGE: (bridge, repeat(mass(run, ZERO), len(shares)) * np.repeat(shares, len(rows)))
+    }
     learned = list(Weights(run, held).listed())
     remedy = "Try a smoother classifier, or cap the weights: control=Control(max_weight=10)"
     listed = [Listed(w.name, w.place, w.values, (w.model,), remedy=remedy) for w in learned]
     targets = [*_targets(learned), *follow_up_targets(run, usage)]
-    balance, imbalances = check_balance(run, targets)
+    balance, imbalances = check_balance(run, targets, given)
     for each in imbalances:
         model = each.target.models[0]
-        balance.problems.append(
-            f"{sentence(run, each)} Add that term to {argument_for(model)}, which names the "
-            f"learner's inputs, or try another learner: Learners(models={{{model!r}: ...}})"
+        remedy = (
+            f"Add that term to {argument_for(model)}, which names the learner's inputs, or try "
+            f"another learner: Learners(models={{{model!r}: ...}})"
         )
+        balance.problems.append(imbalance_finding(run.study, each, remedy))
     return {
-        "weights": check_weights(run, [*listed, *follow_up_weights(run, usage)]),
+        "weights": check_weights(run, [*listed, *follow_up_weights(run, usage)], given),
         "balance": balance,
-        "clipping": _clipping(run, learned),
+        "clipping": _clipping(run, learned, given),
         "learners": _losses(run, held),
     }
 
 
-def _use_bridge(run: Run, held: HeldOut) -> None:
-    """Make this split's bridge the run's own, so that the usual checks see it."""
-    split, rows = held.split, run.plan.real(ZERO).rows
-    copies = len(split.shares)
-    run.plan.matrix(N_BRIDGE, lambda: split.bridge(run.study, rows, slice(None), copies))
-    shares = np.repeat(split.shares, len(rows))
-    run.step(step_of(mass, N_BRIDGE), lambda: repeat(mass(run, ZERO), copies) * shares)
-
-
 def _targets(learned: Sequence[Learned]) -> Iterator[Target]:
-    r = next(each.values for each in learned if each.place == N_BRIDGE)
+    r = next((each.values for each in learned if each.place == N_BRIDGE), None)
     for name, place, values, model, _ in learned:
         target = Target(name, "", place, STANDARD, (AY,), values, (model,))
         if model == "censoring":
@@ -80,24 +77,25 @@ def clipped_shares(weight: Learned, masses: np.ndarray) -> tuple[float, float, f
     return masses @ low / total, masses @ high / total, weighted @ high / weighted.sum()
 
 
-def _clipping(run: Run, learned: Sequence[Learned]) -> Findings:
-    found = Findings()
+def _clipping(run: Run, learned: Sequence[Learned], given: Given) -> Check:
+    found = Check()
     for weight in learned:
-        low, high, carried = clipped_shares(weight, plain(mass(run, weight.place)))
+        low, high, carried = clipped_shares(weight, plain(rows_at(run, weight.place, given)[1]))
         found.rows.append(
             {"weight": weight.name, "share_raised": low, "share_lowered": high, "carried": carried}
         )
         if carried > _MOST_CLIPPED:
+            remedy = (
+                "Either overlap is poor, or the classifier is overconfident: try a smoother one."
+            )
             found.problems.append(
-                f"The odds of {weight.model} were cut to {MOST_ODDS:g} in rows that carry "
-                f"{carried:.0%} of {weight.name}. Either overlap is poor, or the classifier is "
-                "overconfident: try a smoother one."
+                Finding("clipped", weight.model, "", weight.name, carried, remedy)
             )
     return found
 
 
-def _losses(run: Run, held: HeldOut) -> Findings:
-    found = Findings()
+def _losses(run: Run, held: HeldOut) -> Check:
+    found = Check()
     for key, (learner, _, measure, losses) in held.trained.items():
         if losses is None or not losses.size:
             continue
@@ -110,8 +108,8 @@ def _losses(run: Run, held: HeldOut) -> Findings:
         beyond_noise = gap > critical_value(run.study, len(held.trained)) * error
         # The later regressions fit predictions, which the GLM may reproduce almost exactly.
         if beyond_noise and loss > _WORSE * plain_loss and key.name not in ("nu", "eta"):
+            remedy = "Make it smoother, or use the default."
             found.problems.append(
-                f"The learner for {name} predicts worse than the GLM: its held-out {measure} is "
-                f"{loss:.4g} against {plain_loss:.4g}. Make it smoother, or use the default."
+                Finding("learner", name, size=gap, remedy=remedy, facts=found.rows[-1])
             )
     return found

@@ -16,8 +16,9 @@ from ..formula.nodes import Node
 from ..formula.values import Array
 from ..study.arms import EQUALIZED
 from ..study.roles import AY, AZ, Z
+from .check import Check, histogram
 from .features import is_continuous
-from .findings import Findings, histogram
+from .findings import Finding
 from .regions import eligibility_rule
 
 THIN = 20
@@ -37,7 +38,7 @@ class _Need(NamedTuple):
     model: str
 
 
-def check_overlap(run: Run, positivity: bool) -> Findings:
+def check_overlap(run: Run, positivity: bool) -> Check:
     # Any other arm's positivity is checked in its donor study, whose groups share their allowables.
     real, equalized = run.study.origin is None, EQUALIZED in run.study.assignment.arms
     needs = [_Need("Ay-overlap", AY, STANDARD, g, "group_ay") for g in (ONE, ZERO) if real]
@@ -47,39 +48,36 @@ def check_overlap(run: Run, positivity: bool) -> Findings:
         places = run.plan.eligible(Z_MODEL), run.plan.eligible(ONE)
         needs.append(_Need("positivity", Z, *places, "z_given_n"))
 
-    found = Findings()
+    found = Check()
     for need in needs:
         masses = plain(weighted(run, need.target, (W_1T,) if need.role == AZ else ()))
         ratios = _ratio(run, need, need.target)
         thin = masses[ratios > THIN].sum() / masses.sum()
         outside, variable = _outside(run, need, masses)
+        target, sample = (place.named(run.study) for place in (need.target, need.sample))
         found.rows.append(
             {
                 "assumption": need.assumption,
-                "target": str(need.target),
-                "sample": str(need.sample),
+                "target": str(target),
+                "sample": str(sample),
                 "max_ratio": ratios[masses > 1e-9 * masses.max()].max(),
                 "share_thin": thin,
                 "share_outside": outside,
             }
         )
         own = _ratio(run, need, need.sample), plain(mass(run, need.sample))
-        title = f"{need.assumption}: {need.sample.sample} for {need.target.sample}"
+        title = f"{need.assumption}: {sample.sample} for {target.sample}"
         found.histograms.append(histogram(title, {"sample": own, "target": (ratios, masses)}))
 
         # The extremes of a small sample leave part of any target outside by chance.
         limit = max(LARGEST_SHARE, 15 / len(sample_at(run, need.sample).rows))
-        if variable is not None and outside > limit:
-            what = f"{outside:.0%} of the target lies beyond its range of `{variable.text}`"
-        elif thin > limit:
-            variable = None
-            what = f"by {need.model}, {thin:.0%} of the target would need weights above {THIN}"
-        else:
-            continue
-        found.problems.append(
-            f"{need.assumption.capitalize()} is doubtful in the {need.sample.sample} group: "
-            f"{what}, so the estimates rest on extrapolation. {_advice(run, need, variable)}"
-        )
+        beyond = variable if outside > limit else None
+        if beyond or thin > limit:
+            term, size = (beyond.text, outside) if beyond else ("", thin)
+            remedy, facts = _advice(run, need, beyond), {"assumption": need.assumption}
+            found.problems.append(
+                Finding("overlap", need.model, term, sample.sample, size, remedy, facts)
+            )
     return found
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import autograd.numpy as anp
 
 from ..engine.plan import Run, step_of
-from ..engine.samples import ONE, STANDARD, ZERO, Place
+from ..engine.samples import ONE, STANDARD, ZERO, Place, Sample
 from ..estimators.artificial import Z_MODEL, mass, sample_at
 from ..estimators.odds import CONTRASTS, log_odds, odds_model
 from ..estimators.weights import (
@@ -26,6 +26,8 @@ from ..study.roles import AY, A, N, Z
 from .usage import Usage, censoring_name, follow_up_weight, formulas_behind
 
 EVERYTHING = (Z, N, *A)
+# Samples, with their masses, that are not the run's own: a split's bridge, for learners.
+Given = Mapping[Place, tuple[Sample, Traced]]
 
 
 class Target(NamedTuple):
@@ -75,7 +77,7 @@ def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
     for place in usage.censored:
         values = censoring_weight(run, place)
         yield Target(
-            censoring_name(place), "", place, place.whole, EVERYTHING, values, ("censoring",)
+            censoring_name(run, place), "", place, place.whole, EVERYTHING, values, ("censoring",)
         )
     yield from follow_up_targets(run, usage)
 
@@ -112,8 +114,11 @@ def density_target(run: Run, place: Place) -> Target:
     return Target(name, "", place, place.source, (str(place.replaced), *A), None, (name,))
 
 
-def comparable_mass(run: Run, place: Place) -> Traced:
-    """A sample's weights, without the advantaged rows that nobody disadvantaged resembles."""
-    if place.group != 0:
-        return mass(run, place)
-    return mass(run, place) * sample_at(run, place).spread(run.plan.support.alike)
+def rows_at(
+    run: Run, place: Place, given: Given, comparable: bool = False
+) -> tuple[Sample, Traced]:
+    """`comparable` leaves out the advantaged rows that nobody disadvantaged resembles."""
+    sample, masses = given.get(place) or (sample_at(run, place), mass(run, place))
+    if comparable and place.group == 0:
+        masses = masses * sample.spread(run.plan.support.alike)
+    return sample, masses

@@ -10,14 +10,16 @@ import numpy as np
 from ..engine.plan import Run, step_of
 from ..engine.samples import Place
 from ..errors import listing
-from ..estimators.artificial import mass, sample_at
+from ..estimators.artificial import mass
 from ..estimators.weights import censoring_weight, values_of
 from ..fitting.gradients import Traced, average, gather, plain
 from ..formula.values import Array
 from ..inference.sandwich import standard_error
 from ..inference.small_sample import kish
 from ..study.formulas import argument_for
-from .findings import Findings, critical_value, histogram
+from .check import Check, critical_value, histogram
+from .findings import Finding
+from .targets import Given, rows_at
 from .usage import Usage, censoring_name, follow_up_weight, formulas_behind
 
 MEAN_TOLERANCE = 0.1
@@ -40,7 +42,7 @@ def fitted_weights(run: Run, usage: Usage) -> Iterator[Listed]:
         values = values_of(run, w)
         yield Listed(w.name, w.place, values, formulas_behind(run, step_of(values_of, w)))
     for place in usage.censored:
-        yield Listed(censoring_name(place), place, censoring_weight(run, place), ["censoring"])
+        yield Listed(censoring_name(run, place), place, censoring_weight(run, place), ["censoring"])
     yield from follow_up_weights(run, usage)
 
 
@@ -50,10 +52,11 @@ def follow_up_weights(run: Run, usage: Usage) -> Iterator[Listed]:
         yield Listed(name, place, values, ["censoring"], complete)
 
 
-def check_weights(run: Run, listed: Sequence[Listed]) -> Findings:
-    found = Findings()
+def check_weights(run: Run, listed: Sequence[Listed], given: Given) -> Check:
+    found = Check()
     for name, place, traced, formulas, kept, remedy in listed:
-        base, rows = mass(run, place), len(sample_at(run, place).rows)
+        sample, base = rows_at(run, place, given)
+        rows, shown = len(sample.rows), place.named(run.study)
         if kept is not None:
             traced, base = (gather(each, np.flatnonzero(kept)) for each in (traced, base))
             rows = len(base)
@@ -64,7 +67,7 @@ def check_weights(run: Run, listed: Sequence[Listed]) -> Findings:
         found.rows.append(
             {
                 "weight": name,
-                "sample": str(place),
+                "sample": str(shown),
                 "rows": rows,
                 "mean": float(plain(mean)),
                 "sd": float(np.sqrt(average((values - plain(mean)) ** 2, masses))),
@@ -73,7 +76,7 @@ def check_weights(run: Run, listed: Sequence[Listed]) -> Findings:
                 "ess": effective,
             }
         )
-        found.histograms.append(histogram(name, {str(place): (values, masses)}))
+        found.histograms.append(histogram(name, {str(shown): (values, masses)}))
 
         models = listing(map(argument_for, formulas))
         gap = abs(plain(mean) - 1)
@@ -84,14 +87,14 @@ def check_weights(run: Run, listed: Sequence[Listed]) -> Findings:
                     f"Look at overlap and at the balance of {models}, or do without weights: "
                     "variant='sr'"
                 )
+                facts = {"mean": plain(mean)}
                 found.problems.append(
-                    f"{name} averages {plain(mean):.2f} in the {place.sample} sample, where it "
-                    f"should average 1. {remedy or usual}"
+                    Finding("mean", name, "", shown.sample, gap, remedy or usual, facts)
                 )
         if effective < LEAST_EFFECTIVE_SHARE * unweighted * np.mean(values > 0):
             usual = f"Simplify {models}, or cap the weights: control=Control(max_weight=10)"
+            facts = {"rows": rows, "ess": effective}
             found.problems.append(
-                f"A few rows dominate {name}: its largest value is {values.max():,.1f}, and "
-                f"{rows:,} rows count as {effective:,.0f}. {remedy or usual}"
+                Finding("dominated", name, "", shown.sample, values.max(), remedy or usual, facts)
             )
     return found

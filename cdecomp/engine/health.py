@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import counted, listing
 from ..formula.matrix import per_column
 from ..formula.terms import Terms, term_variables
 from ..formula.values import Array
-from ..study.formulas import DENSITIES, MODELS, argument_for
+from ..study.formulas import DENSITIES, MODELS
 from ..study.roles import Z
 from .fits import Fit, FitKey
 from .samples import GROUPS, STANDARD, Place
 
-ROWS_PER_COLUMN = 5
 _EXTREME = 1e-8
 _SKEWED = 1.25
 _MANY_ZEROS = 0.25
@@ -199,68 +195,3 @@ def _unsupported(fit: Fit) -> int:
     found = np.unique(np.concatenate(rows))
     inside = found[found < study.rows]
     return int(fit.plan.support.shared[inside].sum()) + len(found) - len(inside)
-
-
-def model_problems(records: Iterable[FitRecord]) -> dict[str, str]:
-    """Write one short sentence for each kind of trouble, worst first."""
-    by_model: dict[str, list[FitRecord]] = defaultdict(list)
-    for each in records:
-        by_model[each.key.formula].append(each)
-
-    def each_model(pick: str) -> str:
-        """Name the models, putting together those with the same columns."""
-        models: dict[str, list[str]] = defaultdict(list)
-        for model, fits in by_model.items():
-            if names := dict.fromkeys(name for r in fits for name in getattr(r, pick)):
-                models[listing(names, 3)].append(model)
-        return _few([f"{listing(found, 4)} ({names})" for names, found in models.items()])
-
-    problems = {}
-    if any(r.ignores_intervention for r in by_model.get("mu", ())):
-        problems["no z"] = "mu has no term in the intervention. Add it, or write `~ . + ...`."
-    if guessing := {
-        m: n for m, fits in by_model.items() if (n := max(r.unsupported for r in fits))
-    }:
-        model = max(guessing, key=guessing.__getitem__)
-        problems["unsupported"] = (
-            f"{model} predicts for {counted(guessing[model], 'row')} whose combination of values "
-            "never occurs in the rows that it is fitted to, so those predictions are arbitrary. "
-            f"Merge levels, or simplify {listing(map(argument_for, guessing), 3)}."
-        )
-    if infinite := each_model("separated"):
-        problems["separation"] = (
-            f"Separation in {infinite}: some fitted probabilities are 0 or 1. Unless that is true "
-            "by design, merge rare levels or simplify the formula."
-        )
-    if crowded := _crowded(by_model):
-        problems["crowded"] = (
-            f"Too few rows for the columns of {crowded}. With fewer than {ROWS_PER_COLUMN} rows a "
-            "column, estimates are unstable. Use fewer terms."
-        )
-    if aliased := each_model("surprising"):
-        problems["aliased"] = (
-            f"Aliased columns were dropped from {aliased}. Each is constant, or a combination of "
-            "other columns, in the rows that the model is fitted to."
-        )
-    return problems
-
-
-def _crowded(by_model: dict[str, list[FitRecord]]) -> str:
-    def rows_per_column(record: FitRecord) -> float:
-        return record.scarce / max(record.free, 1)
-
-    worst = sorted(
-        (min(fits, key=rows_per_column) for fits in by_model.values()), key=rows_per_column
-    )
-    return _few(
-        [
-            f"{argument_for(r.key.formula)} ({counted(r.free, 'column')}, "
-            f"{counted(r.scarce, 'row')})"
-            for r in worst
-            if rows_per_column(r) < ROWS_PER_COLUMN
-        ]
-    )
-
-
-def _few(items: list[str]) -> str:
-    return "; ".join(items[:2]) + ("; and others in diagnostics().models" if items[2:] else "")

@@ -33,9 +33,9 @@ _NO_OVERLAP = (
 
 
 class Learning(Protocol):
-    """Gives the means in place of the GLM estimators."""
+    """Gives the means in place of the GLM estimators. Each is a vector, with a value a split."""
 
-    def held_out(self, run: Run) -> Sequence[Any]: ...
+    def held_out(self, run: Run, equalized: bool = False) -> Sequence[Any]: ...
 
     def observed(self, run: Run, outcome: str, g: int) -> Traced: ...
 
@@ -137,8 +137,6 @@ class Run:
         # The last solution of each regression, from which that of a like outcome can start.
         self.recent: dict[Hashable, Array] = {}
         self.correction = Switch(on=plan.control.small_sample is True)
-        # By its id, each learned mean and its value in each split.
-        self.by_split: dict[int, tuple[Traced, Array]] = {}
         self.steps: dict[Step, Any] = {}
         self.uses: dict[Step, set[Step]] = {}
         self._about: dict[Step, str | None] = {}
@@ -148,7 +146,7 @@ class Run:
         """Begin a donor study's run, at weights that are a function of these."""
         run, plan.progress = Run(plan, weights, self.warm), self.plan.progress
         run.at_own_weights, run.correction = self.at_own_weights, self.correction
-        run.by_split, run.outer = self.by_split, self
+        run.outer = self
         return run
 
     def nested(self, step: Step | None = None) -> list[Nested]:
@@ -184,7 +182,6 @@ class Run:
         """Free the steps about an outcome, or about any derived from it."""
         names = {outcome, *(name for name, each in self.derived.items() if each.base == outcome)}
         self.steps = {k: v for k, v in self.steps.items() if self._about.get(k) not in names}
-        self.by_split.clear()
         for inner in (value for value in self.steps.values() if isinstance(value, Run)):
             inner.forget(outcome)
 

@@ -31,6 +31,11 @@ class Place(NamedTuple):
             return f"{self.sample}, with outcome"
         return f"{self.sample}, eligible" if self.eligible else self.sample
 
+    def named(self, study: Study) -> Place:
+        """The same, to be shown under a study's own names for its groups."""
+        real = self.group is not None and not self.artificial
+        return self._replace(sample=study.group_name(self.group or 0)) if real else self
+
     @property
     def artificial(self) -> bool:
         return self.replaced is not None

@@ -9,7 +9,7 @@ from ..engine.plan import Plan, Run, shared
 from ..errors import CdecompError
 from ..fitting.gradients import take
 from ..study.arms import Arm
-from ..study.donors import donor_study, reworded
+from ..study.donors import donor_study
 
 
 @contextlib.contextmanager
@@ -17,7 +17,7 @@ def speaking_of(arm: Arm) -> Iterator[None]:
     try:
         yield
     except CdecompError as error:
-        raise type(error)(f"For the {arm}: {reworded(str(error), arm)}") from None
+        raise type(error)(f"For the {arm}: {error}") from None
 
 
 def arm_plan(plan: Plan, arm: Arm) -> Plan:

@@ -63,9 +63,9 @@ class Link:
             self.variance = average((y - self.fit.linear(place, sample)) ** 2, weights)
             if not run.warm and not plain(self.variance) > 1e-16 * np.mean(y**2):
                 raise AssumptionError(
-                    f"{key.name} predicts `{variable.name}` exactly in the {place.sample} group, "
-                    f"so it has no density there. Simplify {argument_for(key.name)}, or use a "
-                    "bridge strategy."
+                    f"{key.name} predicts `{variable.name}` exactly in the "
+                    f"{place.named(run.study).sample} group, so it has no density there. Simplify "
+                    f"{argument_for(key.name)}, or use a bridge strategy."
                 )
 
     def _coding(self, place: Place, sample: Sample) -> Coding:

@@ -38,11 +38,13 @@ def trace(function: Callable[[Traced], Any], weights: Array) -> Any:
 
 
 def gradient(value: Traced, size: int) -> Array:
-    """Differentiate one traced number, visiting only the fits that it depends on.
+    """Differentiate a traced number, or a vector's mean, visiting only the fits that it depends on.
 
     autograd's public jacobian would run back through every fit once for each estimate.
     """
-    return backward_pass(1.0, value._node) if isbox(value) else np.zeros(size)
+    if not isbox(value):
+        return np.zeros(size)
+    return backward_pass(np.full(np.shape(plain(value)), 1 / np.size(plain(value))), value._node)
 
 
 @primitive

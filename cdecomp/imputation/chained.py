@@ -13,7 +13,7 @@ from ..formula.evaluate import Evaluator
 from ..formula.limits import MAX_COLUMNS
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
-from ..study.call import Preparation
+from ..study.call import Call
 from ..study.forms import scale_of
 from ..study.roles import Z
 from .draws import categories, matched
@@ -21,13 +21,13 @@ from .draws import categories, matched
 SWEEPS = 8
 
 
-def impute(preparation: Preparation, seed: int, number: int) -> dict[str, Vector]:
+def impute(call: Call, seed: int, number: int) -> dict[str, Vector]:
     """Complete the columns that need it, on the analysed rows. Each number has its own stream."""
-    table, rng = preparation.table, np.random.default_rng([seed, 2, number])
-    completed = {name: table[name].values.copy() for name in preparation.incomplete}
-    for level in (preparation.advantaged, *preparation.disadvantaged) if completed else ():
-        rows = preparation.rows_of(level)
-        chain = _Chain(preparation, rows, f"{preparation.roles.group} = {level.value}", rng)
+    table, rng = call.table, np.random.default_rng([seed, 2, number])
+    completed = {name: table[name].values.copy() for name in call.incomplete}
+    for level in (call.advantaged, *call.disadvantaged) if completed else ():
+        rows = call.rows_of(level)
+        chain = _Chain(call, rows, f"{call.roles.group} = {level.value}", rng)
         chain.run()
         for name, values in completed.items():
             values[rows] = chain.columns[name].values
@@ -37,14 +37,12 @@ def impute(preparation: Preparation, seed: int, number: int) -> dict[str, Vector
 class _Chain:
     """One group's variables. Missing outcomes are drawn too, only so that they can predict."""
 
-    def __init__(
-        self, preparation: Preparation, rows: Array, label: str, rng: np.random.Generator
-    ) -> None:
-        self.preparation, self.rng, roles = preparation, rng, preparation.roles
+    def __init__(self, call: Call, rows: Array, label: str, rng: np.random.Generator) -> None:
+        self.call, self.rng, roles = call, rng, call.roles
         names = roles.variables(*roles.terms)
-        self.columns = {name: preparation.table[name].take(rows) for name in names}
-        outcomes = {f"outcome {j}": Vector(v[rows]) for j, v in enumerate(_predictors(preparation))}
-        drawn = [*preparation.incomplete, *(k for k, v in outcomes.items() if not v.missing.all())]
+        self.columns = {name: call.table[name].take(rows) for name in names}
+        outcomes = {f"outcome {j}": Vector(v[rows]) for j, v in enumerate(_predictors(call))}
+        drawn = [*call.incomplete, *(k for k, v in outcomes.items() if not v.missing.all())]
         self.columns |= {name: outcomes[name] for name in drawn if name in outcomes}
         self.gaps = {k: self.columns[k].missing for k in drawn if self.columns[k].missing.any()}
         for name, gaps in self.gaps.items():
@@ -57,16 +55,16 @@ class _Chain:
             values[gaps] = rng.choice(values[~gaps], gaps.sum())
         self.discrete = {name: self._is_discrete(name) for name in self.columns}
         self._value = partial(Evaluator(), columns=self.columns)
-        self.scales = {k: scale_of(k, preparation.atoms, self._value) for k in self.columns}
+        self.scales = {k: scale_of(k, call.atoms, self._value) for k in self.columns}
         self.blocks = {name: self._block(name) for name in self.columns}
         self.fixed = np.vstack([np.ones(len(rows)), *self._curves(), *self._weights(rows)])
-        design, psu = preparation.design, preparation.psu[rows]
+        design, psu = call.design, call.psu[rows]
         self.places = [] if design.cluster is None else [psu]
         self.places += [] if design.strata is None else [design.stratum[psu]]
         self.surroundings = {name: self._surroundings(name) for name in self.gaps}
 
     def run(self) -> None:
-        if not set(self.gaps) & set(self.preparation.incomplete):
+        if not set(self.gaps) & set(self.call.incomplete):
             return
         for _ in range(SWEEPS if len(self.gaps) > 1 else 1):
             for name in sorted(self.gaps, key=lambda name: self.gaps[name].sum()):
@@ -76,11 +74,11 @@ class _Chain:
     def _draw(self, name: str) -> None:
         values, wanted, eligible = self.columns[name].values, self.gaps[name], self._eligible()
         known = ~wanted
-        if name in self.preparation.roles.variables(Z) and (known & eligible).any():
+        if name in self.call.roles.variables(Z) and (known & eligible).any():
             known, wanted = known & eligible, wanted & eligible
         others = (block for other, block in self.blocks.items() if other != name)
         x = np.vstack([self.fixed, *self.surroundings[name], *others])
-        if self.preparation.rule is not None and name not in self.preparation.rule.variables:
+        if self.call.rule is not None and name not in self.call.rule.variables:
             x = np.vstack([x, eligible])
         if len(x) * len(self.blocks[name]) > MAX_COLUMNS:
             raise LimitError(
@@ -95,15 +93,15 @@ class _Chain:
         self.blocks[name] = self._block(name)
 
     def _eligible(self) -> Array:
-        rule, rows = self.preparation.rule, self.fixed.shape[1]
+        rule, rows = self.call.rule, self.fixed.shape[1]
         if rule is None:
             return np.ones(rows, dtype=bool)
         return Evaluator().condition(rule, self.columns, rows) == 1
 
     def _keep_rule(self) -> None:
         """Whoever was treated must be eligible, and whoever is not eligible gets the rule's Z."""
-        rule = self.preparation.rule
-        if rule is None or not (fixed := self.preparation.ruled_values):
+        rule = self.call.rule
+        if rule is None or not (fixed := self.call.ruled_values):
             return
         treated = np.zeros(self.fixed.shape[1], dtype=bool)
         for name, value in fixed.items():
@@ -126,7 +124,7 @@ class _Chain:
         column = self.columns[name]
         declared = any(
             atom.value in ("factor", "as.factor", "C") and atom.args[0].value == name
-            for atom in self.preparation.atoms
+            for atom in self.call.atoms
             if atom.kind == "call"
         )
         return column.labelled or declared or len(column.distinct()) <= 2
@@ -146,15 +144,15 @@ class _Chain:
     def _curves(self) -> list[Array]:
         """The formulas' splines and powers of the variables that are complete."""
         found = []
-        for atom in self.preparation.atoms:
-            if atom.kind != "name" and not set(atom.variables) & set(self.preparation.incomplete):
+        for atom in self.call.atoms:
+            if atom.kind != "name" and not set(atom.variables) & set(self.call.incomplete):
                 value = _quietly(atom, self.columns)
                 if value and value.per_row and not value.labelled and not value.missing.any():
                     found.append(np.nan_to_num(np.atleast_2d(value.values.T), posinf=0, neginf=0))
         return found
 
     def _weights(self, rows: Array) -> list[Array]:
-        weights = self.preparation.weights[rows]
+        weights = self.call.weights[rows]
         weights = np.maximum(weights, weights[weights > NO_WEIGHT * weights.mean()].min())
         return [np.log(weights)] if np.ptp(weights) else []
 
@@ -168,10 +166,10 @@ class _Chain:
         ]
 
 
-def _predictors(preparation: Preparation) -> list[Array]:
+def _predictors(call: Call) -> list[Array]:
     found: dict[tuple[int, Hashable], Array] = {}
-    for outcome in preparation.outcomes.values():
-        found |= outcome.predictors(preparation.responses)
+    for outcome in call.outcomes.values():
+        found |= outcome.predictors(call.responses)
     ranked = (found[key] for key in sorted(found, key=lambda key: key[0]))
     return list({values.tobytes(): values for values in ranked}.values())
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +84,7 @@ class Estimates:
     `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
     Replicates are the bootstrap's, unless there is a `replication`. Learners give the values of
     each of their `splits`, in columns. `events` is there where they may be few.
+    `failures` counts the replicates that failed, by reason.
     """
 
     values: Array
@@ -94,14 +96,27 @@ class Estimates:
     replication: Replication | None = None
     splits: Array | None = None
     events: Events | None = None
+    failures: Counter[str] = field(default_factory=Counter)
 
     @property
     def quantities(self) -> dict[str, Contrast]:
         return quantities(len(self.values))
 
-    def split_spread(self, contrast: Contrast) -> float:
-        """A contrast's standard deviation between splits."""
-        return np.nan if self.splits is None else float(contrast.value(self.splits).std(ddof=1))
+    def split_spreads(self) -> list[tuple[float, float]]:
+        """The reduction's standard deviation between any splits, and its standard error."""
+        contrast = self.quantities["reduction"]
+        if self.splits is None:
+            return []
+        return [(contrast.value(self.splits).std(ddof=1), self.plain_interval(contrast)[1])]
+
+    def extras(self, contrast: Contrast) -> dict[str, float]:
+        """What tidy() lists beside a contrast's interval."""
+        return {}
+
+    @property
+    def kept(self) -> int:
+        """The replicates that did not fail."""
+        return 0 if self.replicates is None else int(np.isfinite(self.replicates[:, 0]).sum())
 
     @property
     def corrected(self) -> bool:

@@ -31,11 +31,10 @@ class Linearized(NamedTuple):
     influences: Array
 
 
-def point_estimates(run: Run, values: Sequence[Traced], level: float) -> Estimates:
-    splits = np.array([run.by_split[id(v)][1] for v in values if id(v) in run.by_split])
-    several = len(splits) == len(values) and splits.shape[1] > 1
-    points = np.array([plain(value) for value in values], dtype=float)
-    return Estimates(points, level, splits=splits if several else None)
+def point_estimates(values: Sequence[Traced], level: float) -> Estimates:
+    """Learners give a vector for each estimate, with its value in each split."""
+    splits = np.array([np.atleast_1d(plain(value)) for value in values], dtype=float)
+    return Estimates(splits.mean(axis=1), level, splits=splits if splits.shape[1] > 1 else None)
 
 
 class Linearizer:
@@ -61,7 +60,7 @@ class Linearizer:
         if corrected:
             rows *= cluster_inflation(study)
             steadiness = Steadiness.of(study, rows)
-        points, spread = point_estimates(self._run, values, self._level), covariance(study, rows)
+        points, spread = point_estimates(values, self._level), covariance(study, rows)
         if points.splits is not None:
             spread = spread + np.cov(points.splits) / points.splits.shape[1]
         found = replace(points, covariance=spread, df=self._df, steadiness=steadiness)

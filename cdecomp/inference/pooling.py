@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -48,7 +49,20 @@ class Pooled(Estimates):
         # Each table's cells keep their own score limits, of which the widest counts.
         few = [each.events for each in members if each.events]
         events = Events(*map(np.concatenate, zip(*few, strict=True))) if few else None
-        return cls(values, members[0].level, df=members[0].df, events=events, members=members)
+        first, failures = members[0], next((m.failures for m in members if m.failures), Counter())
+        return cls(
+            values, first.level, df=first.df, events=events, failures=failures, members=members
+        )
+
+    def split_spreads(self) -> list[tuple[float, float]]:
+        return [pair for each in self.members for pair in each.split_spreads()]
+
+    def extras(self, contrast: Contrast) -> dict[str, float]:
+        return dict(zip(("df", "fmi"), self.pool(contrast)[2:], strict=True))
+
+    @property
+    def kept(self) -> int:
+        return self.members[0].kept
 
     @cached_property
     def _alike(self) -> bool:

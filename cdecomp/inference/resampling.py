@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -118,8 +118,8 @@ def _replicated(run: Run, task: Task) -> Array | str:
     return values if np.isfinite(values).all() else "an estimate that is not finite"
 
 
-def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, str]]:
-    """Return each task's replicates, with NaN for one that failed, and a sentence on failures."""
+def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, Counter[str]]]:
+    """Return each task's replicates, with NaN for one that failed, and why those failed."""
     results: list[dict[int, Array]] = [{} for _ in tasks]
     failures: list[Counter[str]] = [Counter() for _ in tasks]
     replication = tasks[0].plan.study.design.replication
@@ -141,32 +141,25 @@ def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, str]]
                     raise BootstrapError(
                         f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
                         f"({failed.total():,} of the first {number + 1:,})"
-                        f"{f' for {who}' if tasks[1:] else ''}: {_reasons(failed)}. Merge rare "
+                        f"{f' for {who}' if tasks[1:] else ''}: {reasons(failed)}. Merge rare "
                         f"levels, simplify the models, or {other}."
                     )
 
-    def gathered(own: dict[int, Array], failed: Counter[str]) -> tuple[Array, str]:
-        replicates = np.full((count, len(next(iter(own.values())))), np.nan)
-        replicates[list(own)] = list(own.values())
-        sentence = (
-            f"{failed.total():,} of {count:,} {what} failed and were left out: "
-            f"{_reasons(failed)}. The intervals may be too narrow. Merging rare levels helps."
-        )
-        return replicates, sentence if failed else ""
-
-    return list(map(gathered, results, failures))
+    tables = [np.full((count, len(next(iter(own.values())))), np.nan) for own in results]
+    for table, own in zip(tables, results, strict=True):
+        table[list(own)] = list(own.values())
+    return list(zip(tables, failures, strict=True))
 
 
-def with_replicates(study: Study, estimates: Estimates, replicates: Array) -> Estimates:
-    return Estimates(
-        estimates.values,
-        estimates.level,
-        df=degrees_of_freedom(study),
-        replicates=replicates,
-        replication=study.design.replication,
-        events=estimates.events,
+def with_replicates(
+    study: Study, estimates: Estimates, replicates: Array, failures: Counter[str]
+) -> Estimates:
+    """Put replicates in the place of any sandwich."""
+    found = replace(estimates, covariance=None, steadiness=None, df=degrees_of_freedom(study))
+    return replace(
+        found, replicates=replicates, replication=study.design.replication, failures=failures
     )
 
 
-def _reasons(failures: Counter[str]) -> str:
+def reasons(failures: Counter[str]) -> str:
     return "; ".join(f"{count:,} with {reason}" for reason, count in failures.most_common(5))

@@ -51,12 +51,14 @@ def odds(chances: Array) -> Array:
 
 @dataclass(eq=False)
 class Setup:
-    """What all folds share. In a donor study only the counterfactual mean is wanted."""
+    """What all folds share. The `observed` means may be wanted, the `equalized` one, or both."""
 
     study: Study
     learners: Learners
     seed: int
     responses: dict[str, Array]
+    observed: bool
+    equalized: bool
     _coded: dict[Terms, tuple[list[Coded], Array]] = field(default_factory=dict)
 
     def inputs(self, terms: Terms, sample: Sample) -> Array:
@@ -115,10 +117,12 @@ class Chain:
 
         groups = (0, 1) if study.origin is None else ()
         self._standardizing([g for g in groups if not study.population.is_group(g)])
-        self._interventional()
+        if setup.equalized:
+            self._interventional()
         for outcome in study.outcomes:
-            self._counterfactual(outcome)
-            for g in groups:
+            if setup.equalized:
+                self._counterfactual(outcome)
+            for g in groups if setup.observed else ():
                 self._observed(outcome, g)
 
     def _rows(self, held: bool, marked: Array) -> Sample:

@@ -16,6 +16,7 @@ from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..inference.options import Options
 from ..inference.workers import run_all
+from ..study.arms import EQUALIZED
 from .chain import Chain, Setup, Trained
 from .choice import Learners
 from .splits import Split, make_split
@@ -50,11 +51,20 @@ class _Task:
         return _Folded(chain.on_rows, chain.on_bridge, chain.trained)
 
 
-def cross_fit(run: Run, learners: Learners, options: Options, compare: bool) -> list[HeldOut]:
+def cross_fit(
+    run: Run,
+    learners: Learners,
+    options: Options,
+    compare: bool = False,
+    only_equalized: bool = False,
+) -> list[HeldOut]:
     """To `compare` with the GLMs, the first split alone is run."""
     plan, folds = run.plan, learners.folds
     splits = [make_split(plan, learners, r) for r in range(1 if compare else learners.repeats)]
-    task = _Task(Setup(plan.study, learners, plan.seed, _responses(run)), splits, compare)
+    observed = plan.study.origin is None and not only_equalized
+    equalized = only_equalized or EQUALIZED in plan.study.assignment.arms
+    setup = Setup(plan.study, learners, plan.seed, _responses(run), observed, equalized)
+    task = _Task(setup, splits, compare)
     found, jobs = (
         [HeldOut(split, r) for r, split in enumerate(splits)],
         0 if options.nested else options.n_jobs,

@@ -6,9 +6,10 @@ influence function.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+import autograd.numpy as anp
 import numpy as np
 
 from ..engine.fits import FitKey
@@ -20,25 +21,29 @@ from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, average, inverse_link, plain, repeat
 from ..formula.values import Array
 from ..inference.options import Options
+from ..study.arms import EQUALIZED
 from ..study.budget import CELL
 from .chain import regression_key
 from .choice import Learners
 from .crossfit import HeldOut, cross_fit
 from .splits import MOST_ENUMERATED, draws
-from .weights import Weights
+from .weights import Weights, learned_weights
 
 _MARGIN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class CrossFitting:
-    """Gives a plan its means. Each is the average over the splits."""
+    """Gives a plan its means."""
 
     learners: Learners
     options: Options
 
-    def held_out(self, run: Run) -> list[HeldOut]:
-        return run.plan.part("held out", lambda: cross_fit(run, self.learners, self.options, False))
+    def held_out(self, run: Run, equalized: bool = False) -> list[HeldOut]:
+        """The learners that equalize are trained only if the call assigns that, or parts() asks."""
+        later = equalized and EQUALIZED not in run.study.assignment.arms
+        train = partial(cross_fit, run, self.learners, self.options, only_equalized=later)
+        return run.plan.part(("held out", "equalized") if later else "held out", train)
 
     def kept_bytes(self, plan: Plan) -> float:
         """The held-out predictions, and the trace of one outcome's targeting."""
@@ -50,26 +55,21 @@ class CrossFitting:
         return CELL * self.learners.repeats * each
 
     def observed(self, run: Run, outcome: str, g: int) -> Traced:
-        if outcome in run.derived:
-            return self._weighted(run, outcome, g, False)
-        return self._averaged(run, outcome, lambda steps: steps.observed(g))
+        return self._by_split(run, outcome, g, False)
 
     def counterfactual(self, run: Run, outcome: str) -> Traced:
+        return self._by_split(run, outcome, 1, True)
+
+    def _by_split(self, run: Run, outcome: str, g: int, equalized: bool) -> Traced:
+        splits = learned_weights(run, equalized)
         if outcome in run.derived:
-            return self._weighted(run, outcome, 1, True)
-        return self._averaged(run, outcome, _Steps.counterfactual)
-
-    def _weighted(self, run: Run, outcome: str, g: int, counterfactual: bool) -> Traced:
-        """Nothing was learned of a derived outcome, so it is weighted."""
-        splits, base = (Weights(run, held) for held in self.held_out(run)), run.base_of(outcome)
-        product = sum(each.for_outcome(base, g, counterfactual) for each in splits)
-        return average(response(run, outcome, GROUPS[g]), mass(run, GROUPS[g]) * product)
-
-    def _averaged(self, run: Run, outcome: str, mean: Callable[[_Steps], Traced]) -> Traced:
-        values = [mean(_Steps(run, held, outcome)) for held in self.held_out(run)]
-        result = sum(values) / len(values)
-        run.by_split[id(result)] = result, np.array([plain(value) for value in values])
-        return result
+            # Nothing was learned of it, so it is weighted.
+            product = sum(each.for_outcome(run.base_of(outcome), g, equalized) for each in splits)
+            return average(response(run, outcome, GROUPS[g]), mass(run, GROUPS[g]) * product)
+        steps = (_Steps(weights, outcome) for weights in splits)
+        return anp.stack(
+            [each.counterfactual() if equalized else each.observed(g) for each in steps]
+        )
 
 
 def cross_fitting(plan: Plan) -> CrossFitting | None:
@@ -77,9 +77,14 @@ def cross_fitting(plan: Plan) -> CrossFitting | None:
 
 
 class _Steps:
-    def __init__(self, run: Run, held: HeldOut, outcome: str) -> None:
-        self.run, self.held, self.outcome = run, held, outcome
-        self.weights, self.name = Weights(run, held), run.study.outcomes[outcome].working_family
+    def __init__(self, weights: Weights, outcome: str) -> None:
+        self.run, self.held, self.weights, self.outcome = (
+            weights.run,
+            weights.held,
+            weights,
+            outcome,
+        )
+        self.name = weights.study.outcomes[outcome].working_family
         self.family = FAMILIES[self.name]
 
     def observed(self, g: int) -> Traced:

@@ -35,8 +35,8 @@ class Weights:
         study, population, rows = self.study, self.study.population, self.plan.real(place).rows
         if population.is_group(g):
             return np.ones(len(rows))
-        if (outer := self.run.outer) and outer.plan.learning and (origin := study.origin):
-            real = Weights(outer, outer.plan.learning.held_out(outer)[self.held.repeat])
+        if self.run.outer and (origin := study.origin):
+            real = learned_weights(self.run.outer)[self.held.repeat]
             return real.standardizing(origin.arm.g, GROUPS[origin.arm.g])[origin.within(rows)]
         if population.external is not None:
             return capped(self.run, odds(self.held.on_rows[standard_key(g)][rows]))
@@ -85,11 +85,21 @@ class Weights:
                 yield Learned(f"w_{g}T", place, self.standardizing(g, place), key.formula, chances)
             for name in study.outcomes:
                 seen = self.plan.observed(g, name)
-                if seen.observed == name:
+                if seen.observed == name and censoring_key(name, g) in found:
                     values = self.censoring(name, g)[self.plan.real(seen).within]
                     chances = 1 - found[censoring_key(name, g)][rows(seen)]
-                    yield Learned(f"w_C[{seen.sample}, {name}]", seen, values, "censoring", chances)
+                    yield Learned(
+                        f"w_C[{study.group_name(g)}, {name}]", seen, values, "censoring", chances
+                    )
+        if W_ZN not in found:
+            return
         chances = np.where(study.eligible[rows(ONE)], found[W_ZN][rows(ONE)], 0.5)
         yield Learned("w_ZN[learned]", ONE, self.interventional(), W_ZN.formula, chances)
         values, chances = self.bridge().ravel(), self.held.on_bridge[R].ravel()
         yield Learned("w_N[learned]", N_BRIDGE, values, R.formula, chances)
+
+
+def learned_weights(run: Run, equalized: bool = False) -> list[Weights]:
+    """Each split's weights, if there are learners. With `equalized`, they include w_ZN."""
+    learning = run.plan.learning
+    return [Weights(run, held) for held in learning.held_out(run, equalized)] if learning else []

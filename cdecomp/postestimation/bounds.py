@@ -5,11 +5,13 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..analysis.cells import Analysis, Cell
+from ..analysis.tables import over_tables
 from ..arguments import as_list
 from ..errors import CdecompError, listing, suggestion
 from ..inference.estimates import Estimates, combination
@@ -109,21 +111,16 @@ def bound(
     stated = _stated(r2_outcome, r2_intervention, bool(benchmarks))
     _check_supported(analysis, modifier)
 
-    found = {}
-    for comparison in analysis.comparisons:
-        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
-        for each in (
-            susceptibilities(cells, benchmarks, modifier, analysis.options) if cells else ()
-        ):
-            scenarios = [
-                _multiple(names, multiple, *strengths)
-                for names, strengths in zip(benchmarks, each.strengths, strict=True)
-                for multiple in multiples
-            ]
-            found[each.cell] = Bounds(
-                each.cell, each.scales, scenarios + stated, rho, bool(modifier)
-            )
-    return [found[cell] for cell in analysis.cells if cell in found]
+    found, bounds = over_tables(analysis, partial(susceptibilities, benchmarks, modifier)), []
+    for cell in (cell for cell in analysis.cells if not cell.failed):
+        scales, strengths = found[cell.key]
+        scenarios = [
+            _multiple(names, multiple, *own)
+            for names, own in zip(benchmarks, strengths, strict=True)
+            for multiple in multiples
+        ]
+        bounds.append(Bounds(cell, scales, scenarios + stated, rho, modifier))
+    return bounds
 
 
 def _check_supported(analysis: Analysis, modifier: bool) -> None:

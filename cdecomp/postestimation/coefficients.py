@@ -11,55 +11,51 @@ import pandas as pd
 from scipy import special
 
 from ..analysis.cells import Analysis, Cell
+from ..analysis.tables import over_tables
 from ..engine.fits import FitKey, fits_of
 from ..engine.health import FitRecord
 from ..engine.plan import Run
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
 from ..fitting.gradients import Traced
-from ..inference.estimates import combination
-from ..inference.options import Options
-from ..inference.pooling import rubin
+from ..inference.estimates import Estimates, combination
 from ..inference.sandwich import covariance, degrees_of_freedom, influence
 from .bracket_names import bracketed
 from .further import further_estimates
 
 
-def coefficients(cell: Cell, key: FitKey) -> pd.DataFrame:
-    """A fit's coefficients, a column to a level, averaged over any imputations."""
-    records = [each.comparison.records[key] for each in cell.imputations]
-    frames = [pd.DataFrame(np.atleast_2d(r.coef).T, r.columns, r.levels or [""]) for r in records]
-    return sum(frame.reindex_like(frames[0]) for frame in frames) / len(frames)
+def coefficients(analysis: Analysis, key: FitKey) -> pd.DataFrame:
+    """A fit's coefficients, a column to a level, in an analysis of one cell."""
+    fit = analysis.cells[0].comparison.records[key]
+    return pd.DataFrame(np.atleast_2d(fit.coef).T, fit.columns, fit.levels or [""])
 
 
-def coefficient_table(cell: Cell, key: FitKey, options: Options) -> pd.DataFrame:
-    tables = [_table(each, key, options) for each in cell.imputations]
-    table = tables[0]
-    if tables[1:]:
-        values = np.array([each.reindex(table.index) for each in tables]).transpose(1, 2, 0)
-        pools = [rubin(coefs, errors, df.mean())[:3] for coefs, errors, df in values]
-        table = pd.DataFrame(pools, table.index, table.columns)
+def coefficient_table(analysis: Analysis, key: FitKey) -> pd.DataFrame:
+    own, found = combination(1), over_tables(analysis, partial(_each_coefficient, key))
+    rows = [(*each.plain_interval(own)[:2], each.degrees(own)) for each in found.values()]
+    table = pd.DataFrame(rows, list(found), ["Estimate", "Std. Error", "df"])
     t = table["Estimate"] / table["Std. Error"]
     p = 2 * special.stdtr(table.pop("df"), -t.abs())
     return table.assign(**{"t value": t, "Pr(>|t|)": p})
 
 
-def _table(cell: Cell, key: FitKey, options: Options) -> pd.DataFrame:
-    study, record = cell.comparison.study, cell.comparison.records[key]
-    coef, targets = record.coef.ravel(), partial(_coefficients, cell.pair, key)
+def _each_coefficient(key: FitKey, analysis: Analysis) -> dict[str, Estimates]:
+    (cell,), options = analysis.cells, analysis.options
+    study, fit = cell.comparison.study, cell.comparison.records[key]
+    targets, df = partial(_coefficients, cell.pair, key), degrees_of_freedom(study)
     if study.design.replication is None:
         with (
             cell.comparison.reopened([cell], traced=True) as run,
-            run.correction.turned(cell.corrected or run.correction.on, spared=False),
+            run.correction.turned(cell.estimates.corrected or run.correction.on, spared=False),
         ):
-            errors = np.sqrt(np.diag(covariance(study, influence(study, targets(run)))))
+            variances = np.diag(covariance(study, influence(study, targets(run))))
+        found = [Estimates(np.zeros(1), options.level, np.array([[v]]), df) for v in variances]
     else:
         options = replace(options, method="replicate weights")
         (found,) = further_estimates([cell.task(targets)], 1, options)
-        errors = np.array([each.interval(combination(1))[1] for each in found])
-    names = [f"{level}: {column}" for level in record.levels for column in record.columns]
-    numbers = {"Estimate": coef, "Std. Error": np.where(np.isnan(coef), np.nan, errors)}
-    return pd.DataFrame(numbers, names or list(record.columns)).assign(df=degrees_of_freedom(study))
+    names = [f"{level}: {column}" for level in fit.levels for column in fit.columns] or fit.columns
+    values = fit.coef.reshape(-1, 1)
+    return {k: replace(e, values=v) for k, e, v in zip(names, found, values, strict=True)}
 
 
 def _coefficients(pair: tuple[str, Estimator], key: FitKey, run: Run) -> list[Traced]:

@@ -8,18 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.cells import Analysis
+from ..analysis.tables import over_tables
 from ..data.groups import Level
 from ..formula.values import Array, Vector
 from ..study.roles import AY, AZ, N, Z
 from ..study.study import Study
 
 OUTCOME = "outcome"
+_Numbers = tuple[tuple[str, str, str | None], Array]
 
 
 class Line(NamedTuple):
     """A number, or one `level` of a category, with an entry for each group, the advantaged last.
 
-    Means and variances are weighted. `counts` are rows, and None for a number.
+    Means and variances are weighted. `counts` are the rows at a level.
     """
 
     role: str
@@ -27,7 +29,7 @@ class Line(NamedTuple):
     level: str | None
     means: Array
     variances: Array
-    counts: Array | None
+    counts: Array
 
     @property
     def differences(self) -> Array:
@@ -47,18 +49,13 @@ def levels_of(analysis: Analysis) -> list[Level]:
 
 
 def describe(analysis: Analysis) -> list[Line]:
-    """After imputation, each figure is averaged over the completed tables."""
-    tables = [{line[:3]: line for line in _describe(each)} for each in analysis.imputations]
-    averaged = []
-    for key, line in tables[0].items():
-        own = [table[key] for table in tables if key in table]
-        parts = [(e.means, e.variances, 0 * e.means if e.counts is None else e.counts) for e in own]
-        means, variances, counts = np.sum(parts, axis=0) / len(tables)
-        averaged.append(Line(*key, means, variances, None if line.counts is None else counts))
-    return averaged
+    def numbers(table: Analysis) -> dict[tuple[str, str, str | None], Array]:
+        return dict(_describe(table))
+
+    return [Line(*key, *values) for key, values in over_tables(analysis, numbers).items()]
 
 
-def _describe(analysis: Analysis) -> Iterator[Line]:
+def _describe(analysis: Analysis) -> Iterator[_Numbers]:
     sides = sides_of(analysis)
     for outcome in analysis.outcomes:
         for own in zip(*(outcome.described(study.responses) for study, _ in sides), strict=True):
@@ -77,7 +74,7 @@ def _as_analysed(study: Study, name: str) -> Vector:
 
 def _lines(
     sides: Sequence[tuple[Study, int]], role: str, name: str, columns: Sequence[Vector]
-) -> Iterator[Line]:
+) -> Iterator[_Numbers]:
     if not columns[0].labelled:
         yield _line(sides, role, name, "", [column.values for column in columns])
         return
@@ -93,7 +90,7 @@ def _line(
     name: str,
     level: str | None,
     columns: Sequence[Array],
-) -> Line:
+) -> _Numbers:
     """A `level` with no name is that of a 0/1 column. Any other column is a measurement."""
     if level == "" and not all(np.isin(c[~np.isnan(c)], (0, 1)).all() for c in columns):
         level = None
@@ -111,5 +108,4 @@ def _line(
         variance = np.average((values - mean) ** 2, weights=weights)
         unbiased = count / max(count - 1, 1) if level is None else 1
         found.append((mean, variance * unbiased, values @ study.people[rows]))
-    means, variances, counts = np.transpose(found)
-    return Line(role, name, level, means, variances, None if level is None else counts)
+    return (role, name, level), np.transpose(found)

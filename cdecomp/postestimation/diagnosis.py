@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from ..analysis.cells import Analysis
-from ..diagnostics.checks import run_checks
-from ..diagnostics.findings import Findings, Histogram
+from ..analysis.tables import over_tables
+from ..diagnostics.check import Check, Histogram
+from ..diagnostics.findings import Findings
+from ..diagnostics.suite import run_checks
 from ..diagnostics.usage import Usage
 from ..engine.plan import Run
-from ..report.text.problems import model_sentences
 from ..study.arms import Arm
-from ..study.donors import reworded
 from .coefficients import model_table
 
 _COLUMNS = {
@@ -31,54 +30,19 @@ _COLUMNS = {
 class Diagnosis(NamedTuple):
     """Tables and histograms by the name of their check."""
 
-    problems: list[str]
+    problems: Findings
     tables: dict[str, pd.DataFrame]
     histograms: dict[str, list[Histogram]]
 
 
 def diagnose(analysis: Analysis) -> Diagnosis:
-    """After imputation: average the tables, and keep what at least half of the imputations find."""
-    found = [_diagnose(each) for each in analysis.imputations]
-    problems = model_sentences(analysis) + _common([each.problems for each in found])
-    tables = {name: _averaged([each.tables[name] for each in found]) for name in found[0].tables}
-    return Diagnosis(problems, tables | {"models": model_table(analysis)}, found[0].histograms)
-
-
-def _common(lists: Sequence[list[str]]) -> list[str]:
-    """Sentences are alike if they open with the same subject and verb."""
-    if len(lists) == 1:
-        return lists[0]
-    alike: dict[str, dict[int, str]] = {}
-    for number, sentences in enumerate(lists):
-        for sentence in sentences:
-            opening = re.split(r"`| \d|: its|: by", sentence)[0]
-            alike.setdefault(opening, {}).setdefault(number, sentence)
-    return [
-        f"In {len(own)} of {len(lists)} imputations: {next(iter(own.values()))}"
-        for own in alike.values()
-        if 2 * len(own) >= len(lists)
-    ]
-
-
-def _averaged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    if len(tables) == 1 or tables[0].empty:
-        return tables[0]
-    whole, types = pd.concat(tables), tables[0].dtypes
-    numbers = [name for name in whole.select_dtypes(["number", "bool"]) if name != "group"]
-    how = dict.fromkeys(numbers, "mean") | {
-        name: "first" for name in whole if name == "working_model"
-    }
-    keys = [name for name in whole if name not in how]
-    result = whole.groupby(keys, sort=False, as_index=False).agg(how)[whole.columns]
-    return result.assign(
-        **{name: result[name] >= 0.5 for name in numbers if types[name] == "bool"},
-        **{name: result[name].round().astype(int) for name in numbers if types[name] == "int"},
-    )
+    found = over_tables(analysis, _diagnose)
+    return found._replace(tables=found.tables | {"models": model_table(analysis)})
 
 
 def _diagnose(analysis: Analysis) -> Diagnosis:
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
-    found = Diagnosis([], {}, {name: [] for name in _COLUMNS})
+    found = Diagnosis(Findings(), {}, {name: [] for name in _COLUMNS})
     # One time of a curve, or one of several quantiles, stands for the others.
     outcomes = list({outcome.source: outcome.name for outcome in analysis.outcomes}.values())
     for comparison in analysis.comparisons:
@@ -91,7 +55,8 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
         for name, own in checks:
             tables = (pd.DataFrame(own.rows), *own.tables)
             parts[name] += [table.assign(group=comparison.group) for table in tables if len(table)]
-            found.problems.extend(prefix + sentence for sentence in own.problems)
+            group = comparison.study.group_label(1)
+            found.problems.extend(each._replace(group=group) for each in own.problems)
             found.histograms[name] += [h._replace(title=prefix + h.title) for h in own.histograms]
     for name, columns in _COLUMNS.items():
         whole = pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True)
@@ -101,7 +66,7 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
     return found
 
 
-def _in_donor_studies(run: Run, outcomes: list[str]) -> Iterator[tuple[str, Findings]]:
+def _in_donor_studies(run: Run, outcomes: list[str]) -> Iterator[tuple[str, Check]]:
     nested = run.nested()
     for arm, inner in {each.arm: each.run for each in nested}.items():
         usage = Usage.union(Usage.of(inner, each.step) for each in nested if each.arm == arm)
@@ -109,20 +74,16 @@ def _in_donor_studies(run: Run, outcomes: list[str]) -> Iterator[tuple[str, Find
             yield name, _about(own, arm, _COLUMNS[name].split()[0])
 
 
-def _about(found: Findings, arm: Arm, first: str) -> Findings:
+def _about(found: Check, arm: Arm, first: str) -> Check:
     """Name the arm in each finding, and in the `first` column of each table."""
 
     def renamed(table: pd.DataFrame) -> pd.DataFrame:
-        samples = [c for c in ("sample", "target", "sample_name", "target_name") if c in table]
-        changes = {c: table[c].map(lambda text: reworded(text, arm)) for c in samples}
-        for column in {first, "component"} & set(table):
-            changes[column] = table[column].map(lambda text: text and f"{text} ({arm})")
+        columns = {first, "component"} & set(table)
+        changes = {c: table[c].map(lambda text: text and f"{text} ({arm})") for c in columns}
         return table.assign(**changes)
 
-    return Findings(
+    return Check(
         tables=[renamed(each) for each in (pd.DataFrame(found.rows), *found.tables)],
-        problems=[f"For the {arm}: {reworded(text, arm)}" for text in found.problems],
-        histograms=[
-            h._replace(title=f"{reworded(h.title, arm)} ({arm})") for h in found.histograms
-        ],
+        problems=[each._replace(arm=arm) for each in found.problems],
+        histograms=[h._replace(title=f"{h.title} ({arm})") for h in found.histograms],
     )

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from ..engine.fits import fits_of
 from ..engine.plan import Run, evaluate, start_run
-from ..errors import InferenceWarning, warn
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
-from ..inference.pooling import Pooled
 from ..inference.resampling import Task, resample, with_replicates
 
 # Sees a task's first run, and may amend each of its estimates.
@@ -38,11 +35,12 @@ def further_estimates(
     finally:
         for task in tasks:
             task.plan.release()
-    for failures in dict.fromkeys(failures for _, failures in resampled if failures):
-        warn(failures, InferenceWarning)
     return [
-        list(map(partial(with_replicates, task.plan.study), own, np.hsplit(replicates, len(own))))
-        for task, own, (replicates, _) in zip(tasks, found, resampled, strict=True)
+        [
+            with_replicates(task.plan.study, each, columns, failures)
+            for each, columns in zip(own, np.hsplit(replicates, len(own)), strict=True)
+        ]
+        for task, own, (replicates, failures) in zip(tasks, found, resampled, strict=True)
     ]
 
 
@@ -50,10 +48,6 @@ def _estimates(run: Run, task: Task, size: int, options: Options) -> list[Estima
     values = evaluate(run, task.values)
     sets = [values[start : start + size] for start in range(0, len(values), size)]
     if options.method != "sandwich":
-        return [point_estimates(run, each, options.level) for each in sets]
+        return [point_estimates(each, options.level) for each in sets]
     linearize = Linearizer(run, options.level)
     return [linearize(each, fits_of(run, task.step).values()).estimates for each in sets]
-
-
-def pooled_if_several(members: Sequence[Estimates]) -> Estimates:
-    return members[0] if len(members) == 1 else Pooled.of(members)

@@ -18,10 +18,8 @@ from ..estimators.recipes import w_zn
 from ..estimators.responses import censoring_model
 from ..estimators.weights import STANDARDIZING, capped, censoring_weight, values_of
 from ..formula.values import Array
-from ..learners.targeting import cross_fitting
-from ..learners.weights import Weights
+from ..learners.weights import learned_weights
 from .bracket_names import bracketed
-from .tidy import averaged
 
 
 def row_weights(analysis: Analysis) -> pd.DataFrame:
@@ -31,8 +29,6 @@ def row_weights(analysis: Analysis) -> pd.DataFrame:
             "weights() gives the weights that equalize the intervention. Run it on the analysis "
             "without assign and assign_to."
         )
-    if analysis.pooled:
-        return averaged([row_weights(each) for each in analysis.imputations])
     columns: dict[str, dict[tuple[str, ...], Array]] = defaultdict(dict)
     for comparison in analysis.comparisons:
         study = comparison.study
@@ -63,8 +59,7 @@ class _Factors(NamedTuple):
 def _factors(run: Run, cell: Cell) -> _Factors:
     """Learned weights are averaged over the splits."""
     plan, outcome = run.plan, cell.outcome.name
-    if fitting := cross_fitting(plan):
-        splits = [Weights(run, held) for held in fitting.held_out(run)]
+    if splits := learned_weights(run):
         return _Factors(
             [np.mean([s.standardizing(g, GROUPS[g]) for s in splits], axis=0) for g in (0, 1)],
             [np.mean([s.censoring(outcome, g) for s in splits], axis=0) for g in (0, 1)],

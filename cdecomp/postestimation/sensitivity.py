@@ -7,15 +7,16 @@ the counterfactual mean, by at most k S: k is its strength, and S a scale that t
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 from scipy import linalg
 
-from ..analysis.cells import Cell
+from ..analysis.cells import Analysis, Cell
+from ..analysis.tables import Largest
 from ..engine.fits import Fit, FitKey, fits_of, model_of
 from ..engine.matrices import dense
 from ..engine.plan import Derived, Run, evaluate, start_run, step_of
@@ -35,7 +36,6 @@ from ..inference.options import Options
 from ..inference.resampling import replicate_weights
 from ..inference.sandwich import influence
 from ..study.roles import A, N, Z
-from .further import pooled_if_several
 
 
 class Scale(NamedTuple):
@@ -45,43 +45,29 @@ class Scale(NamedTuple):
     top_share: float
 
 
-@dataclass(frozen=True, eq=False)
-class Susceptibility:
+class Susceptibility(NamedTuple):
     """What the bounds of one cell need.
 
     `scales` is by whether the confounder may modify Z's effect. `strengths` gives each benchmark's
     partial R-squared with the outcome, and with Z.
     """
 
-    cell: Cell
     scales: dict[bool, Scale]
     strengths: Array
 
 
 def susceptibilities(
-    cells: Sequence[Cell], benchmarks: Sequence[Sequence[str]], modifier: bool, options: Options
-) -> list[Susceptibility]:
-    """The cells share a comparison. Their members, after imputation, are pooled."""
-    found = []
-    for members in zip(*(cell.imputations for cell in cells), strict=True):
-        with members[0].comparison.reopened(
-            members, options.method != "none", options.progress
-        ) as run:
-            work = [_Work(run, cell, options) for cell in members]
-            found.append([(w.scales(modifier), [w.strength(b) for b in benchmarks]) for w in work])
-    result = []
-    for cell, own in zip(cells, zip(*found, strict=True), strict=True):
-        scales, strengths = zip(*own, strict=True)
-        pooled = {
-            kind: Scale(
-                pooled_if_several([each[kind].estimates for each in scales]),
-                max(each[kind].top_share for each in scales),
-            )
-            for kind in (False, True)
-            if all(kind in each for each in scales)
-        }
-        result.append(Susceptibility(cell, pooled, np.mean(strengths, axis=0)))
-    return result
+    benchmarks: Sequence[Sequence[str]], modifier: bool, analysis: Analysis
+) -> dict[tuple[Any, ...], Susceptibility]:
+    found, options = {}, analysis.options
+    for comparison in analysis.comparisons:
+        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
+        with comparison.reopened(cells, options.method != "none", options.progress) as run:
+            for cell in cells:
+                work = _Work(run, cell, options)
+                scales, strengths = work.scales(modifier), list(map(work.strength, benchmarks))
+                found[cell.key] = Susceptibility(scales, np.array(strengths))
+    return found
 
 
 class _Work:
@@ -148,7 +134,7 @@ class _Work:
             estimates = self._with_uncertainty(estimates, rows / study.weights)
             estimates = replace(estimates, events=self.cell.estimates.events)
         return Scale(
-            estimates, float((squares[self.rows] / study.people[self.rows]).max() / squares.sum())
+            estimates, Largest((squares[self.rows] / study.people[self.rows]).max() / squares.sum())
         )
 
     def _with_uncertainty(self, estimates: Estimates, slopes: Array) -> Estimates:

@@ -2,56 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
+from ..analysis.tables import over_tables
 from ..errors import CdecompError
-from ..estimators.intervention import intervention_columns
 from ..estimators.recipes import means_of
 from ..formula.values import Array
-from ..inference.estimates import Contrast, Estimates, combination, log_ratios
-from ..inference.pooling import Pooled
+from ..inference.estimates import Contrast, log_ratios
 from ..inference.sandwich import influence
-from .intervention import intervention_estimates
-from .parts import PARTS, Parts
 
 KEYS = ["outcome", "group", "strategy", "variant", "quantity"]
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
 
 
+def listed(
+    rows: Iterable[tuple[Cell, str, Contrast, Iterable[float]]], what: str = KEYS[-1]
+) -> pd.DataFrame:
+    """A row for each cell and contrast, with the contrast's name and NUMBERS."""
+    names = [*KEYS[:-1], what, *NUMBERS]
+    return pd.DataFrame(
+        dict(zip(names, (*cell.key, name, *numbers), strict=True)) | cell.estimates.extras(contrast)
+        for cell, name, contrast, numbers in rows
+    )
+
+
 def differences(analysis: Analysis) -> pd.DataFrame:
-    rows = [
-        (*cell.key, name, *astuple(cell[name]), *_pooling(cell.estimates, contrast))
+    return listed(
+        (cell, name, contrast, astuple(cell[name]))
         for cell in analysis.cells
         for name, contrast in cell.estimates.quantities.items()
-    ]
-    return pd.DataFrame(rows, columns=KEYS + _numbers(analysis))
-
-
-def _numbers(analysis: Analysis) -> list[str]:
-    return [*NUMBERS, "df", "fmi"] if analysis.pooled else NUMBERS
-
-
-def _pooling(estimates: Estimates, contrast: Contrast) -> tuple[float, ...]:
-    """The degrees of freedom and the fraction of missing information, after imputation."""
-    return estimates.pool(contrast)[2:] if isinstance(estimates, Pooled) else ()
+    )
 
 
 def ratios(analysis: Analysis) -> pd.DataFrame:
+    over_tables(
+        analysis, lambda table: [*map(_check_positive, (c for c in table.cells if not c.failed))]
+    )
     rows = []
     for cell in analysis.cells:
-        for each in () if cell.failed else cell.imputations:
-            _check_positive(each)
         for name, contrast in log_ratios(len(cell.estimates.values)).items():
-            log, error, low, high = cell.estimates.interval(contrast)
-            numbers = (np.exp(log), np.exp(log) * error, np.exp(low), np.exp(high))
-            rows.append((*cell.key, name, *numbers, *_pooling(cell.estimates, contrast)))
-    return pd.DataFrame(rows, columns=KEYS + _numbers(analysis))
+            log, error, *limits = cell.estimates.interval(contrast)
+            rows.append((cell, name, contrast, (np.exp(log), np.exp(log) * error, *np.exp(limits))))
+    return listed(rows)
 
 
 def _check_positive(cell: Cell) -> None:
@@ -81,9 +78,6 @@ def _quantity_columns(cells: Sequence[Cell]) -> pd.Index:
 
 
 def replicates(analysis: Analysis) -> pd.DataFrame | None:
-    if analysis.pooled and analysis.options.resampled:
-        frames = dict(enumerate(map(replicates, analysis.imputations), 1))
-        return pd.concat(frames, names=["imputation"])
     draws = [c.estimates.replicates for c in analysis.cells if c.estimates.replicates is not None]
     if not draws:
         return None
@@ -94,14 +88,7 @@ def replicates(analysis: Analysis) -> pd.DataFrame | None:
     return frame.rename_axis("replicate")
 
 
-def averaged(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Average tables of one shape, as from several imputations."""
-    return pd.DataFrame(np.mean(frames, axis=0), frames[0].index, frames[0].columns)
-
-
 def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
-    if analysis.pooled:
-        return averaged([influences(each, of_standard) for each in analysis.imputations])
     index, external = analysis.account.index, analysis.study.population.external
     if of_standard:
         if external is None:
@@ -127,24 +114,3 @@ def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
     empty = np.full((len(contrasts), len(index)), np.nan)
     stacked = np.concatenate([blocks.get(cell, empty) for cell in analysis.cells])
     return pd.DataFrame(stacked.T, index, _quantity_columns(analysis.cells))
-
-
-def intervention_disparity(analysis: Analysis) -> pd.DataFrame:
-    comparisons, estimates = analysis.comparisons, intervention_estimates(analysis)
-    rows: list[tuple[Any, ...]] = [
-        (comparison.group, *column, *each.values, *each.interval(combination(-1, 1)))
-        for comparison, found in zip(comparisons, estimates, strict=True)
-        for column, each in zip(intervention_columns(comparison.study), found, strict=True)
-    ]
-    labels = ["group", "intervention", "level", "mean_advantaged", "mean_disadvantaged"]
-    return pd.DataFrame(rows, columns=labels + NUMBERS)
-
-
-def parts(analysis: Analysis, found: Sequence[Parts]) -> pd.DataFrame:
-    columns, rows = _numbers(analysis), []
-    for cell, estimates, forced in found:
-        for name, contrast in PARTS.items():
-            numbers = (*estimates.interval(contrast), *_pooling(estimates, contrast))
-            hidden = forced and name == "selection"
-            rows.append((*cell.key, name, *([np.nan] * len(columns) if hidden else numbers)))
-    return pd.DataFrame(rows, columns=[*KEYS[:-1], "part", *columns])

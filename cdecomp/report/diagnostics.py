@@ -16,6 +16,7 @@ from ..postestimation.diagnosis import diagnose
 from .plots.histograms import histograms
 from .plots.love import by_weight, overview
 from .text.document import Block, Document, Heading, Paragraph, Rows
+from .text.problems import check_sentences, model_sentences
 
 
 class Diagnostics(Document):
@@ -44,7 +45,7 @@ class Diagnostics(Document):
 
     def __init__(self, analysis: Analysis) -> None:
         problems, frames, self._histograms = diagnose(analysis)
-        self.problems: list[str] = problems
+        self.problems: list[str] = model_sentences(analysis) + check_sentences(analysis, problems)
         self.weights: pd.DataFrame = frames["weights"]
         self.balance: pd.DataFrame = frames["balance"]
         self.densities: pd.DataFrame = frames["densities"]

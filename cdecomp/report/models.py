@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
+from ..analysis.tables import over_tables
 from ..engine.health import FitRecord
 from ..errors import counted, listing
 from ..postestimation.coefficients import coefficient_table, coefficients, named_records
 from .text.escaping import fenced, for_html
+from .text.imputations import pooled_phrase
 
 
 class Model:
@@ -28,14 +31,14 @@ class Model:
     """
 
     def __init__(self, name: str, record: FitRecord, cell: Cell, analysis: Analysis) -> None:
-        self._record, self._cell, self._options = record, cell, analysis.options
+        self._record, self._analysis = record, analysis.narrowed([cell])
         self.name, self.formula, self.family = name, record.formula, record.family
         self.n, self.converged, self.aliased = record.rows, record.converged, record.aliased
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:
         """The coefficients under R's names, NaN if aliased. A multinomial has a column a level."""
-        table = coefficients(self._cell, self._record.key)
+        table = over_tables(self._analysis, partial(coefficients, key=self._record.key))
         return table if self._record.levels else table[""].rename(self.name)
 
     def summary(self) -> Any:
@@ -65,15 +68,13 @@ class Model:
                 return str(self.as_text())
 
         record, summary = self._record, TextSummary()
-        summary.add_df(
-            coefficient_table(self._cell, record.key, self._options), float_format="%.4g"
-        )
+        summary.add_df(coefficient_table(self._analysis, record.key), float_format="%.4g")
         summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
         summary.add_text(self.formula)
-        kind = "Sandwich" if self._cell.comparison.study.design.replication is None else "Replicate"
+        kind = "Sandwich" if self._analysis.study.design.replication is None else "Replicate"
         summary.add_text(f"{kind} standard errors, which account for earlier fits and the design.")
-        if self._cell.members:
-            summary.add_text(f"Pooled over {len(self._cell.members)} imputations by Rubin's rules.")
+        if pooled := pooled_phrase(self._analysis):
+            summary.add_text(f"{pooled[0].upper()}{pooled[1:]}.")
         if record.shrunk:
             summary.add_text("The default interactions are shrunk. See Control(shrink=).")
         if record.aliased:

@@ -3,44 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ..analysis.cells import Analysis, Cell
+from ..analysis.cells import Analysis
 from ..analysis.estimate import Estimate
-from ..arguments import as_list, choice
-from ..data.groups import same_level
-from ..errors import CdecompError, EstimateWarning, InferenceWarning, counted, listing, quoted, warn
-from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
+from ..analysis.tables import over_tables
+from ..arguments import choice
+from ..errors import EstimateWarning, InferenceWarning, warn
 from ..postestimation import tidy
 from ..postestimation.bounds import bound
+from ..postestimation.intervention import intervention_disparity
 from ..postestimation.parts import four_parts
 from ..postestimation.row_weights import row_weights
+from ..postestimation.selection import only_cell, selected
 from .diagnostics import Diagnostics
 from .models import Model, Models
-from .plots.curves import curves, curves_in
-from .plots.decomposition import decomposition
-from .plots.forest import forest
+from .plots.choice import plot
 from .sensitivity import Sensitivity
 from .tables.description import lay_out_description
 from .tables.estimates import lay_out
-from .tables.labels import TITLES, namer
 from .tables.table import Table
-from .text.document import Document, Paragraph
-from .text.problems import alarm_sentences
-from .text.question import signs, supposing
+from .text.problems import alarm_sentences, failed_replicates, warn_if_unstable, warnings_of_parts
 from .text.summary import (
     Summary,
     count_rows,
-    estimate_blocks,
-    problem_blocks,
+    display,
     summarize,
-    title,
 )
-
-FIGURES = {"decomposition": decomposition, "curves": curves}
 
 
 class Result:
@@ -97,7 +89,7 @@ class Result:
     def percent_reduction(self) -> Estimate:
         """The reduction as a percentage of the observed disparity. Warns if that may be zero."""
         value = self._quantity("percent_reduction")
-        self._warn_if_unstable()
+        warn_if_unstable(self._analysis)
         return value
 
     @property
@@ -113,7 +105,7 @@ class Result:
     @property
     def replicates(self) -> pd.DataFrame | None:
         """The bootstrap estimates, with NaN for a failed replicate. None without a bootstrap."""
-        return tidy.replicates(self._analysis)
+        return over_tables(self._analysis, tidy.replicates)
 
     def tidy(self, scale: str = "difference") -> pd.DataFrame:
         """List every quantity with its standard error and interval.
@@ -132,7 +124,7 @@ class Result:
         """
         if choice(scale, "scale", ("difference", "ratio")) == "ratio":
             return tidy.ratios(self._analysis)
-        self._warn_if_unstable()
+        warn_if_unstable(self._analysis)
         return tidy.differences(self._analysis)
 
     def select(
@@ -149,26 +141,7 @@ class Result:
         -------
         Result
         """
-        analysis, cells = self._analysis, list(self._analysis.cells)
-        for j, (argument, value) in enumerate(
-            {"outcome": outcome, "group": group, "strategy": strategy, "variant": variant}.items()
-        ):
-            if value is None:
-                continue
-            have = list(dict.fromkeys(cell.key[j] for cell in cells))
-            wanted = as_list(value)
-            if j == 0:
-                wanted = [name for item in wanted for name in _outcomes_named(cells, item)]
-            if j >= 2:
-                names = STRATEGIES if argument == "strategy" else VARIANTS
-                chosen = read_names(value, argument, names)
-                wanted = have if len(chosen) == len(names) else sorted(chosen)
-            if not wanted or not all(any(same_level(a, b) for a in have) for b in wanted):
-                raise CdecompError(
-                    f"{argument}={value!r} is not in this result. Choose from {quoted(have, 20)}."
-                )
-            cells = [cell for cell in cells if any(same_level(cell.key[j], b) for b in wanted)]
-        return Result(replace(analysis, cells=tuple(cells)))
+        return Result(selected(self._analysis, outcome, group, strategy, variant))
 
     def summary(self) -> Summary:
         """Report the question, rows, formulas, estimates and problems, and end in plain words.
@@ -291,10 +264,10 @@ class Result:
             Columns outcome, group, strategy, variant, part, estimate, std_error, conf_low and
             conf_high.
         """
-        found, problems = four_parts(self._analysis, baseline)
-        for problem in problems:
-            warn(problem, EstimateWarning)
-        return tidy.parts(self._analysis, found)
+        table, found = four_parts(self._analysis, baseline)
+        for notice in warnings_of_parts(found):
+            warn(*notice)
+        return table
 
     def plot(
         self,
@@ -321,23 +294,7 @@ class Result:
         -------
         matplotlib axes, or an array of them if there are several outcomes
         """
-        analysis = self._analysis
-        default = (
-            ["observed", "reduction", "residual"]
-            if len(analysis.estimators) == 1
-            else ["reduction"]
-        )
-        lengths = [len(curve) for curve in curves_in(analysis)]
-        if len(default) > 1 and sum(lengths) == len(analysis.cells) and min(lengths) > 1:
-            default = ["curves"]
-        shown = [choice(q, "quantity", (*TITLES, *FIGURES)) for q in as_list(quantity or default)]
-        if kind := next((kind for kind in shown if kind in FIGURES), None):
-            if len(shown) > 1:
-                raise CdecompError(f"quantity={kind!r} is a plot of its own. Ask for it alone.")
-            return FIGURES[kind](analysis, namer(analysis, labels), ax)
-        if "percent_reduction" in shown:
-            self._warn_if_unstable()
-        return forest(analysis, shown, namer(analysis, labels), ax)
+        return plot(self._analysis, quantity, labels, ax)
 
     def intervention_disparity(self) -> pd.DataFrame:
         """Estimate the disparity in the intervention itself, adjusted for all allowables.
@@ -352,7 +309,11 @@ class Result:
             difference (disadvantaged minus advantaged) as estimate, std_error, conf_low and
             conf_high.
         """
-        return tidy.intervention_disparity(self._analysis)
+        table, by_group = intervention_disparity(self._analysis)
+        for group, estimates in by_group:
+            if sentence := failed_replicates(self._analysis, estimates):
+                warn(f"For {group}: {sentence}" if by_group[1:] else sentence, InferenceWarning)
+        return table
 
     def weights(self) -> pd.DataFrame:
         """Give each row's weights, for a quantile or survival model.
@@ -368,7 +329,7 @@ class Result:
             Indexed like the data, with NaN for a row that was not analysed. Where a column
             differs by group, outcome or strategy, each version is named in brackets.
         """
-        return row_weights(self._analysis)
+        return over_tables(self._analysis, row_weights)
 
     def influence(self, of: str = "data") -> pd.DataFrame:
         """Give each row's influence: its weight times each estimate's derivative in that weight.
@@ -384,48 +345,17 @@ class Result:
             Indexed like those rows, with zero for one that was not analysed. The columns are the
             quantities, under outcome, group, strategy and variant if there are several.
         """
-        return tidy.influences(self._analysis, choice(of, "of", ("data", "standard")) != "data")
+        of_standard = choice(of, "of", ("data", "standard")) != "data"
+        return over_tables(self._analysis, partial(tidy.influences, of_standard=of_standard))
 
     def _quantity(self, name: str) -> Estimate:
-        cells = self._analysis.cells
-        if len(cells) > 1:
-            keys = zip(tidy.KEYS, zip(*(cell.key for cell in cells), strict=True), strict=False)
-            picks = [f"{key}={values[-1]!r}" for key, values in keys if len(set(values)) > 1]
-            raise CdecompError(
-                f"This result has {len(cells)} values of {name}. Pick one, as in "
-                f"result.select({listing(picks)}).{name}, or use result.tidy()."
-            )
-        return cells[0][name]
-
-    def _warn_if_unstable(self) -> None:
-        if message := self._analysis.unstable_percentages():
-            warn(message, InferenceWarning)
-
-    def _display(self) -> Document:
-        analysis = self._analysis
-        study = analysis.study
-        asked = [] if study.assignment.usual else [f"The counterfactual: {supposing(study)}."]
-        closing = map(
-            Paragraph, [*asked, signs(study), "See summary(), diagnostics() and table()."]
-        )
-        blocks = [*estimate_blocks(analysis), *closing, *problem_blocks(self.problems)]
-        return Document(f"{title(analysis)}, on {counted(self.n, 'row')}", blocks)
+        return only_cell(self._analysis, name)[name]
 
     def __repr__(self) -> str:
-        return repr(self._display())
+        return repr(display(self._analysis))
 
     def _repr_html_(self) -> str:
-        return self._display()._repr_html_()
+        return display(self._analysis)._repr_html_()
 
     def _repr_markdown_(self) -> str:
-        return self._display()._repr_markdown_()
-
-
-def _outcomes_named(cells: Sequence[Cell], text: Any) -> list[Any]:
-    """An expression may be spaced otherwise, or have asked for several outcomes."""
-    if any(cell.outcome.name == text for cell in cells):
-        return [text]
-    wanted, outcomes = "".join(str(text).split()), (cell.outcome for cell in cells)
-    return [
-        o.name for o in outcomes if wanted in ("".join(t.split()) for t in (o.name, o.source))
-    ] or [text]
+        return display(self._analysis)._repr_markdown_()

@@ -45,7 +45,7 @@ class Sensitivity(Document):
             for modifier in each.scales
         ]
         self.robustness: pd.DataFrame = self._frame(rows, "quantity modifier estimate interval")
-        self.problems: list[str] = unstable_weights(bounds)
+        self.problems: list[str] = unstable_weights(analysis, bounds)
         super().__init__(
             "Sensitivity to unmeasured confounding", sensitivity_blocks(analysis, bounds)
         )

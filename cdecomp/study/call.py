@@ -1,10 +1,10 @@
-"""From the user's table and arguments to one Study for each disadvantaged group."""
+"""One call of decompose(), as far as its comparisons share it."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,69 +15,27 @@ from ..data.counts import expanded
 from ..data.design import read_design, read_weights
 from ..data.groups import Level, read_groups
 from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
-from ..data.rows import Exclusion, RowFilter, stacked_imputations
-from ..data.source import SourceTable, check_finite
-from ..errors import DataError, MissingDataWarning, Notice, counted
+from ..data.rows import Account, RowFilter, stacked_imputations
+from ..data.source import SourceTable
+from ..errors import DataError, MissingDataWarning, counted
 from ..formula.evaluate import Evaluator
-from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
-from ..formula.values import Array, Vector
+from ..formula.values import Array
 from ..outcomes.mean import Outcome
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
-from .assignment import read_assignment
 from .budget import check_columns
 from .control import Control
 from .families import read_families
-from .formulas import Formulas, read_formulas
+from .formulas import read_formulas
 from .roles import A, N, Z, read_roles
-from .standard import External, read_standard, resolve_standard
-from .study import Study
-from .variables import read_variable
+from .standard import External, read_standard
+
+_DESIGN = ("weights", "cluster", "strata", "fpc", "counts")
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of decompose() that describe the study, unchecked."""
-
-    outcome: Any
-    group: Any
-    disadvantaged: Any
-    advantaged: Any
-    roles: dict[str, Any]
-    regressions: dict[str, Any]
-    odds: Any
-    densities: Any
-    family: Any
-    standard: Any
-    eligible: Any
-    subset: Any
-    design: dict[str, Any]
-    missing: Any
-    replicates: Any
-    exposure: Any
-    assign: Any
-    assign_to: Any
-
-
-@dataclass(frozen=True)
-class Account:
-    """The user's rows: their index, why some were left out, and each column's gaps by group.
-
-    `total` counts the people that they stand for. `notices` are warnings for the user.
-    """
-
-    index: Any
-    total: int
-    subset: str | None
-    exclusions: tuple[Exclusion, ...]
-    missing: dict[str, dict[float, int]]
-    imputed: tuple[str, ...]
-    notices: tuple[Notice, ...]
-
-
-class Preparation:
-    """Reads what all comparisons share: the arguments, the rows and the design.
+class Call:
+    """The `given` arguments, read against one table: its roles, rows and design.
 
     `incomplete` lists the columns that must be imputed before the studies can be made. Each of
     its `pairs` is what a call with one disadvantaged group would read, and has the `responses`.
@@ -86,14 +44,14 @@ class Preparation:
     outcomes: dict[str, Outcome]
     responses: Responses
 
-    def __init__(self, data: Any, request: Request, control: Control) -> None:
-        table = SourceTable(data)
-        names = {k: None if v is None else table.column(v, k) for k, v in request.design.items()}
+    def __init__(self, data: Any, given: Mapping[str, Any], control: Control) -> None:
+        table, self.control = SourceTable(data), control
+        names = {k: None if given[k] is None else table.column(given[k], k) for k in _DESIGN}
         self.table = table = expanded(table, names["counts"]) if names["counts"] else table
-        self._read_arguments(request)
+        self._read_arguments(given)
         self.weights = read_weights(table, names["weights"]) * table.people
 
-        replicates = replicate_columns(table, request.replicates, names)
+        replicates = replicate_columns(table, given["replicate_weights"], names)
         self.weights = kept_for_replicates(table, replicates, self.weights)
 
         self.rows = RowFilter(table, self.roles.group)
@@ -101,10 +59,10 @@ class Preparation:
             self.rows.apply_subset(self.subset)
         group, sampled = table[self.roles.group], self.rows.kept.copy()
         self.disadvantaged, self.advantaged = read_groups(
-            self.roles.group, group, sampled, request.disadvantaged, request.advantaged
+            self.roles.group, group, sampled, given["disadvantaged"], given["advantaged"]
         )
         self._imputable: list[Node] | None = None
-        self._drop_rows(choice(request.missing, "missing", ("adjust", "impute", "drop", "raise")))
+        self._drop_rows(choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise")))
         kept = self.rows.kept
         table.notices += stacked_imputations(table, kept)
 
@@ -117,7 +75,9 @@ class Preparation:
             # As in R's svydesign(), the sampling fractions then give the weights.
             self.weights = self.weights / (1 - design.unsampled[design.stratum[self.psu]])
         if replicates:
-            read = read_replicates(table, request.replicates, replicates, names, self.weights, kept)
+            read = read_replicates(
+                table, given["replicate_weights"], replicates, names, self.weights, kept
+            )
             design = replace(design, replication=read)
         self.design = design
         if isinstance(self.standard, External) and not self.standard.known:
@@ -126,7 +86,7 @@ class Preparation:
         self.incomplete: list[str] = self._incomplete()
         table.detach()
 
-    def _pair(self, level: Level) -> Preparation:
+    def _pair(self, level: Level) -> Call:
         """Narrow to one comparison, which learns nothing from the other groups' rows."""
         pair = copy.copy(self)
         pair.disadvantaged, pair.rows = [level], copy.copy(self.rows)
@@ -144,25 +104,25 @@ class Preparation:
             return []
         return self.rows.imputable(self._imputable, self.roles.variables(Z))
 
-    def _read_arguments(self, request: Request) -> None:
+    def _read_arguments(self, given: Mapping[str, Any]) -> None:
         table = self.table
         self.exposure = (
-            None if request.exposure is None else table.column(request.exposure, "exposure")
+            None if given["exposure"] is None else table.column(given["exposure"], "exposure")
         )
-        wanted = read_wanted(table, request.outcome, self.exposure)
-        self.roles = roles = read_roles(table, wanted, request.group, request.roles)
-        self.assign = request.assign, request.assign_to
-        self.families = read_families(request.family, roles)
-        self.written = read_formulas(
-            table, roles, request.regressions, request.odds, request.densities
+        wanted = read_wanted(table, given["outcome"], self.exposure)
+        self.roles = roles = read_roles(
+            table, wanted, given["group"], {r: given[r] for r in (Z, N, *A)}
         )
-        self.subset = table.expression(request.subset, "subset")
-        self.rule = table.expression(request.eligible, "eligible")
+        self.assign = given["assign"], given["assign_to"]
+        self.families = read_families(given["family"], roles)
+        self.written = read_formulas(table, roles, given)
+        self.subset = table.expression(given["subset"], "subset")
+        self.rule = table.expression(given["eligible"], "eligible")
         chosen = self.subset.variables if self.subset else ()
         table.check_labels(
             [roles.group, *roles.outcome_variables, *roles.variables(*roles.terms), *chosen]
         )
-        self.standard = read_standard(request.standard, table, roles)
+        self.standard = read_standard(given["standard"], table, roles)
         roles.confine([self.rule] if self.rule else [], "eligible", A)
         written = [atom for parts in self.written.values() for w in parts for atom in w.atoms]
         self.atoms = list(dict.fromkeys([*roles.atoms(*roles.terms), *written]))
@@ -210,11 +170,6 @@ class Preparation:
         }
         return {name: values[0] for name, values in found.items() if len(values) == 1}
 
-    def completed(self, columns: Mapping[str, Vector]) -> Preparation:
-        filled = copy.copy(self)
-        filled.table = self.table.with_columns(columns)
-        return filled
-
     def account(self) -> Account:
         rows, covariates = self.rows, self.roles.variables(*self.roles.terms)
         imputable = any(
@@ -236,78 +191,3 @@ class Preparation:
                 *dict.fromkeys(self.table.notices),
             ),
         )
-
-    def study(self) -> Study:
-        (level,), rows = self.disadvantaged, np.flatnonzero(self.rows.kept)
-        roles, levels = self.roles, (self.advantaged, level)
-        codes = self.table[roles.group].values
-        names = roles.variables(*roles.terms)
-        frame = ModelFrame({n: self.table[n].take(rows) for n in (roles.group, *names)}, len(rows))
-        for name in names:
-            check_finite(name, frame.columns[name].values)
-        for atom in self.atoms:
-            frame[atom]
-
-        eligible = self._eligible(frame)
-        rule = None if eligible.all() else self.rule
-        variables = {
-            name: read_variable(name, self.atoms, frame, self.families.get(name))
-            for name in roles.variables(Z, N)
-        }
-        group = (codes[rows] == level.code).astype(np.int8)
-        responses = self.responses.take(rows)
-        own = self.weights[rows] * (1 if responses.exposure is None else responses.exposure)
-        weights, psu = self._with_standard(own, self.psu[rows])
-        design = self.design
-        if design.replication is not None:
-            design = replace(design, replication=design.replication.of_rows(rows))
-        study = Study(
-            roles=roles,
-            formulas=Formulas.of(roles, self.written, frame, variables, rule),
-            frame=frame,
-            levels=levels,
-            group=group,
-            outcomes=self.outcomes,
-            responses=responses,
-            variables=variables,
-            population=resolve_standard(self.standard, frame, roles.group, levels),
-            subset=self.subset,
-            rule=rule,
-            eligible=eligible,
-            design=design,
-            people=self.table.people[rows],
-            numbers=rows,
-            weights=weights,
-            weight_scale=float(own.mean()),
-            psu=psu,
-            positions=self.table.positions[rows],
-        )
-        for g in (0, 1):
-            for outcome in study.outcomes.values():
-                outcome.check(responses, (group == g) & (study.counted > 0), study.group_phrase(g))
-            if np.ptp(self.psu[rows][group == g]) == 0:
-                raise DataError(
-                    f"cluster: all of {study.group_phrase(g)} lies in one cluster of "
-                    f"`{self.design.cluster}`, so its variance cannot be estimated. Name the "
-                    "column that identifies the sampled units."
-                )
-        return replace(study, assignment=read_assignment(study, *self.assign))
-
-    def _eligible(self, frame: ModelFrame) -> Array:
-        if self.rule is None:
-            return np.ones(frame.rows, dtype=bool)
-        eligible = frame.evaluator.condition(self.rule, frame.columns, frame.rows)
-        if np.isnan(eligible).any():
-            raise self.rule.error("this is undefined for some rows. Change it.", DataError)
-        return eligible == 1
-
-    def _with_standard(self, weights: Array, psu: Array) -> tuple[Array, Array]:
-        """Append an external standard's rows. No estimate depends on the scale of either part."""
-        weights = weights / weights.mean()
-        if not isinstance(self.standard, External):
-            return weights, psu
-        outside = self.standard.weights
-        units = np.full(len(outside), -1)
-        if not self.standard.known:
-            units = self.design.psus + np.arange(len(outside))
-        return np.concatenate([weights, outside / outside.mean()]), np.concatenate([psu, units])

@@ -6,12 +6,10 @@ own rows take its place, so no estimator changes.
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from ..data.groups import GROUP_NAMES
 from ..formula.frame import CopiedFrame
 from ..formula.values import Array
 from .arms import Arm, Assignment
@@ -86,9 +84,3 @@ def _standard(study: Study, g: int, rows: int) -> tuple[Population, Array]:
         None,
     )
     return Population(population.description, (nobody, nobody), external), members
-
-
-def reworded(text: str, arm: Arm) -> str:
-    """Put a message about a donor study in the terms of the real one."""
-    names = {"disadvantaged": GROUP_NAMES[arm.g], "advantaged": "donor"}
-    return re.sub(r"(?<![\w`'=])(dis)?advantaged(?![\w`'])", lambda m: names[m.group()], text)

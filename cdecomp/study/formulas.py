@@ -74,13 +74,13 @@ def argument_for(model: str) -> str:
 
 
 def read_formulas(
-    table: SourceTable, roles: Roles, regressions: Mapping[str, Any], odds: Any, densities: Any
+    table: SourceTable, roles: Roles, arguments: Mapping[str, Any]
 ) -> dict[str, list[Written]]:
     """Parse the formulas that were given, and hold each to its roles."""
     given = {
-        **regressions,
-        **_named(odds, "odds", ODDS),
-        **_named(densities, "densities", DENSITIES),
+        **{model: arguments[model] for model in REGRESSIONS},
+        **_named(arguments["odds"], "odds", ODDS),
+        **_named(arguments["densities"], "densities", DENSITIES),
     }
     return {
         model: _read_chain(table, roles, model, text)

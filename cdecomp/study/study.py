@@ -100,5 +100,11 @@ class Study:
     def group_label(self, g: int) -> str:
         return f"{self.roles.group} = {self.levels[g].value}"
 
+    def group_name(self, g: int) -> str:
+        """In a donor study, one real group stands against donors."""
+        if self.origin is None:
+            return GROUP_NAMES[g]
+        return GROUP_NAMES[self.origin.arm.g] if g else "donor"
+
     def group_phrase(self, g: int) -> str:
-        return f"the {GROUP_NAMES[g]} group ({self.group_label(g)})"
+        return f"the {self.group_name(g)} group ({self.group_label(g)})"

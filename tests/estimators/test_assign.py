@@ -242,15 +242,7 @@ def test_a_replicate_that_loses_the_assigned_value_fails():
 def test_an_arm_keeps_its_name_when_the_intervention_is_imputed():
     data = sample().assign(z=lambda d: d["z"].mask(d.index < 30))
     result = run(data, assign={"z": 1}, missing="impute", control=Control(imputations=4))
-    assert (
-        len(
-            {
-                each.comparison.study.assignment.arms[0].points
-                for each in result._analysis.cells[0].members
-            }
-        )
-        > 1
-    )
+    assert len({each.study.assignment.arms[0].points for each in result._analysis.tables}) > 1
     params = result.models["mu"].params
     assert params[["(Intercept)", "z"]].isna().all() and params["n"] > 0
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...diagnostics.findings import Histogram
+from ...diagnostics.check import Histogram
 from .panels import (
     BLUE,
     GREY,

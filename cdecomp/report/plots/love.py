@@ -23,6 +23,7 @@ from .panels import (
 SAMPLES = {
     "advantaged": "advantaged group",
     "disadvantaged": "disadvantaged group",
+    "donor": "donors",
     "standard": "standard population",
     "z-model": "intervened-on group",
     "z-bridge": "Z-bridge",

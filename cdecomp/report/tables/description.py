@@ -12,6 +12,7 @@ from ...arguments import whole_number
 from ...outcomes.mean import Namer
 from ...postestimation.description import OUTCOME, Line, describe, levels_of, sides_of
 from ...study.roles import AY, AZ, N, Z
+from ..text.imputations import averaging_note
 from .grid import Grid, Marked
 from .labels import namer
 
@@ -69,7 +70,7 @@ def _label(line: Line, name: Namer) -> str:
 
 
 def _cells(line: Line, places: int | None) -> list[str]:
-    if line.counts is None:
+    if line.level is None:
         spreads = line.variances**0.5
         automatic = decimals([min(spreads[spreads > 0], default=1)], 1)
         spec = f",.{automatic if places is None else places}f"
@@ -92,8 +93,7 @@ def _notes(analysis: Analysis, name: Namer) -> Iterator[str]:
     )
     if study.design.weights is not None:
         yield f"Counts are rows. All else is weighted by {name(study.design.weights)}."
-    if analysis.pooled:
-        yield f"Figures are averaged over {len(analysis.imputations)} imputations."
+    yield from averaging_note(analysis)
     if analysis.account.imputed:
         yield "Missing values are counted before imputation. Outcomes are not imputed."
     elif any(analysis.account.missing.values()):

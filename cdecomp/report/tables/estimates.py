@@ -10,12 +10,13 @@ from typing import Any
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, scaled
 from ...arguments import as_list, choice, number_between, whole_number
-from ...errors import CdecompError, InferenceWarning, listing, warn
+from ...errors import CdecompError, listing
 from ...outcomes.mean import Namer, Outcome
 from ...postestimation.description import sides_of
 from ...study.roles import AY
+from ..text.intervals import interval_phrase
 from ..text.learners import cross_fitting_note
-from ..text.problems import alarm_sentences
+from ..text.problems import alarm_sentences, warn_if_unstable
 from ..text.question import reduction_note
 from ..text.summary import ALARM_MARK, linear_note, method_note
 from .grid import Grid, Marked
@@ -26,8 +27,8 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any, per: 
     shown = list(dict.fromkeys(choice(q, "quantities", TITLES) for q in as_list(quantities)))
     if not shown:
         raise CdecompError(f"quantities is empty. Choose from {listing(TITLES)}.")
-    if "percent_reduction" in shown and (message := analysis.unstable_percentages()):
-        warn(message, InferenceWarning)
+    if "percent_reduction" in shown:
+        warn_if_unstable(analysis)
     name = namer(analysis, labels)
     factors = _factors(analysis, per)
     places = _places(analysis, digits, factors)
@@ -145,7 +146,7 @@ def _general_notes(analysis: Analysis, name: Namer) -> list[str]:
         f"Rows analysed: {sizes}.",
         reduction_note(study, name),
         cross_fitting_note(analysis),
-        f"In parentheses: {analysis.interval_phrase(name)}."
+        f"In parentheses: {interval_phrase(analysis, name)}."
         if analysis.options.method != "none"
         else "No intervals were computed.",
     ]

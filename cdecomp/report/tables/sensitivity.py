@@ -33,7 +33,7 @@ def lay_out_sensitivity(
             f"{k} {share(a)} ({share(b)} for its interval)" for k, (a, b) in values.items()
         )
         robustness.append(f"Robustness values for {title}: {listed}.")
-    texts = [*alarm_sentences(analysis), *unstable_weights(bounds), *robustness]
+    texts = [*alarm_sentences(analysis), *unstable_weights(analysis, bounds), *robustness]
     texts += [text.replace("R2", "R²") for text in notes(analysis, bounds)]
     if analysis.options.method != "none":
         texts.append(f"In parentheses: {100 * analysis.options.level:g}% intervals for the bounds.")

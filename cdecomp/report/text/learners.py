@@ -54,16 +54,14 @@ def split_notes(analysis: Analysis) -> Iterator[str]:
         yield "With one split, how far the choice of folds moves the estimate is not known."
         return
     for outcome in analysis.headline_outcomes:
-        cells = [m for c in analysis.cells if c.outcome == outcome for m in c.imputations]
-        contrast = cells[0].estimates.quantities["reduction"]
-        moved = np.array([cell.estimates.split_spread(contrast) for cell in cells])
-        most = "at most " if cells[1:] else ""
+        cells = (cell for cell in analysis.cells if cell.outcome == outcome)
+        moved, errors = np.transpose([pair for c in cells for pair in c.estimates.split_spreads()])
+        most = "at most " if len(moved) > 1 else ""
         text = (
             f"Between splits, the reduction in {outcome.name} has an SD of {most}{moved.max():.2g}"
         )
         if analysis.options.method == "none":
             yield f"{text}."
         else:
-            errors = np.array([cell.estimates.interval(contrast)[1] for cell in cells])
             share = np.max(moved / np.maximum(errors, 1e-300))
             yield f"{text}, or {share:.2f} standard errors. The interval allows for that."

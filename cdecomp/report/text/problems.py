@@ -1,43 +1,58 @@
-"""Gather what went wrong into a few sentences: one for each cause, worst first."""
+"""Gather findings into a few sentences, worst first."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
-from ...analysis.alarms import Alarm, Cause
 from ...analysis.cells import Analysis, Cell
-from ...engine.health import model_problems
+from ...diagnostics.findings import ALARMS, OF_FITS, Finding
 from ...errors import (
     EstimateWarning,
     InferenceWarning,
     ModelWarning,
     Notice,
+    counted,
     listing,
+    warn,
 )
+from ...inference.estimates import Estimates
+from ...inference.resampling import reasons
 from ...study.formulas import argument_for
+from .findings import clause
 
 
-def alarm_sentences(analysis: Analysis) -> list[str]:
-    return [sentence for _, sentence in _alarms(analysis)]
+def alarm_sentences(analysis: Analysis, kinds: Sequence[str] = ALARMS) -> list[str]:
+    return cell_sentences(
+        analysis, [(c, each) for c in analysis.cells for each in c.findings], kinds
+    )
 
 
-def _alarms(analysis: Analysis) -> list[tuple[Cause, str]]:
-    by_cause: dict[tuple[Cause, str], dict[Cell, Alarm]] = defaultdict(dict)
-    for cell in analysis.cells:
-        for alarm in sorted(cell.alarms, key=lambda alarm: alarm.size):
-            by_cause[alarm.cause, alarm.finding if cell.failed else ""][cell] = alarm
-    sentences: list[tuple[Cause, str]] = []
-    for (cause, _), found in sorted(by_cause.items(), key=lambda item: item[0][0]):
-        cells = sorted(found, key=lambda cell: -found[cell].size)
-        worst, who = found[cells[0]], _who(analysis, cells)
-        if cause == Cause.FAILURE:
-            sentences.append((cause, f"{who} could not run. {worst.finding}"))
-        else:
-            varied = len({alarm.finding for alarm in found.values()}) > 1
-            lead = ": at worst," if varied and cause != Cause.DISAGREEMENT else ":"
-            sentences.append((cause, f"{who}{lead} {worst.finding}. {worst.remedy}"))
-    return sentences
+def cell_sentences(
+    analysis: Analysis, found: Sequence[tuple[Cell, Finding]], kinds: Sequence[str]
+) -> list[str]:
+    """Show each problem at its worst over outcomes and estimators. Each group has its own."""
+    problems: dict[Hashable, dict[Cell, Finding]] = defaultdict(dict)
+    wanted = (pair for pair in found if pair[1].kind in kinds)
+    for cell, each in sorted(wanted, key=lambda pair: (kinds.index(pair[1].kind), -pair[1].size)):
+        reason = (each.term, each.remedy) if each.kind in ("failure", "no selection") else None
+        problems[each.subject, reason].setdefault(cell, each)
+    cells: dict[str, list[Cell]] = defaultdict(list)
+    for own in problems.values():
+        worst, *_ = own.values()
+        clauses = list(dict.fromkeys(map(_in_context, own.values())))
+        lead = (
+            ": at worst," if clauses[1:] and worst.kind not in ("disagreement", "unstable") else ":"
+        )
+        text = f"{lead} {clauses[0]}. {worst.remedy}"
+        cells[f" could not run. {clauses[0]}" if worst.kind == "failure" else text] += own
+    return [_who(analysis, own) + text for text, own in cells.items()]
+
+
+def _in_context(found: Finding) -> str:
+    arm = f"for the {found.arm}, " if found.arm else ""
+    tables = " (in {} of {} imputations)".format(*found.tables) if found.tables else ""
+    return f"{arm}{clause(found)}{tables}"
 
 
 def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
@@ -50,11 +65,56 @@ def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
     return f"{who} (for {listing(where)})" if where else who
 
 
+def check_sentences(analysis: Analysis, found: Iterable[Finding]) -> list[str]:
+    def sentence(each: Finding) -> str:
+        tables = "In {} of {} imputations: ".format(*each.tables) if each.tables else ""
+        group = f"For {each.group}: " if analysis.comparisons[1:] else ""
+        arm = f"For the {each.arm}: " if each.arm else ""
+        return f"{tables}{group}{arm}{clause(each)}. {each.remedy}"
+
+    return list(map(sentence, found))
+
+
+def model_sentences(analysis: Analysis) -> list[str]:
+    """One for each kind of trouble in the fits. Name the groups, where only some are concerned."""
+    found = [f for each in analysis.comparisons for c in analysis.within(each) for f in c.findings]
+    sentences = []
+    for kind in OF_FITS:
+        if own := [each for each in found if each.kind == kind]:
+            groups, merged = dict.fromkeys(each.group for each in own), _merged(own)
+            some = f"For {listing(groups)}: " if len(groups) < len(analysis.comparisons) else ""
+            sentences.append(f"{some}{clause(merged)}. {merged.remedy}".rstrip())
+    return sentences
+
+
+def _merged(found: Sequence[Finding]) -> Finding:
+    """Name the models in one finding's term: the worst first, or those with like columns as one."""
+    by_model: dict[str, list[Finding]] = defaultdict(list)
+    for each in sorted(found, key=lambda each: -each.size):
+        by_model[each.model].append(each)
+    worst = max(found, key=lambda each: each.size)
+    if worst.kind == "unsupported":
+        remedy = f"{worst.remedy} {listing(map(argument_for, by_model), 3)}."
+        return worst._replace(remedy=remedy, facts={"rows": counted(int(worst.size), "row")})
+    models: dict[str, list[str]] = defaultdict(list)
+    for model, own in by_model.items():
+        models[listing(dict.fromkeys(each.term for each in own), 3)].append(model)
+    items = [f"{listing(names, 4)} ({columns})" for columns, names in models.items()]
+    if worst.kind == "crowded":
+        items = [
+            f"{argument_for(model)} ({counted(each.facts['columns'], 'column')}, "
+            f"{counted(each.facts['rows'], 'row')})"
+            for model, (each, *_) in by_model.items()
+        ]
+    others = "; and others in diagnostics().models" if items[2:] else ""
+    return worst._replace(term="; ".join(items[:2]) + others)
+
+
 def replicate_sentences(analysis: Analysis) -> list[str]:
     """Name the cells concerned, where only some are."""
     by_sentence: dict[str, list[Cell]] = defaultdict(list)
     for cell in (cell for cell in analysis.cells if not cell.failed):
-        by_sentence[cell.failures].append(cell)
+        by_sentence[failed_replicates(analysis, cell.estimates)].append(cell)
     return [
         f"{_who(analysis, cells)}: {sentence}" if len(by_sentence) > 1 else sentence
         for sentence, cells in by_sentence.items()
@@ -62,21 +122,32 @@ def replicate_sentences(analysis: Analysis) -> list[str]:
     ]
 
 
-def model_sentences(analysis: Analysis) -> list[str]:
-    """Name the groups concerned, where only some are."""
-    comparisons = analysis.comparisons
-    records = {
-        c: [r for cell in analysis.within(c) for each in cell.imputations for r in each.records]
-        for c in comparisons
-    }
-    own = {c: model_problems(records[c]) for c in comparisons}
-    together = model_problems([each for c in comparisons for each in records[c]])
-    sentences = []
-    for cause, sentence in together.items():
-        groups = [c.study.group_label(1) for c in comparisons if cause in own[c]]
-        some = len(groups) < len(comparisons)
-        sentences.append(f"For {listing(groups)}: {sentence}" if some else sentence)
-    return sentences
+def failed_replicates(analysis: Analysis, estimates: Estimates) -> str:
+    if not estimates.failures:
+        return ""
+    count, what = analysis.options.n_boot, "bootstrap replicates"
+    if replication := analysis.study.design.replication:
+        count, what = len(replication.scales), "replicates"
+    return (
+        f"{estimates.failures.total():,} of {count:,} {what} failed and were left out: "
+        f"{reasons(estimates.failures)}. The intervals may be too narrow. Merging rare levels "
+        "helps."
+    )
+
+
+def unstable_percentages(analysis: Analysis) -> str:
+    names = dict.fromkeys(c.outcome.name for c in analysis.cells if c["observed"].includes_zero)
+    if not names:
+        return ""
+    return (
+        f"The interval of the observed disparity in {listing(names)} includes zero, so "
+        "percent_reduction is unstable and its interval is unbounded. Report the reduction."
+    )
+
+
+def warn_if_unstable(analysis: Analysis) -> None:
+    if message := unstable_percentages(analysis):
+        warn(message, InferenceWarning)
 
 
 def unused_formulas(analysis: Analysis) -> str:
@@ -95,13 +166,24 @@ def unused_formulas(analysis: Analysis) -> str:
 def warnings_of(analysis: Analysis) -> list[Notice]:
     """What decompose() warns of."""
     found: list[Notice] = [
-        *(
-            (text, ModelWarning if cause == Cause.CONVERGENCE else EstimateWarning)
-            for cause, text in _alarms(analysis)
-        ),
-        *analysis.account.notices,
-        *((sentence, InferenceWarning) for sentence in replicate_sentences(analysis)),
-        *((sentence, ModelWarning) for sentence in model_sentences(analysis)),
-        (unused_formulas(analysis), ModelWarning),
+        (sentence, ModelWarning if kind == "convergence" else EstimateWarning)
+        for kind in ALARMS
+        for sentence in alarm_sentences(analysis, [kind])
+    ]
+    found += analysis.account.notices
+    found += [(sentence, InferenceWarning) for sentence in replicate_sentences(analysis)]
+    found += [
+        (text, ModelWarning) for text in (*model_sentences(analysis), unused_formulas(analysis))
     ]
     return [(message, category) for message, category in found if message]
+
+
+def warnings_of_parts(parts: Analysis) -> list[Notice]:
+    """A failure was already reported by decompose()."""
+    own = [*alarm_sentences(parts, ALARMS[1:]), *model_sentences(parts)]
+    sentences = [
+        *(f"In parts(): {text}" for text in own),
+        *alarm_sentences(parts, ["no selection"]),
+    ]
+    found: list[Notice] = [(sentence, EstimateWarning) for sentence in sentences]
+    return found + [(sentence, InferenceWarning) for sentence in replicate_sentences(parts)]

@@ -9,6 +9,7 @@ from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import Estimate, decimals, scaled, write
 from ...errors import listing
 from ...study.roles import AY, A, N, Z
+from .imputations import imputation_assumption
 from .question import supposing
 
 
@@ -114,11 +115,11 @@ def _assumptions(analysis: Analysis) -> str:
         if gaps
         else ""
     )
-    missing += "".join(
-        dict.fromkeys(f" {o.assumption};" for o in analysis.outcomes if o.assumption)
-    )
-    if analysis.pooled:
-        missing += " the imputed values are missing at random, and their models are right;"
+    further = [
+        *(outcome.assumption for outcome in analysis.outcomes),
+        imputation_assumption(analysis),
+    ]
+    missing += "".join(f" {text};" for text in dict.fromkeys(further) if text)
     both = study.assignment.both
     where, who = (
         ("either group", "everyone") if both else ("the disadvantaged group", "the disadvantaged")

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 
 from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
-from ...errors import listing
+from ...diagnostics.findings import Finding
 from ...postestimation.bounds import QUANTITIES, Bounds, Limits, Scenario
 from ...study.roles import Z
 from ..tables.labels import cell_title
 from .document import Block, Heading, Paragraph, Rows
+from .problems import cell_sentences
 from .summary import problem_blocks
 
 UNSTABLE_SHARE = 0.15
@@ -44,7 +45,7 @@ def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Blo
         *blocks,
         Heading("Notes"),
         *(Paragraph(note, True) for note in notes(analysis, bounds)),
-        *problem_blocks(unstable_weights(bounds)),
+        *problem_blocks(unstable_weights(analysis, bounds)),
         Heading("Reading"),
         *(Paragraph(_reading(analysis, each), True) for each in bounds),
     ]
@@ -77,21 +78,18 @@ def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
     return low if limits.low == limits.high else f"{low} to {high}", interval
 
 
-def unstable_weights(bounds: Sequence[Bounds]) -> list[str]:
-    shares = {b.cell.estimator.label: b.scales[b.modifier].top_share for b in bounds}
-    unstable = {label: top for label, top in shares.items() if top > UNSTABLE_SHARE}
-    if not unstable:
-        return []
-    remedy = "Compare with variant='sr'"
+def unstable_weights(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str]:
+    remedy = "Compare with variant='sr'."
     if bounds[0].modifier:
-        remedy = "Compare with modifier=False and variant='sr'"
+        remedy = "Compare with modifier=False and variant='sr'."
     elif all(b.cell.estimator.family in ("SR", "linear") for b in bounds):
-        remedy = "Look for an extreme value or a rare level of the intervention"
-    return [
-        f"{listing(unstable)}: the bound's weights are unstable. One row has up to "
-        f"{max(unstable.values()):.0%} of their sum of squares, so the bound and its interval are "
-        f"unreliable. {remedy}."
+        remedy = "Look for an extreme value or a rare level of the intervention."
+    found = [
+        (b.cell, Finding("unstable", size=top, remedy=remedy, group=str(b.cell.comparison.group)))
+        for b in bounds
+        if (top := b.scales[b.modifier].top_share) > UNSTABLE_SHARE
     ]
+    return cell_sentences(analysis, found, ["unstable"])
 
 
 def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:

@@ -13,15 +13,16 @@ from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...formula.terms import term_text
-from ...inference.pooling import Pooled
 from ...outcomes.mean import Outcome
 from ...postestimation.description import sides_of
 from ...study.control import Control
 from ...study.roles import AY, AZ, N, Z
 from ...study.study import Study
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
+from .imputations import imputed_rows, missing_information
+from .intervals import interval_phrase
 from .learners import cross_fitting_note, learner_lines, split_notes
-from .problems import alarm_sentences, model_sentences, replicate_sentences
+from .problems import alarm_sentences, model_sentences, replicate_sentences, unstable_percentages
 from .question import signs, supposing
 from .reading import reading
 
@@ -48,10 +49,19 @@ def summarize(analysis: Analysis) -> Summary:
         *(Paragraph(line) for line in _model_notes(analysis)),
         *estimate_blocks(analysis),
         Paragraph(signs(analysis.study)),
-        *problem_blocks([*problems, analysis.unstable_percentages()]),
+        *problem_blocks([*problems, unstable_percentages(analysis)]),
     ]
     blocks += [Heading("Reading"), *(Paragraph(text, True) for text in reading(analysis))]
     return Summary(title(analysis), blocks)
+
+
+def display(analysis: Analysis) -> Document:
+    """What a Result shows of itself."""
+    study = analysis.study
+    asked = [] if study.assignment.usual else [f"The counterfactual: {supposing(study)}."]
+    closing = map(Paragraph, [*asked, signs(study), "See summary(), diagnostics() and table()."])
+    blocks = [*estimate_blocks(analysis), *closing, *problem_blocks(alarm_sentences(analysis))]
+    return Document(f"{title(analysis)}, on {counted(count_rows(analysis), 'row')}", blocks)
 
 
 def problem_blocks(problems: Sequence[str]) -> list[Block]:
@@ -105,14 +115,7 @@ def _rows(analysis: Analysis) -> Iterator[str]:
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."
     if design.counts is not None:
         yield f"Each of the table's {len(account.index):,} rows is counted {design.counts} times."
-    if account.imputed:
-        filled = listing(
-            (f"{k}: {sum(account.missing[k].values()):,}" for k in account.imputed), 50
-        )
-        yield (
-            f"Imputed {len(analysis.imputations)} times, by chained equations within each group "
-            f"(seed {analysis.options.seed}): {filled}."
-        )
+    yield from imputed_rows(analysis)
     for outcome in {outcome.source: outcome for outcome in analysis.outcomes}.values():
         censored = [(s, g, each) for s, g in sides if (each := outcome.censored(s.responses))]
         if censored:
@@ -222,25 +225,9 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
                 )
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
             blocks += [Heading(f"Estimates for {title}{which}"), _estimates(cells)]
-    phrase = analysis.interval_phrase()
+    phrase = interval_phrase(analysis)
     blocks.append(Paragraph(f"{phrase[0].upper()}{phrase[1:]}."))
-    return [*blocks, *map(Paragraph, _missing_information(analysis))]
-
-
-def _missing_information(analysis: Analysis) -> Iterator[str]:
-    pooled = [
-        c.estimates for c in analysis.cells if isinstance(c.estimates, Pooled) and not c.failed
-    ]
-    if not pooled or analysis.options.method == "none":
-        return
-    largest = {
-        name: max(each.pool(each.quantities[name]).missing_information for each in pooled)
-        for name in ("observed", "reduction", "residual")
-    }
-    shares = ", ".join(f"{name} {share:.2f}" for name, share in largest.items())
-    yield f"Fraction of missing information{', at most' if pooled[1:] else ''}: {shares}."
-    if (wanted := round(100 * max(largest.values()))) > 2 * len(analysis.imputations):
-        yield f"So much is missing that the seed matters. Use about {wanted} imputations."
+    return [*blocks, *map(Paragraph, missing_information(analysis))]
 
 
 def _row_label(cell: Cell, cells: Sequence[Cell]) -> str:

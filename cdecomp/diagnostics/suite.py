@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..engine.plan import Run
-from ..errors import AssumptionError, LimitError, listing
+from ..errors import AssumptionError, LimitError
 from ..estimators.artificial import N_CHECK, Z_CHECK, Z_MODEL, mass
 from ..estimators.needs import bytes_of, check_bytes, drawing
 from ..estimators.weights import W_ZN
 from ..learners.targeting import cross_fitting
 from ..study.roles import N
-from .advice import advice, sentence, spline_advice
+from ..study.study import Study
+from .advice import advice, imbalance_finding, spline_advice
 from .balance import LARGE, Imbalance, check_balance
+from .check import Check
 from .densities import check_densities
-from .findings import Findings
+from .findings import Finding
 from .learned import check_learners
 from .overlap import check_overlap
 from .targets import density_target, intervention_targets, weight_targets
@@ -22,7 +26,7 @@ from .usage import Usage
 from .weights import check_weights, fitted_weights
 
 
-def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Findings]:
+def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]:
     """Return the findings, by the name of their table."""
     with np.errstate(all="ignore"):
         obstacle, fitting = _z_model_obstacle(run), cross_fitting(run.plan)
@@ -32,11 +36,11 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Finding
             found = check_learners(run, fitting, usage)
         found["overlap"] = check_overlap(run, positivity=not obstacle)
     if obstacle:
-        found["overlap"].problems.append(f"The checks that need lambda_z were not run. {obstacle}")
+        found["overlap"].problems.append(Finding("unchecked", "lambda_z", remedy=obstacle))
     return found
 
 
-def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> dict[str, Findings]:
+def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> dict[str, Check]:
     samples, origin = [], run.study.origin
     known_law = origin is not None and bool(origin.arm.points)
     if not (obstacle or known_law) and (usage.interventional or usage.needs("lambda_z")):
@@ -46,11 +50,11 @@ def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> d
     targets = [*weight_targets(run, usage), *(density_target(run, s) for s in samples)]
     targets += [] if obstacle else intervention_targets(run, usage)
 
-    balance, imbalances = check_balance(run, targets)
+    balance, imbalances = check_balance(run, targets, {})
     densities = check_densities(run, samples, outcomes)
-    densities.problems = _density_problems(run, usage, densities, imbalances)
+    densities.problems = list(_density_problems(run.study, usage, densities, imbalances))
     balance.problems = _balance_problems(run, usage, densities, imbalances)
-    weights = check_weights(run, list(fitted_weights(run, usage)))
+    weights = check_weights(run, list(fitted_weights(run, usage)), {})
     return {"weights": weights, "balance": balance, "densities": densities}
 
 
@@ -67,42 +71,26 @@ def _z_model_obstacle(run: Run) -> str:
     return ""
 
 
-def _doubted(densities: Findings, imbalances: list[Imbalance]) -> list[str]:
+def _doubted(densities: Check, imbalances: list[Imbalance]) -> list[str]:
     failed = [row["density"] for row in densities.rows if row["flagged"]]
     failed += [each.target.weight for each in imbalances if each.target.values is None]
     return list(dict.fromkeys(failed))
 
 
 def _density_problems(
-    run: Run, usage: Usage, densities: Findings, imbalances: list[Imbalance]
-) -> list[str]:
-    problems = []
+    study: Study, usage: Usage, densities: Check, imbalances: list[Imbalance]
+) -> Iterator[Finding]:
     for name in _doubted(densities, imbalances):
-        own = next((each for each in imbalances if each.target.weight == name), None)
-        gaps = listing(
-            f"`{row['outcome']}` by {row['discrepancy']:.3g} (SE {row['std_error']:.2g})"
-            for row in densities.rows
-            if row["flagged"] and row["density"] == name
-        )
-        if gaps:
-            text = f"{name} fails its check: its draws move the mean of {gaps}."
-        else:
-            assert own is not None
-            text = sentence(run, own)
-        if not usage.needs(name):
-            text += (
-                f" The estimates do not use {name}, but until it is mended the balance against "
-                "the z-model sample cannot be judged."
-            )
-        problems.append(
-            f"{text} {advice(run.study, usage, own) if own else spline_advice(run.study, name)}"
-        )
-    return problems
+        found = Finding("density check", name, remedy=spline_advice(study, name))
+        if own := next((each for each in imbalances if each.target.weight == name), None):
+            found = imbalance_finding(study, own, advice(study, usage, own))._replace(sample="")
+        moved = [row for row in densities.rows if row["flagged"] and row["density"] == name]
+        yield found._replace(facts={**found.facts, "moved": moved, "used": usage.needs(name)})
 
 
 def _balance_problems(
-    run: Run, usage: Usage, densities: Findings, imbalances: list[Imbalance]
-) -> list[str]:
+    run: Run, usage: Usage, densities: Check, imbalances: list[Imbalance]
+) -> list[Finding]:
     """Blame each model once, unless worse follows. A component comes before its weight."""
     blamed: dict[str, float] = {}
     problems = []
@@ -120,6 +108,6 @@ def _balance_problems(
             continue
         earlier = max(blamed.get(model, 0) for model in target.models)
         if not earlier or size > max(LARGE, 2 * earlier):
-            problems.append(f"{sentence(run, each)} {advice(run.study, usage, each)}")
+            problems.append(imbalance_finding(run.study, each, advice(run.study, usage, each)))
         blamed |= {model: max(size, blamed.get(model, 0)) for model in target.models}
     return problems

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..diagnostics.findings import Finding
 from ..estimators.catalog import Estimator
 from ..formula.terms import term_variables
 from ..outcomes.mean import Outcome
 from ..study.roles import N, Z
 from ..study.study import Study
-from .alarms import Alarm, Cause
 
 
 def forced_selection(study: Study, outcome: Outcome, estimator: Estimator) -> str:
@@ -27,9 +27,7 @@ def forced_selection(study: Study, outcome: Outcome, estimator: Estimator) -> st
     return ""
 
 
-def forced_alarms(study: Study, outcome: Outcome, estimator: Estimator) -> Iterator[Alarm]:
+def forced_alarms(study: Study, outcome: Outcome, estimator: Estimator) -> Iterator[Finding]:
     own = all(arm.donors == arm.g for arm in study.assignment.arms)
     if own and outcome.is_mean and (reason := forced_selection(study, outcome, estimator)):
-        yield Alarm(
-            Cause.FORCED, "with assign='own' the models force the reduction to zero", reason
-        )
+        yield Finding("forced", remedy=reason)

@@ -1,0 +1,100 @@
+"""The words for each kind of finding, without its remedy."""
+
+from __future__ import annotations
+
+from ...diagnostics.findings import Finding
+from ...diagnostics.fits import ROWS_PER_COLUMN
+from ...diagnostics.overlap import THIN
+from ...errors import listing
+from ...learners.chain import MOST_ODDS
+
+_CLAUSES = {
+    "failure": "{term}",
+    "range": "the {whose} mean is {mean:.4g}, outside the range of `{term}` ({low:.4g} to "
+    "{high:.4g}), so a regression is extrapolating",
+    "weight": "a few rows carry the {model}. One has {size:.0%} of it, and the {rows:,} {sample} "
+    "rows count as {ess:.0f}",
+    "convergence": "{term} did not converge",
+    "density": "a normal density does not suit {term}",
+    "disagreement": "the {count} estimators disagree far beyond noise. The reduction is "
+    "{values[0]:.3g} by {labels[0]}, but {values[1]:.3g} by {labels[1]}",
+    "influence": "one row (index {row!r}) carries {size:.0%} of the {term}'s variance",
+    "ties": "the quantile lies on a heap of ties ({size:.0%} of the {whose} have {value:g}), so it "
+    "shows the smoothing more than the data",
+    "unsplit": "with folds=1 the learners saw the rows that they predict, so they may overfit",
+    "splits": "the choice of folds moves the reduction by {moved:.2g}, more than its standard "
+    "error of {error:.2g}",
+    "forced": "with assign='own' the models force the reduction to zero",
+    "no selection": "selection is shown as NaN, since it could only be zero",
+    "unstable": "the bound's weights are unstable. One row has up to {size:.0%} of their sum of "
+    "squares, so the bound and its interval are unreliable",
+    "no z": "mu has no term in the intervention",
+    "unsupported": "{model} predicts for {rows} whose combination of values never occurs in the "
+    "rows that it is fitted to, so those predictions are arbitrary",
+    "separation": "Separation in {term}: some fitted probabilities are 0 or 1",
+    "crowded": f"Too few rows for the columns of {{term}}. With fewer than {ROWS_PER_COLUMN} rows "
+    "a column, estimates are unstable",
+    "aliased": "Aliased columns were dropped from {term}. Each is constant, or a combination of "
+    "other columns, in the rows that the model is fitted to",
+    "mean": "{model} averages {mean:.2f} in the {sample} sample, where it should average 1",
+    "dominated": "A few rows dominate {model}: its largest value is {size:,.1f}, and {rows:,} rows "
+    "count as {ess:,.0f}",
+    "clipped": f"The odds of {{model}} were cut to {MOST_ODDS:g} in rows that carry {{size:.0%}} "
+    "of {sample}",
+    "learner": "The learner for {model} predicts worse than the GLM: its held-out {measure} is "
+    "{loss:.4g} against {glm_loss:.4g}",
+    "unchecked": "The checks that need {model} were not run",
+}
+
+
+def clause(finding: Finding) -> str:
+    if finding.kind in _CLAUSES:
+        return _CLAUSES[finding.kind].format_map({**finding._asdict(), **finding.facts})
+    return {"balance": _balance, "density check": _density, "overlap": _overlap}[finding.kind](
+        finding
+    )
+
+
+def _difference(found: Finding) -> str:
+    noise = ", which is within sampling noise but too large to ignore" * found.facts["noise"]
+    return f"standardized difference {found.facts['difference']:.2f}{noise}"
+
+
+def _balance(found: Finding) -> str:
+    source = f", from {listing(found.facts['from'])}," if found.facts["from"] else ""
+    return (
+        f"{found.model}{source} leaves `{found.term}` unbalanced between its sample "
+        f"({found.sample}) and its target ({found.facts['target']}): {_difference(found)}"
+    )
+
+
+def _density(found: Finding) -> str:
+    name, facts, moved = (
+        found.model,
+        found.facts,
+        "`{outcome}` by {discrepancy:.3g} (SE {std_error:.2g})",
+    )
+    if facts["moved"]:
+        gaps = listing(map(moved.format_map, facts["moved"]))
+        text = f"{name} fails its check: its draws move the mean of {gaps}"
+    else:
+        where = f"`{found.term}` in the {facts['target'].sample} group"
+        text = f"{name} does not reproduce {where}: {_difference(found)}"
+    return (
+        text
+        if facts["used"]
+        else (
+            f"{text}. The estimates do not use {name}, but until it is mended the balance "
+            "against the z-model sample cannot be judged"
+        )
+    )
+
+
+def _overlap(found: Finding) -> str:
+    what = f"by {found.model}, {found.size:.0%} of the target would need weights above {THIN}"
+    if found.term:
+        what = f"{found.size:.0%} of the target lies beyond its range of `{found.term}`"
+    return (
+        f"{found.facts['assumption'].capitalize()} is doubtful in the {found.sample} group: "
+        f"{what}, so the estimates rest on extrapolation"
+    )

@@ -1,0 +1,47 @@
+"""What is said of imputation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ...analysis.cells import Analysis
+from ...errors import listing
+from ...inference.estimates import GAPS
+
+
+def pooled_phrase(analysis: Analysis) -> str:
+    count = len(analysis.tables)
+    return f"pooled over {count} imputations by Rubin's rules" if count else ""
+
+
+def imputation_assumption(analysis: Analysis) -> str:
+    return "the imputed values are missing at random, and their models are right" * bool(
+        analysis.tables
+    )
+
+
+def averaging_note(analysis: Analysis) -> Iterator[str]:
+    if analysis.tables:
+        yield f"Figures are averaged over {len(analysis.tables)} imputations."
+
+
+def imputed_rows(analysis: Analysis) -> Iterator[str]:
+    account = analysis.account
+    if counts := [f"{name}: {sum(account.missing[name].values()):,}" for name in account.imputed]:
+        yield (
+            f"Imputed {len(analysis.tables)} times, by chained equations within each group "
+            f"(seed {analysis.options.seed}): {listing(counts, 50)}."
+        )
+
+
+def missing_information(analysis: Analysis) -> Iterator[str]:
+    pooled = [cell.estimates for cell in analysis.cells if analysis.tables and not cell.failed]
+    if not pooled or analysis.options.method == "none":
+        return
+    largest = {
+        name: max(each.extras(each.quantities[name])["fmi"] for each in pooled) for name in GAPS
+    }
+    shares = ", ".join(f"{name} {share:.2f}" for name, share in largest.items())
+    yield f"Fraction of missing information{', at most' if pooled[1:] else ''}: {shares}."
+    if (wanted := round(100 * max(largest.values()))) > 2 * len(analysis.tables):
+        yield f"So much is missing that the seed matters. Use about {wanted} imputations."
