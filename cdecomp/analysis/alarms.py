@@ -36,6 +36,7 @@ class Cause(IntEnum):
     TIES = 7
     SPLITS = 8
     FORCED = 9
+    UNMATCHED = 10
 
 
 class Alarm(NamedTuple):

@@ -28,6 +28,7 @@ from .alarms import Alarm, Cause
 from .cells import Analysis, Cell, Comparison
 from .learning import split_alarms, trained_in
 from .selection import forced_alarms
+from .unmatched import unmatched_alarms
 from .weight_alarms import weight_alarms
 
 
@@ -100,6 +101,7 @@ class _Fitter:
             if not found:
                 index, weighted = self.account.index, bool(usage.weights)
                 found += alarms.influence_alarms(run.study, outcome.name, rows, index, weighted)
+            found += unmatched_alarms(run, step)
         found += alarms.range_alarms(run.study, outcome.name, estimates.values)
         found += [*split_alarms(run.plan, estimates), *forced_alarms(run.study, outcome, estimator)]
         return Cell(outcome, self.comparison, estimator, estimates, usage, tuple(found))

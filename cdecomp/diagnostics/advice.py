@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from ..engine.plan import Run
 from ..errors import listing
-from ..study.formulas import DENSITIES, MODELS, ODDS, Written, argument_for
-from ..study.roles import A
+from ..study.formulas import DENSITIES, MODELS, ODDS, WITHOUT_Z, Written, argument_for
+from ..study.roles import A, Z
 from ..study.study import Study
 from .balance import Imbalance
 from .features import Column, is_continuous, label
@@ -42,6 +42,13 @@ def advice(study: Study, usage: Usage, imbalance: Imbalance) -> str:
             if usage.needs(m) and m not in models and _may_use(m, imbalance)
         ]
     added = {m: terms for m in models if (terms := _terms(study, m, imbalance))}
+    # A square that comes with a product must also cancel from the odds that these are divided with.
+    squares = {c.term for c in feature if c.squared and c.role != Z}
+    shared = squares.intersection(term for m in added if m in WITHOUT_Z for term in added[m])
+    for model in [WITHOUT_Z[m] for m in added if m in WITHOUT_Z and usage.needs(WITHOUT_Z[m])]:
+        for each in (model, *(m for m in WITHOUT_Z if WITHOUT_Z[m] == model and usage.needs(m))):
+            if new := sorted(shared - set(added.get(each, ()))):
+                added[each] = [*added.get(each, ()), *new]
     if added:
         homes = " and ".join(map(argument_for, added))
         return f"Try adding `{next(iter(added.values()))[0]}` to {homes}: {arguments(study, added)}"

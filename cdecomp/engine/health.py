@@ -150,6 +150,9 @@ def _misshapen(fit: Fit) -> str:
     if fit.family != "gaussian" or fit.key.formula not in DENSITIES:
         return ""
     variable, (sample,) = fit.plan.study.variables[fit.key.variable], fit.samples.values()
+    joint = [atom for atom in fit.plan.study.formulas.modelled[variable.name] if atom.variables[1:]]
+    if joint and variable.scale is None:
+        return f"it is drawn alone but used in {joint[0].text}, which should be made a column"
     values, weights = sample.spread(variable.values), fit.weights / fit.weights.sum()
     zeros = weights @ (values == 0)
     if zeros > _MANY_ZEROS and values.min() == 0:

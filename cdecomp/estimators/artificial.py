@@ -57,7 +57,7 @@ def layout(plan: Plan, place: Place) -> Layout:
 
     def make() -> Layout:
         study, donors = plan.study, plan.real(donor_place(plan, place)).rows
-        variables = [study.variables[v] for v in study.roles.variables(str(place.replaced))]
+        variables = study.drawn(str(place.replaced))
         values = {v.name: v.values[donors] for v in variables}
         if not variables:
             return Layout(donors, 1, {}, np.zeros(len(donors), dtype=np.intp))
@@ -120,13 +120,13 @@ def _artificial(run: Run, place: Place) -> Sample:
 
 
 def _as_columns(study: Study, drawn: dict[str, Array]) -> dict[str, Vector]:
-    scales = {name: study.variables[name].scale for name in drawn}
-    return {
-        name: Vector(drawn[name], views=scale.views)
-        if scale
-        else study.frame.columns[name].having(drawn[name])
-        for name, scale in scales.items()
-    }
+    columns: dict[str, Vector] = {}
+    for name, values in drawn.items():
+        if scale := study.variables[name].scale:
+            columns |= dict.fromkeys(scale.node.variables, Vector(values, views=scale.views))
+        else:
+            columns[name] = study.frame.columns[name].having(values)
+    return columns
 
 
 def _draw(
@@ -141,7 +141,7 @@ def _draw(
             "levels, or use a strategy that replaces the other role."
         )
     rng = np.random.default_rng([run.plan.seed, 0, ARTIFICIAL.index(place)])
-    variables = [study.variables[v] for v in study.roles.variables(str(place.replaced))]
+    variables = study.drawn(str(place.replaced))
     replaced = Dependence(study, role, shape.donors)
     kept = Dependence(study, N if place.replaced == Z else Z, rows)
     ranks = lattice_ranks(kept.score, replaced.allowable_score(rows))

@@ -25,7 +25,7 @@ _IMPOSSIBLE = -600.0
 
 def chain_models(plan: Plan, name: str, eligible_only: bool) -> list[tuple[Variable, Model]]:
     def resolve() -> list[tuple[Variable, Model]]:
-        links = plan.study.formulas.chain(name, eligible_only)
+        links = plan.study.formulas.chain(name, eligible_only, plan.study.variables)
         return [(plan.study.variables[v], model_of(plan, terms, name)) for v, terms in links]
 
     return plan.part(("chain", name, eligible_only), resolve)

@@ -90,7 +90,7 @@ class Evaluator:
         return result
 
     def _evaluate(self, node: Node, columns: Columns) -> Vector:
-        if len(node.variables) == 1:
+        if node.variables:
             column = columns[node.variables[0]]
             for text, intercept, slope in column.views:
                 if text == node.text:

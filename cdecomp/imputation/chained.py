@@ -59,7 +59,7 @@ class _Chain:
             values[gaps] = rng.choice(values[~gaps], gaps.sum())
         self.discrete = {name: self._is_discrete(name) for name in self.columns}
         self._value = partial(Evaluator(), columns=self.columns)
-        self.scales = {k: scale_of(k, preparation.atoms, self._value) for k in self.columns}
+        self.scales = {k: scale_of([k], preparation.atoms, self._value) for k in self.columns}
         self.blocks = {name: self._block(name) for name in self.columns}
         self.fixed = np.vstack([np.ones(len(rows)), *self._curves(), *self._weights(rows)])
         design, psu = preparation.design, preparation.psu[rows]

@@ -20,7 +20,8 @@ def _fit(x: Array, y: Array, family: str) -> tuple[Basis, Solution]:
 
 def _perturbed(basis: Basis, solution: Solution, scale: float, rng: np.random.Generator) -> Array:
     values, vectors = np.linalg.eigh(solution.inverse / solution.total)
-    noise = vectors @ (np.sqrt(np.maximum(values, 0)) * rng.normal(size=len(values)))
+    # Only the symmetric root is the same however rounding turns the eigenvectors.
+    noise = vectors @ (np.sqrt(np.maximum(values, 0)) * (rng.normal(size=len(values)) @ vectors))
     return (solution.coef + scale * noise.reshape(solution.coef.shape)) @ basis.transform.T
 
 

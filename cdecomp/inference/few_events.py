@@ -19,7 +19,6 @@ from ..estimators.responses import response
 from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..study.arms import Arm
-from ..study.outcomes import Outcome
 from ..study.roles import Z
 from ..study.study import Study
 from ..study.variables import few_combinations
@@ -79,7 +78,7 @@ def few_events(
         rows = plan.real(place).rows
         growth[rows] = _variance_growth(study, outcome, plain(response(run, outcome, place)), rows)
     moves = implied / study.weights[: study.rows]
-    bend = _is_bounded(study.outcomes[outcome])
+    bend = bool(study.outcomes[outcome].survival) or _is_two_valued(study, outcome)
 
     def sums(rows: Array) -> tuple[Array, ...]:
         c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
@@ -103,16 +102,33 @@ def _cells(study: Study, otherwise: Array | int = 0) -> Array:
     return study.group + 2 * (levels[1] if levels else otherwise)
 
 
-def _is_bounded(outcome: Outcome) -> bool:
-    """Say whether a row can have one event at most. Otherwise it has a count of them."""
-    return outcome.binary or outcome.survival is not None
+def _is_two_valued(study: Study, outcome: str) -> bool:
+    kind, y = study.outcomes[outcome], study.responses[outcome]
+    return kind.binary or (not kind.rate and len(np.unique(y[~np.isnan(y)])) == 2)
+
+
+def _above_heap(y: Array) -> Array | None:
+    """Measure an outcome from an end that many rows share, as costs and counts share zero."""
+    end = max((np.nanmin(y), np.nanmax(y)), key=lambda end: np.sum(y == end))
+    return y - end if np.sum(y == end) >= np.sum(~np.isnan(y)) / 4 else None
+
+
+def _growth_of_mean(study: Study, outcome: str, y: Array, rows: Array) -> Array:
+    kind, every = study.outcomes[outcome], study.responses[outcome]
+    if _is_two_valued(study, outcome):
+        return (1 if kind.binary else np.nanmin(every) + np.nanmax(every)) - 2 * y
+    if study.exposure is not None:
+        return 1 / study.exposure[rows]
+    # What an event adds: one, if they are counted singly.
+    above = _above_heap(every)
+    return np.full(len(y), 1.0 if above is None else np.nansum(above**2) / np.nansum(above))
 
 
 def _variance_growth(study: Study, outcome: str, y: Array, rows: Array) -> Array:
     """The derivative of each row's variance in its mean, with the outcome standing for the mean."""
     kind = study.outcomes[outcome]
-    if not _is_bounded(kind):
-        return np.ones(len(rows)) if study.exposure is None else 1 / study.exposure[rows]
+    if kind.survival is None:
+        return _growth_of_mean(study, outcome, y, rows)
     largest, sign = study.outcome_range(outcome)[1], 1
     if kind.survival and kind.survival.kind == "rmst":
         y, sign = largest - y, -1
@@ -124,13 +140,17 @@ def _variance_growth(study: Study, outcome: str, y: Array, rows: Array) -> Array
 def _may_be_few(study: Study, outcome: str) -> bool:
     """Count the events, and their absences, in each group and at each level of Z."""
     kind, y = study.outcomes[outcome], study.responses[outcome]
-    if _is_bounded(kind):
+    counts = np.nan_to_num(y if study.exposure is None else y * study.exposure)
+    if kind.quantile:
+        return False
+    if kind.survival or kind.binary:
         sides = [y > 0, y == 0]
-    elif kind.rate or (kind.family == "poisson" and not kind.quantile):
-        sides = [np.nan_to_num(y if study.exposure is None else y * study.exposure)]
-        # Amounts, such as costs, are no events, and their variance depends on their units.
-        if not np.allclose(sides[0], sides[0].round(), 0, 1e-6):
-            return False
+    elif _is_two_valued(study, outcome):
+        sides = [y == np.nanmin(y), y == np.nanmax(y)]
+    elif not kind.rate and (above := _above_heap(y)) is not None and np.nansum(above):
+        sides = [np.abs(above) > 0]
+    elif (kind.rate or kind.family == "poisson") and np.allclose(counts, counts.round(), 0, 1e-6):
+        sides = [counts]
     else:
         return False
     cells = _cells(study)

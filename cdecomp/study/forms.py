@@ -93,22 +93,26 @@ class Scale(NamedTuple):
     views: tuple[View, ...]
 
 
-def scale_of(name: str, atoms: Sequence[Node], value_of: Callable[[Node], Vector]) -> Scale | None:
-    """Find the outermost transformation through which every atom reads a variable, if any."""
-    uses, numbers = [atom for atom in atoms if name in atom.variables], {}
+def scale_of(
+    names: Collection[str], atoms: Sequence[Node], value_of: Callable[[Node], Vector]
+) -> Scale | None:
+    """Find the outermost transformation of just these variables that all atoms see them by."""
+    uses, numbers = [atom for atom in atoms if set(atom.variables) & set(names)], {}
     if any(atom.kind == "name" for atom in uses):
         return None
     for node in (node for atom in uses for node in atom.walk()):
-        if node.variables == (name,) and (values := _numbers(node, value_of)) is not None:
+        if set(node.variables) == set(names) and (values := _numbers(node, value_of)) is not None:
             numbers[node] = values
 
     def covered(node: Node, known: Collection[Node]) -> bool:
-        if node in known or name not in node.variables or not _varies(node):
+        if node in known or set(names).isdisjoint(node.variables) or not _varies(node):
             return True
         return node.kind != "name" and all(covered(arg, known) for arg in node.args)
 
-    # Within a term of several variables, h^2 is a part of the arithmetic and no scale.
-    alone = {_core(node) for atom in uses if len(atom.variables) == 1 for node in atom.walk()}
+    # Within a term of further variables, h^2 is a part of the arithmetic and no scale.
+    alone = {
+        _core(node) for atom in uses if set(atom.variables) == set(names) for node in atom.walk()
+    }
     for node in map(_core, numbers):
         if node.kind == "name" or node not in numbers or not (node in alone or node.kind == "call"):
             continue

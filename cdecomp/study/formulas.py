@@ -49,6 +49,8 @@ ODDS = {
     "n_bridge_n": Spec((N, *A), (_NA,)),
     "standard": Spec((AY,)),
 }
+# The odds that each is divided with, which differs from it only by the intervention.
+WITHOUT_Z = {"n_bridge_zn": "n_bridge_n", "group_z": "group_az", "z_bridge_0": "group_az"}
 DENSITIES = {
     "lambda_z": Spec(A, response=Z),
     "z_given_n": Spec((N, *A), response=Z),
@@ -254,21 +256,25 @@ class Formulas:
         wanted = set(map(frozenset, plain.terms))
         return Terms(tuple(t for t in full.terms if frozenset(t) in wanted), full.intercept)
 
-    def chain(self, model: str, eligible_only: bool) -> list[tuple[str, Terms]]:
+    def chain(
+        self, model: str, eligible_only: bool, variables: Mapping[str, Variable]
+    ) -> list[tuple[str, Terms]]:
         """A density's variables in order, each with its terms given the earlier ones."""
         written = self.written.get(model, [])
         order = [w.variable for w in written if w.variable is not None]
         default = self.default(model, eligible_only)
         links: list[tuple[str, Terms]] = []
         for i, name in enumerate(order or self.roles.variables(MODELS[model].response)):
-            earlier_terms = [(atom,) for earlier, _ in links for atom in self._alone(earlier)]
+            if variables[name].follows:
+                continue
+            earlier_terms = [(a,) for earlier, _ in links for a in self._alone(variables[earlier])]
             if order:
                 links.append((name, expand(written[i].right, default.plus(earlier_terms))))
             else:
                 links.append((name, self.terms(model, eligible_only).plus(earlier_terms)))
         return links
 
-    def _alone(self, name: str) -> list[Node]:
-        """A variable's forms that need no other. One seen only as in I(a / b) is its column."""
-        own = [atom for atom in self.modelled[name] if atom.variables == (name,)]
-        return own or [column_node(name, "densities")]
+    def _alone(self, variable: Variable) -> list[Node]:
+        """The forms that are known once it is drawn, or else its column."""
+        own = [a for a in self.modelled[variable.name] if variable.scale or not a.variables[1:]]
+        return own or [column_node(variable.name, "densities")]

@@ -33,7 +33,7 @@ from .source import SourceTable
 from .standard import External, read_standard, resolve_standard
 from .study import Study
 from .survival import check_horizon
-from .variables import read_variable
+from .variables import Variable, joined, read_variable
 
 
 @dataclass(frozen=True)
@@ -245,10 +245,15 @@ class Preparation:
 
         eligible = self._eligible(frame)
         rule = None if eligible.all() else self.rule
-        variables = {
-            name: read_variable(name, self.atoms, frame, self.families.get(name))
-            for name in roles.variables(Z, N)
-        }
+        variables: dict[str, Variable] = {}
+        # A chain that names its variables has a density for each.
+        chained = {each.variable for chain in self.written.values() for each in chain}
+        for role in (Z, N):
+            read = {
+                k: read_variable(k, self.atoms, frame, self.families.get(k))
+                for k in roles.variables(role)
+            }
+            variables |= read if chained & set(read) else joined(read, self.atoms, frame)
         group = (codes[rows] == level.code).astype(np.int8)
         responses = self.responses
         exposure = None if responses.exposure is None else responses.exposure[rows]

@@ -92,6 +92,10 @@ class Study:
         """The people that each row adds to the full sample's fits."""
         return self.people * (self.weights[: self.rows] > NO_WEIGHT)
 
+    def drawn(self, role: str) -> list[Variable]:
+        """The variables of a role that an artificial sample gives values of their own."""
+        return [v for name in self.roles.variables(role) if not (v := self.variables[name]).follows]
+
     def size(self, g: int) -> int:
         """The rows of a group."""
         return round(self.people[self.group == g].sum())

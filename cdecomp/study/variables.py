@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,11 @@ class Variable:
     values: Array
     support: Array | None
     scale: Scale | None = None
+
+    @property
+    def follows(self) -> bool:
+        """Whether it shares its scale, as in I(a / b), with a variable that stands for both."""
+        return self.scale is not None and self.name != self.scale.node.variables[0]
 
 
 def read_variable(
@@ -72,7 +77,7 @@ def read_variable(
             )
         if family == "poisson":
             check_counts(name, column.distinct(), whole=True)
-        elif scale := scale_of(name, uses, frame.value):
+        elif scale := scale_of([name], uses, frame.value):
             return Variable(name, family, frame[scale.node].values, None, scale)
         return Variable(name, family, values, None)
     if family == "binomial" and found.size > 2:
@@ -86,6 +91,19 @@ def read_variable(
             "Group its values, as with cut()."
         )
     return Variable(name, family, values, found)
+
+
+def joined(
+    variables: Mapping[str, Variable], atoms: Sequence[Node], frame: ModelFrame
+) -> dict[str, Variable]:
+    """Make one measurement of any of these that the formulas see only together, as in I(a / b)."""
+    found, measured = dict(variables), {k for k, v in variables.items() if v.family == "gaussian"}
+    for names in dict.fromkeys(atom.variables for atom in atoms if len(atom.variables) > 1):
+        scale = scale_of(names, atoms, frame.value) if measured >= set(names) else None
+        if scale is not None and not is_discrete(frame[scale.node]):
+            values = frame[scale.node].values
+            found |= {name: Variable(name, "gaussian", values, None, scale) for name in names}
+    return found
 
 
 def is_discrete(value: Vector) -> bool:

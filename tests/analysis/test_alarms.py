@@ -174,3 +174,25 @@ def test_one_failure_does_not_lose_the_rest(inference):
     )
     with pytest.raises(AssumptionError, match="lambda_n predicts `income` exactly"):
         run(data, strategy="n-model", **arguments)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "written", "lacking"),
+    [
+        ("n-bridge", "n_bridge_n", "n_bridge_zn"),
+        ("n-bridge", "n_bridge_zn", "n_bridge_n"),
+        ("z-bridge", "group_az", "z_bridge_0"),
+        ("n-model", "group_z", "group_az"),
+    ],
+)
+def test_a_term_in_only_one_of_two_divided_odds(strategy, written, lacking):
+    data, formula = sample(4000), "~ . + I(az^2)"
+    assert not run(data, strategy=strategy, odds={written: formula}).problems
+    # Now the groups' spreads differ, and so does N's dependence on az.
+    data["az"] *= 1 + 0.4 * data["g"]
+    with quiet():
+        one, both = (
+            " ".join(run(data, strategy=strategy, odds=dict.fromkeys(names, formula)).problems)
+            for names in ([written], [written, lacking])
+        )
+    assert f"{lacking} lacks I(az^2), which then does not" in one and "lacks" not in both

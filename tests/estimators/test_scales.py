@@ -74,9 +74,22 @@ def test_a_polynomial_is_one_curve_however_it_is_written(terms):
     assert_same(*(run(sample(), intervention_allowable=t) for t in (terms, "poly(az, 2)")))
 
 
-def test_a_term_of_two_variables_equals_its_column():
-    data = sample(600).assign(ratio=lambda d: d["az"] / d["w"])
-    assert_same(*(run(data, intervention_allowable=terms) for terms in ("I(az / w)", "ratio")))
+@pytest.mark.parametrize("role", ["intervention_allowable", "non_allowable", "intervention"])
+@pytest.mark.parametrize("term", ["{} + region", "region + ns({}, 2)"])
+def test_a_term_of_two_variables_equals_its_column(role, term):
+    data = sample(600).assign(ratio=lambda d: d["income"] / d["w"])
+    with quiet():
+        first, second = (
+            run(data, **{role: term.format(each)}, strategy="all", variant=["pw", "swr"])
+            for each in ("I(income / w)", "ratio")
+        )
+    assert_same(first, second, 1e-7)
+
+
+def test_a_variable_that_must_be_drawn_apart_from_its_term_raises_the_alarm():
+    with quiet():
+        result = run(sample(600), non_allowable="I(income / w) + income", strategy="n-model")
+    assert "used in I(income / w), which should be made a column" in " ".join(result.problems)
 
 
 def test_two_spellings_of_one_scale_share_its_density():

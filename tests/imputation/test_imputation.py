@@ -160,3 +160,9 @@ def test_a_comparison_with_no_gaps_is_as_it_would_be_alone():
     listed = run(data, disadvantaged=[1, 2], **arguments).select(group=1)
     alone = tidy(run(data, disadvantaged=1, **arguments))
     pd.testing.assert_frame_equal(tidy(listed)[alone.columns], alone)
+
+
+def test_origins_and_units_do_not_change_the_draws():
+    data, arguments = holed(), {"non_allowable": "region + income", **IMPUTE}
+    moved = data.assign(ay=1950 + 12 * data["ay"], income=1000 * data["income"])
+    assert_same(run(moved, **arguments), run(data, **arguments), 1e-6)

@@ -53,6 +53,18 @@ def test_the_coding_of_the_event_does_not_matter():
     assert (first.conf_low, first.conf_high) == pytest.approx((-second.conf_high, -second.conf_low))
 
 
+@pytest.mark.parametrize(("origin", "unit"), [(0, 100), (5, -2)])
+def test_any_coding_of_a_rare_outcome_gets_the_same_limits(origin, unit):
+    counts = cells(0).assign(y=lambda d: d["y"] * (1 + (d.index % 35 == 0)))
+    for data in (cells(0), counts):
+        with quiet():
+            first = decompose(data, family="gaussian", **EVERYONE).reduction
+            second = decompose(data.assign(y=origin + unit * data["y"]), **EVERYONE).reduction
+        limits = sorted([second.conf_low / unit, second.conf_high / unit])
+        assert limits == pytest.approx([first.conf_low, first.conf_high])
+        assert first.conf_low < first.estimate - 0.085
+
+
 def test_ample_events_and_the_plain_sandwich_are_left_alone():
     for data, control in ((cells(60, 300), None), (cells(2), Control(small_sample=False))):
         with quiet():
