@@ -31,6 +31,7 @@ from .alarms import disagreements, influence_alarms, range_alarms
 from .cells import Analysis, Cell, Comparison
 from .forced import forced_alarms
 from .learning import split_alarms, trained_in
+from .unmatched import unmatched_alarms
 from .weight_alarms import weight_alarms
 
 
@@ -86,6 +87,7 @@ def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -
         estimates, rows = linearize(values, fits_of(run, step).values())
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
         found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
+        found += unmatched_alarms(run, step)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
     return replace(cell, estimates=estimates, usage=usage)

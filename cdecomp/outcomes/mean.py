@@ -123,13 +123,23 @@ class Outcome:
     def events(self, responses: Responses) -> list[Array]:
         """Each row's count of each thing that may be rare."""
         y = responses[self.name]
-        if self.binary:
-            return [y == 1, y == 0]
+        if ends := self._two_values(y):
+            return [y == end for end in ends]
+        if (above := _above_heap(y)) is not None:
+            return [np.abs(above) > 0]
         return whole_counts(y) if self.family == "poisson" else []
 
     def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
         """If a row's mean rises from y by d, its variance rises by a d - b d d. Give a and b."""
-        return (1 - 2 * y, 1) if self.binary else (np.ones(len(y)), 0)
+        if ends := self._two_values(responses[self.name]):
+            return sum(ends) - 2 * y, 1
+        # What an event adds: one, if they are counted singly.
+        above = _above_heap(responses[self.name])
+        return np.full(len(y), 1.0 if above is None else np.nansum(above**2) / np.nansum(above)), 0
+
+    def _two_values(self, y: Array) -> list[float]:
+        found = [0.0, 1.0] if self.binary else np.unique(y[~np.isnan(y)])[:3].tolist()
+        return found if len(found) == 2 else []
 
     # Describing
 
@@ -183,6 +193,12 @@ class Outcome:
         if factor not in (None, self.percent):
             return self.per(name, factor) or f"per {factor:,.10g}"
         return self.per(name) or ("percentage points" if self.binary else "")
+
+
+def _above_heap(y: Array) -> Array | None:
+    """Measure an outcome from an end that many rows share, as costs and counts share zero."""
+    end = max((np.nanmin(y), np.nanmax(y)), key=lambda end: np.sum(y == end))
+    return y - end if 1 / 4 <= np.sum(y == end) / np.sum(~np.isnan(y)) < 1 else None
 
 
 def whole_counts(y: Array) -> list[Array]:

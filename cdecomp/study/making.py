@@ -18,7 +18,7 @@ from .formulas import Formulas
 from .roles import N, Z
 from .standard import External, resolve_standard
 from .study import Study
-from .variables import read_variable
+from .variables import Variable, joined, read_variable
 
 
 def make_study(call: Call, imputed: Mapping[str, Vector]) -> Study:
@@ -37,10 +37,12 @@ def make_study(call: Call, imputed: Mapping[str, Vector]) -> Study:
 
     eligible = _eligible(call.rule, frame)
     rule = None if eligible.all() else call.rule
-    variables = {
-        name: read_variable(name, call.atoms, frame, call.families.get(name))
-        for name in roles.variables(Z, N)
-    }
+    variables: dict[str, Variable] = {}
+    # A chain that names its variables has a density for each.
+    chained = {each.variable for chain in call.written.values() for each in chain}
+    for own in map(roles.variables, (Z, N)):
+        read = {k: read_variable(k, call.atoms, frame, call.families.get(k)) for k in own}
+        variables |= read if chained & set(own) else joined(read, call.atoms, frame)
     group = (codes[rows] == level.code).astype(np.int8)
     responses = call.responses.take(rows)
     own = call.weights[rows] * (1 if responses.exposure is None else responses.exposure)

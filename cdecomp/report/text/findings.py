@@ -25,6 +25,8 @@ _CLAUSES = {
     "splits": "the choice of folds moves the reduction by {moved:.2g}, more than its standard "
     "error of {error:.2g}",
     "forced": "with assign='own' the models force the reduction to zero",
+    "unmatched": "the odds {odds} are divided, but {model} lacks {term}, which then does not "
+    "cancel from the weight",
     "no selection": "selection is shown as NaN, since it could only be zero",
     "unstable": "the bound's weights are unstable. One row has up to {size:.0%} of their sum of "
     "squares, so the bound and its interval are unreliable",
