@@ -55,7 +55,7 @@ class Comparison:
         run = start_run(self.plan, traced)
         try:
             with progress_bar("Fitting", None, progress, "models") as self.plan.progress:
-                evaluate(run, partial(means_of, [cell.pair for cell in cells if not cell.failed]))
+                evaluate(run, partial(means_of, [cell.pair for cell in cells]))
                 yield run
         finally:
             self.plan.progress = silent
@@ -176,6 +176,9 @@ class Analysis:
         return [
             c for c in self.cells if c.comparison is comparison and outcome in (None, c.outcome)
         ]
+
+    def working(self, comparison: Comparison) -> list[Cell]:
+        return [cell for cell in self.within(comparison) if not cell.failed]
 
     def usage(self, comparison: Comparison) -> Usage:
         return Usage.union(cell.usage for cell in self.within(comparison))

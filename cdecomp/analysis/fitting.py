@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..data.rows import Account
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.fits import fit_findings
 from ..diagnostics.usage import Usage
@@ -20,15 +18,14 @@ from ..engine.plan import Plan, Run, evaluate, start_run, step_of
 from ..errors import CdecompError, DataError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of
-from ..formula.values import Array
 from ..inference.estimates import Estimates
 from ..inference.few_events import few_events
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
-from ..inference.resampling import resample, with_replicates
+from ..inference.resampling import resample
 from ..progress import progress_bar, silent
 from .alarms import disagreements, influence_alarms, range_alarms
-from .cells import Analysis, Cell, Comparison
+from .cells import Cell, Comparison
 from .forced import forced_alarms
 from .learning import split_alarms, trained_in
 from .unmatched import unmatched_alarms
@@ -36,20 +33,20 @@ from .weight_alarms import weight_alarms
 
 
 def fit_plans(
-    plans: Sequence[Plan], estimators: Sequence[Estimator], account: Account, options: Options
-) -> Analysis:
+    plans: Sequence[Plan], estimators: Sequence[Estimator], index: Any, options: Options
+) -> tuple[Cell, ...]:
+    """`index` is that of the user's table."""
     cells: list[Cell] = []
     with progress_bar("Fitting", None, options.progress, "models", options.resampled) as tick:
         for plan in plans:
             plan.progress = tick
-            cells += _fit(Comparison(plan, {}, {}), estimators, account.index, options)
+            cells += _fit(Comparison(plan, {}, {}), estimators, index, options)
             plan.progress = silent
             if not options.resampled:
                 plan.release()
     cells = _shown_alike(_resampled(cells, options) if options.resampled else cells)
     order = list(plans[0].study.outcomes)
-    cells.sort(key=lambda cell: order.index(cell.outcome.name))
-    return Analysis(tuple(cells), account, options)
+    return tuple(sorted(cells, key=lambda cell: order.index(cell.outcome.name)))
 
 
 def _fit(
@@ -112,15 +109,12 @@ def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
     working = [cell for cell in cells if not cell.failed]
     try:
         tasks = [cell.task(partial(means_of, [cell.pair])) for cell in working]
-        found = dict(zip(working, resample(tasks, options), strict=True))
+        found = resample(tasks, [[cell.estimates] for cell in working], options)
     finally:
         for cell in cells:
             cell.comparison.plan.release()
-    empty: tuple[Array, Counter[str]] = np.full(found[working[0]][0].shape, np.nan), Counter()
-    return [
-        replace(c, estimates=with_replicates(c.comparison.study, c.estimates, *found.get(c, empty)))
-        for c in cells
-    ]
+    done = {cell: replace(cell, estimates=own) for cell, (own,) in zip(working, found, strict=True)}
+    return [done.get(cell, cell) for cell in cells]
 
 
 def _shown_alike(cells: list[Cell]) -> list[Cell]:

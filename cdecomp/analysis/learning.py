@@ -84,8 +84,6 @@ def split_alarms(plan: Plan, estimates: Estimates) -> Iterator[Finding]:
         yield Finding("unsplit", remedy="Use Learners(folds=5).")
     for moved, error in estimates.split_spreads():
         if moved > error:
-            remedy, facts = (
-                "Use smoother learners, or more repeats.",
-                {"moved": moved, "error": error},
-            )
+            remedy = "Use smoother learners, or more repeats."
+            facts = {"moved": moved, "error": error}
             yield Finding("splits", size=moved / error, remedy=remedy, facts=facts)

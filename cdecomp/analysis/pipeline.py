@@ -44,16 +44,13 @@ def analyse(
             f"`{incomplete[0]}` with the rest, or pass the original table."
         )
     count = control.imputations if incomplete else len(calls)
-    work = partial(_analyse_table, calls, count, estimators, arguments["learners"])
-    if count == 1:
-        return work(options, 0)
+
     # Workers take whole tables.
-    task = partial(work, replace(options, n_jobs=1, progress=False, nested=True))
-    with run_all(task, count, options.n_jobs, options.progress, "Imputations", "tables") as found:
-        pooled = pool(list(found))
-    return replace(
-        pooled, options=options, tables=tuple(replace(t, options=options) for t in pooled.tables)
-    )
+    work = partial(_analyse_table, calls, count, estimators, arguments["learners"], options)
+    if count == 1:
+        return work(0)
+    with run_all(work, count, options.n_jobs, options.progress, "Imputations", "tables") as found:
+        return pool(list(found))
 
 
 def _analyse_table(
@@ -64,16 +61,15 @@ def _analyse_table(
     options: Options,
     number: int,
 ) -> Analysis:
-    call, learning = (
-        calls[number % len(calls)],
-        CrossFitting(learners, options) if learners else None,
-    )
+    call, seed, together = calls[number % len(calls)], options.seed, options.resampled
+    own = options if count == 1 else replace(options, n_jobs=0, progress=False)
+    learning = CrossFitting(learners, own) if learners else None
     try:
-        studies = [make_study(pair, impute(pair, options.seed, number)) for pair in call.pairs]
-        plans = compile_plans(
-            studies, estimators, call.control, options.seed, options.resampled, count, learning
+        studies = [make_study(pair, impute(pair, seed, number)) for pair in call.pairs]
+        plans = compile_plans(studies, estimators, call.control, seed, together, count, learning)
+        return Analysis(
+            fit_plans(plans, estimators, call.table.index, own), call.account(), options
         )
-        return fit_plans(plans, estimators, call.account(), options)
     except CdecompError as error:
         if not number:
             raise

@@ -49,10 +49,9 @@ def _carried(
     effective, share = kish(weights), weights.max() / weights.sum()
     heavy = share > max(LARGEST_WEIGHT_SHARE, 8 * sampling.max() / sampling.sum())
     if heavy or effective < min(FEW_EFFECTIVE_ROWS, kish(sampling) / 4):
-        sample, facts = (
-            place.source.named(run.study).sample,
-            {"rows": len(weights), "ess": effective},
-        )
+        # Donors are copies of the group's own rows.
+        sample = run.study.group_name(1) if run.study.origin else place.source.sample
+        facts = {"rows": len(weights), "ess": effective}
         yield Finding("weight", what, sample=sample, size=share, remedy=remedy, facts=facts)
 
 

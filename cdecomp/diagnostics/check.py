@@ -14,6 +14,14 @@ from ..inference.sandwich import degrees_of_freedom
 from ..study.study import Study
 from .findings import Finding
 
+COLUMNS = {
+    "weights": "weight sample rows mean sd min max ess",
+    "balance": "weight component sample target term before after std_error flagged",
+    "densities": "density outcome observed modelled discrepancy std_error flagged working_model",
+    "overlap": "assumption target sample max_ratio share_thin share_outside",
+    "clipping": "weight share_raised share_lowered carried",
+    "learners": "model learner measure loss glm_loss",
+}
 # The chance that sampling noise alone draws a complaint from one family of checks.
 FALSE_ALARMS = 0.01
 _BINS = 40
@@ -36,6 +44,16 @@ class Check:
     tables: list[pd.DataFrame] = field(default_factory=list)
     problems: list[Finding] = field(default_factory=list)
     histograms: list[Histogram] = field(default_factory=list)
+
+    def add(self, name: str, *values: Any) -> None:
+        """Add a row to the table of this name."""
+        self.rows.append(dict(zip(COLUMNS[name].split(), values, strict=True)))
+
+    def flag(
+        self, kind: str, model: str, sample: str, size: float, remedy: str, **facts: Any
+    ) -> None:
+        term = facts.pop("term", "")
+        self.problems.append(Finding(kind, model, term, sample, size, remedy, facts))
 
 
 def critical_value(study: Study, comparisons: int) -> float:

@@ -51,18 +51,9 @@ def check_densities(run: Run, samples: Sequence[Place], outcomes: Sequence[str])
             )
             gap, error = float(plain(modelled - actual)), standard_error(study, modelled - actual)
             limit = critical_value(study, len(samples) * len(outcomes)) * error
-            found.rows.append(
-                {
-                    "density": drawn.density,
-                    "outcome": outcome.name,
-                    "observed": float(plain(actual)),
-                    "modelled": float(plain(modelled)),
-                    "discrepancy": gap,
-                    "std_error": error,
-                    "flagged": bool(abs(gap) > max(limit, 1e-8 * abs(plain(actual)))),
-                    "working_model": str(terms),
-                }
-            )
+            mean, flagged = plain(actual), bool(abs(gap) > max(limit, 1e-8 * abs(plain(actual))))
+            numbers = (mean, plain(modelled), gap, error, flagged, str(terms))
+            found.add("densities", drawn.density, outcome.name, *numbers)
     return found
 
 

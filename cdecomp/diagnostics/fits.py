@@ -31,9 +31,7 @@ def fit_findings(records: Sequence[FitRecord], remedy: str = "") -> Iterator[Fin
         remedy = "Unless that is true by design, merge rare levels or simplify the formula."
         yield from (about("separation", term=name, remedy=remedy) for name in each.separated)
         if each.scarce < ROWS_PER_COLUMN * max(each.free, 1):
-            size, facts = (
-                max(each.free, 1) / each.scarce,
-                {"columns": each.free, "rows": each.scarce},
-            )
+            size = max(each.free, 1) / each.scarce
+            facts = {"columns": each.free, "rows": each.scarce}
             yield about("crowded", size=size, remedy="Use fewer terms.", facts=facts)
         yield from (about("aliased", term=name) for name in each.surprising)

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.plan import Run
 from ..engine.samples import ONE, STANDARD, ZERO
 from ..estimators.artificial import N_BRIDGE, mass
-from ..fitting.gradients import plain, repeat
+from ..fitting.gradients import average, plain, repeat
 from ..learners.chain import MOST_ODDS
 from ..learners.crossfit import HeldOut, cross_fit
 from ..learners.targeting import CrossFitting
@@ -19,10 +19,9 @@ from ..study.roles import AY, A, N
 from .advice import imbalance_finding
 from .balance import check_balance
 from .check import Check, critical_value
-from .findings import Finding
-from .targets import EVERYTHING, Given, Target, follow_up_targets, rows_at
+from .targets import EVERYTHING, Given, Target, censoring_targets, rows_at
 from .usage import Usage
-from .weights import Listed, check_weights, follow_up_weights
+from .weights import check_weights
 
 # A learner is faulted for a held-out loss this much above the GLM's, and beyond noise.
 _WORSE = 1.02
@@ -37,9 +36,8 @@ def check_learners(run: Run, fitting: CrossFitting, usage: Usage) -> dict[str, C
         N_BRIDGE: (bridge, repeat(mass(run, ZERO), len(shares)) * np.repeat(shares, len(rows)))
     }
     learned = list(Weights(run, held).listed())
-    remedy = "Try a smoother classifier, or cap the weights: control=Control(max_weight=10)"
-    listed = [Listed(w.name, w.place, w.values, (w.model,), remedy=remedy) for w in learned]
-    targets = [*_targets(learned), *follow_up_targets(run, usage)]
+    smoother = "Try a smoother classifier, or cap the weights: control=Control(max_weight=10)"
+    targets = [*_targets(learned), *censoring_targets(run, usage)]
     balance, imbalances = check_balance(run, targets, given)
     for each in imbalances:
         model = each.target.models[0]
@@ -49,7 +47,7 @@ def check_learners(run: Run, fitting: CrossFitting, usage: Usage) -> dict[str, C
         )
         balance.problems.append(imbalance_finding(run.study, each, remedy))
     return {
-        "weights": check_weights(run, [*listed, *follow_up_weights(run, usage)], given),
+        "weights": check_weights(run, targets, given, smoother),
         "balance": balance,
         "clipping": _clipping(run, learned, given),
         "learners": _losses(run, held),
@@ -69,28 +67,17 @@ def _targets(learned: Sequence[Learned]) -> Iterator[Target]:
         yield target
 
 
-def clipped_shares(weight: Learned, masses: np.ndarray) -> tuple[float, float, float]:
-    """The shares of a sample whose odds were raised and lowered, and the latter's of the weight."""
-    low, high = weight.chances < 1 / (1 + MOST_ODDS), weight.chances > 1 - 1 / (1 + MOST_ODDS)
-    low &= weight.model != "censoring"
-    weighted, total = masses * weight.values, masses.sum()
-    return masses @ low / total, masses @ high / total, weighted @ high / weighted.sum()
-
-
 def _clipping(run: Run, learned: Sequence[Learned], given: Given) -> Check:
+    """The shares of a sample whose odds were raised and lowered, and the latter's of the weight."""
     found = Check()
-    for weight in learned:
-        low, high, carried = clipped_shares(weight, plain(rows_at(run, weight.place, given)[1]))
-        found.rows.append(
-            {"weight": weight.name, "share_raised": low, "share_lowered": high, "carried": carried}
-        )
+    remedy = "Either overlap is poor, or the classifier is overconfident: try a smoother one."
+    for name, place, values, model, chances in learned:
+        masses, least = plain(rows_at(run, place, given)[1]), 1 / (1 + MOST_ODDS)
+        low, high = (chances < least) & (model != "censoring"), chances > 1 - least
+        carried = average(high, masses * values)
+        found.add("clipping", name, average(low, masses), average(high, masses), carried)
         if carried > _MOST_CLIPPED:
-            remedy = (
-                "Either overlap is poor, or the classifier is overconfident: try a smoother one."
-            )
-            found.problems.append(
-                Finding("clipped", weight.model, "", weight.name, carried, remedy)
-            )
+            found.flag("clipped", model, name, carried, remedy)
     return found
 
 
@@ -102,14 +89,11 @@ def _losses(run: Run, held: HeldOut) -> Check:
         shares, own, glm = losses[0] / losses[0].sum(), *losses[1:]
         name = f"{key.name}[{', '.join(filter(None, key.tags))}]" if key.outcome else key.name
         loss, plain_loss = shares @ own, shares @ glm
-        row = {"model": name, "learner": learner, "measure": measure}
-        found.rows.append(row | {"loss": loss, "glm_loss": plain_loss})
+        found.add("learners", name, learner, measure, loss, plain_loss)
         gap, error = loss - plain_loss, np.linalg.norm(shares * (own - glm - loss + plain_loss))
         beyond_noise = gap > critical_value(run.study, len(held.trained)) * error
         # The later regressions fit predictions, which the GLM may reproduce almost exactly.
         if beyond_noise and loss > _WORSE * plain_loss and key.name not in ("nu", "eta"):
             remedy = "Make it smoother, or use the default."
-            found.problems.append(
-                Finding("learner", name, size=gap, remedy=remedy, facts=found.rows[-1])
-            )
+            found.flag("learner", name, "", gap, remedy, row=found.rows[-1])
     return found

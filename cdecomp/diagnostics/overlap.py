@@ -18,7 +18,6 @@ from ..study.arms import EQUALIZED
 from ..study.roles import AY, AZ, Z
 from .check import Check, histogram
 from .features import is_continuous
-from .findings import Finding
 from .regions import eligibility_rule
 
 THIN = 20
@@ -55,16 +54,8 @@ def check_overlap(run: Run, positivity: bool) -> Check:
         thin = masses[ratios > THIN].sum() / masses.sum()
         outside, variable = _outside(run, need, masses)
         target, sample = (place.named(run.study) for place in (need.target, need.sample))
-        found.rows.append(
-            {
-                "assumption": need.assumption,
-                "target": str(target),
-                "sample": str(sample),
-                "max_ratio": ratios[masses > 1e-9 * masses.max()].max(),
-                "share_thin": thin,
-                "share_outside": outside,
-            }
-        )
+        largest = ratios[masses > 1e-9 * masses.max()].max()
+        found.add("overlap", need.assumption, str(target), str(sample), largest, thin, outside)
         own = _ratio(run, need, need.sample), plain(mass(run, need.sample))
         title = f"{need.assumption}: {sample.sample} for {target.sample}"
         found.histograms.append(histogram(title, {"sample": own, "target": (ratios, masses)}))
@@ -74,10 +65,8 @@ def check_overlap(run: Run, positivity: bool) -> Check:
         beyond = variable if outside > limit else None
         if beyond or thin > limit:
             term, size = (beyond.text, outside) if beyond else ("", thin)
-            remedy, facts = _advice(run, need, beyond), {"assumption": need.assumption}
-            found.problems.append(
-                Finding("overlap", need.model, term, sample.sample, size, remedy, facts)
-            )
+            remedy, facts = _advice(run, need, beyond), {"term": term, "of": need.assumption}
+            found.flag("overlap", need.model, sample.sample, size, remedy, **facts)
     return found
 
 

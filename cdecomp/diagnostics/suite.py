@@ -21,9 +21,9 @@ from .densities import check_densities
 from .findings import Finding
 from .learned import check_learners
 from .overlap import check_overlap
-from .targets import density_target, intervention_targets, weight_targets
+from .targets import density_target, intervention_targets, weight_targets, whole_weights
 from .usage import Usage
-from .weights import check_weights, fitted_weights
+from .weights import check_weights
 
 
 def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]:
@@ -54,7 +54,7 @@ def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> d
     densities = check_densities(run, samples, outcomes)
     densities.problems = list(_density_problems(run.study, usage, densities, imbalances))
     balance.problems = _balance_problems(run, usage, densities, imbalances)
-    weights = check_weights(run, list(fitted_weights(run, usage)), {})
+    weights = check_weights(run, list(whole_weights(run, usage)), {})
     return {"weights": weights, "balance": balance, "densities": densities}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 
@@ -23,7 +23,7 @@ from ..fitting.gradients import Traced
 from ..formula.values import Array
 from ..study.formulas import MODELS
 from ..study.roles import AY, A, N, Z
-from .usage import Usage, censoring_name, follow_up_weight, formulas_behind
+from .usage import Usage, follow_up_weight, formulas_behind
 
 EVERYTHING = (Z, N, *A)
 # Samples, with their masses, that are not the run's own: a split's bridge, for learners.
@@ -74,18 +74,26 @@ def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
                 first, second = (p._replace(eligible=eligible) for p in CONTRASTS[model])
                 yield _component(run, name, model, 1, second, first)
             done |= used
-    for place in usage.censored:
-        values = censoring_weight(run, place)
-        yield Target(
-            censoring_name(run, place), "", place, place.whole, EVERYTHING, values, ("censoring",)
-        )
-    yield from follow_up_targets(run, usage)
+    yield from censoring_targets(run, usage)
 
 
-def follow_up_targets(run: Run, usage: Usage) -> Iterator[Target]:
-    for clock, place in usage.followed:
-        name, values, complete = follow_up_weight(run, clock, place)
-        yield Target(name, "", place, place, EVERYTHING, values, ("censoring",), complete)
+def whole_weights(run: Run, usage: Usage) -> Iterator[Target]:
+    """Each weight in its own sample, where it should average one."""
+    for weight in usage.weights:
+        values, models = values_of(run, weight), formulas_behind(run, step_of(values_of, weight))
+        yield Target(weight.name, "", weight.place, weight.place, (), values, tuple(models))
+    yield from censoring_targets(run, usage)
+
+
+def censoring_targets(run: Run, usage: Usage) -> Iterator[Target]:
+    found: list[tuple[Place, Any, Traced, Any]] = [
+        (p, p.observed, censoring_weight(run, p), None) for p in usage.censored
+    ]
+    found += [(place, *follow_up_weight(run, clock, place)) for clock, place in usage.followed]
+    for place, what, values, kept in found:
+        name = f"w_C[{place.named(run.study).sample}, {what}]"
+        target = place.whole if kept is None else place
+        yield Target(name, "", place, target, EVERYTHING, values, ("censoring",), kept)
 
 
 def _component(run: Run, name: str, model: str, sign: int, place: Place, target: Place) -> Target:

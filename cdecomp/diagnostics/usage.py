@@ -56,15 +56,11 @@ class Usage:
         return [weight for weight in self.weights if weight.interventional]
 
 
-def censoring_name(run: Run, place: Place) -> str:
-    return f"w_C[{place.named(run.study).sample}, {place.observed}]"
-
-
 def follow_up_weight(run: Run, clock: Any, place: Place) -> tuple[str, Traced, Array]:
-    """A Cox model's weight: its name, its values, and the rows in which they average one."""
+    """A Cox model's weight: its clock's name, its values, and the rows where they average one."""
     fit = censoring_model(run, clock, place)
     values = capped(run, fit.inverse) * average(fit.complete * 1.0, mass(run, place))
-    return f"w_C[{place.named(run.study).sample}, {fit.key.outcome}]", values, fit.complete
+    return fit.key.outcome, values, fit.complete
 
 
 def formulas_behind(run: Run, step: Step) -> list[str]:

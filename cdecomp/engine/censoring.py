@@ -27,12 +27,10 @@ class CoxFit(Fit):
         follow_up: FollowUp,
     ) -> None:
         self.plan, self.key, self.model, self.family = run.plan, key, model, "cox"
-        self.samples, self.weights, self.prior, self.predicted = (
-            {place: sample},
-            plain(weights),
-            None,
-            {},
-        )
+        self.samples = {place: sample}
+        self.weights = plain(weights)
+        self.prior = None
+        self.predicted = {}
         run.plan.progress(key.name)
         self.matrix = matrix_of(run.plan, key.formula, model, self.samples)
         stack = self.matrix.basis.stack

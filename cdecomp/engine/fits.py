@@ -122,19 +122,11 @@ class Fit:
     def _solve_like_the_last(self, run: Run, y: Array) -> Solution:
         """The points of a curve, or of a search for a quantile, are near one another."""
         outcome = run.study.outcomes.get(run.base_of(self.key.outcome))
-        series = (
-            (self.key._replace(outcome=outcome.source), self.matrix, self.family)
-            if outcome
-            else None
-        )
-        solution = solve(
-            self.matrix.basis,
-            FAMILIES[self.family],
-            self.weights,
-            y,
-            guess=run.recent.pop(series, None),
-        )
-        if series and np.linalg.norm(solution.coef) < _MODEST:
+        source = outcome.source if outcome else ""
+        series = (self.key._replace(outcome=source), self.matrix, self.family)
+        guess = run.recent.pop(series, None)
+        solution = solve(self.matrix.basis, FAMILIES[self.family], self.weights, y, guess=guess)
+        if outcome and np.linalg.norm(solution.coef) < _MODEST:
             run.recent[series] = solution.coef
         return solution
 

@@ -35,23 +35,19 @@ from .weights import STANDARDIZING, W_1T, W_ZN, Weight, values_of, weighted
 @shared
 def means(run: Run, outcome: str, estimator: Estimator) -> tuple[Traced, ...]:
     """The advantaged and disadvantaged means, then the counterfactual one of each arm."""
-    return means_under(run, outcome, estimator, run.study.assignment.arms)
+    return means_under(outcome, estimator, run.study.assignment.arms, run)
 
 
 def means_under(
-    run: Run, outcome: str, estimator: Estimator, arms: Sequence[Arm | int]
+    outcome: str, estimator: Estimator, arms: Sequence[Arm | int], run: Run
 ) -> tuple[Traced, ...]:
     """Like `means`, for other arms. A group's number stands for that group as observed."""
-    method = observation(run.plan, estimator)
-    return tuple(
-        observed_measure(run, outcome, arm, method)
-        if isinstance(arm, int)
-        else under(run, outcome, estimator, arm)
-        for arm in (0, 1, *arms)
-    )
+    return tuple(_under(run, outcome, estimator, arm) for arm in (0, 1, *arms))
 
 
-def under(run: Run, outcome: str, estimator: Estimator, arm: Arm) -> Traced:
+def _under(run: Run, outcome: str, estimator: Estimator, arm: Arm | int) -> Traced:
+    if isinstance(arm, int):
+        return observed_measure(run, outcome, arm, observation(run.plan, estimator))
     if arm == EQUALIZED:
         return counterfactual_measure(run, outcome, estimator)
     return _in_donor_study(run, outcome, estimator, arm).value

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,12 +28,3 @@ def cross_product(columns: Array, weights: Array) -> Array:
     if (negative := weights < 0).any():
         total += 2 * (columns[:, negative] * weights[negative]) @ columns[:, negative].T
     return total
-
-
-def score_in_two_passes(
-    design: Any, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
-) -> tuple[Array, Array, Array]:
-    """X b, the means and X'W(y - mean), from a design's `times` and `transposed_times`."""
-    eta = design.times(coef)
-    mean = inverse_link(eta)
-    return eta, mean, design.transposed_times((y - mean) * weights)

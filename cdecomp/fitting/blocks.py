@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, cross_product, pieces, score_in_two_passes
+from .arrays import Array, cross_product, pieces
 from .products import Products
 
 
@@ -47,12 +47,6 @@ class Block:
         if not len(self.varying):
             return shared
         return np.concatenate([shared, values @ self.varying.T], axis=-1)
-
-    def score(
-        self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
-    ) -> tuple[Array, Array, Array]:
-        """X b, the means and X'W(y - mean)."""
-        return score_in_two_passes(self, coef, y, weights, inverse_link)
 
     def gram(self, weights: Array) -> Array:
         """X'WX."""
@@ -106,23 +100,14 @@ class Stack:
         return Stack([self.blocks[number]], self.transform)
 
     def times(self, coef: Array) -> Array:
-        coef = self._inward(coef)
+        coef = coef if self.transform is None else coef @ self.transform.T
         if len(self.blocks) == 1:
             return self.blocks[0].times(coef)
         return np.concatenate([block.times(coef) for block in self.blocks], axis=-1)
 
     def transposed_times(self, values: Array) -> Array:
-        return self._outward([b.transposed_times(values[..., rows]) for b, rows in self._parts])
-
-    def score(
-        self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
-    ) -> tuple[Array, Array, Array]:
-        coef = self._inward(coef)
-        parts = [b.score(coef, y[..., r], weights[r], inverse_link) for b, r in self._parts]
-        etas, means, scores = zip(*parts, strict=True)
-        if len(parts) == 1:
-            return etas[0], means[0], self._outward(scores)
-        return np.concatenate(etas, axis=-1), np.concatenate(means, axis=-1), self._outward(scores)
+        total = np.sum([b.transposed_times(values[..., rows]) for b, rows in self._parts], axis=0)
+        return total if self.transform is None else total @ self.transform
 
     def gram(self, weights: Array) -> Array:
         total = np.sum([block.gram(weights[rows]) for block, rows in self._parts], axis=0)
@@ -135,10 +120,3 @@ class Stack:
         return np.concatenate(
             [np.tile(b.leverages(inverse, weights[rows]), b.copies) for b, rows in self._parts]
         )
-
-    def _inward(self, coef: Array) -> Array:
-        return coef if self.transform is None else coef @ self.transform.T
-
-    def _outward(self, parts: Sequence[Array]) -> Array:
-        total = parts[0] if len(parts) == 1 else np.sum(parts, axis=0)
-        return total if self.transform is None else total @ self.transform

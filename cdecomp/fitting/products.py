@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, cross_product, pieces, score_in_two_passes
+from .arrays import Array, cross_product, pieces
 from .tiles import Pairing, Pairs, Tile, Tiling
 
 
@@ -33,28 +33,15 @@ class Products:
         """X b. Several coefficient vectors may be given as rows."""
         if coef.ndim > 1:
             return np.array([self.times(row) for row in coef]).reshape(len(coef), self.size)
-        return self._times(self._table(coef)).ravel()
+        table = np.zeros((len(self.donors) + 1, len(self.sources)))
+        table[self.pairing] = coef
+        return self._times(table).ravel()
 
     def transposed_times(self, values: Array) -> Array:
         """X'v. Several vectors may be given as rows."""
         if values.ndim > 1:
             return np.array([self.transposed_times(row) for row in values])
         return self._transposed_times(values.reshape(self.copies, -1))[self.pairing]
-
-    def score(
-        self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
-    ) -> tuple[Array, Array, Array]:
-        """X b, the means and X'W(y - mean), reading each piece of the donors only once."""
-        table = self._table(coef)
-        y, weights = y.reshape(self.copies, -1), weights.reshape(self.copies, -1)
-        eta, mean, total = np.empty(y.shape), np.empty(y.shape), np.zeros(table.shape)
-        for piece in pieces(self.rows, self.copies * len(table) // 2):
-            eta[:, piece] = linear = self._times(table, piece)
-            mean[:, piece] = fitted = inverse_link(linear)
-            residual = y[:, piece] - fitted
-            residual *= weights[:, piece]
-            total += self._transposed_times(residual, piece)
-        return eta.ravel(), mean.ravel(), total[self.pairing]
 
     def gram(self, weights: Array) -> Array:
         """X'WX."""
@@ -76,25 +63,19 @@ class Products:
 
     @cached_property
     def _tiling(self) -> Tiling:
-        donors = self.donors.reshape(len(self.donors), -1)
-        return Tiling(self.pairing, self.sources, donors, may_merge=self.donors.ndim == 3)
+        return Tiling(self.pairing, self.sources, self.donors.reshape(len(self.donors), -1))
 
-    def _table(self, coef: Array) -> Array:
-        table = np.zeros((len(self.donors) + 1, len(self.sources)))
-        table[self.pairing] = coef
-        return table
-
-    def _times(self, table: Array, piece: slice = slice(None)) -> Array:
-        slopes = table @ self.sources[:, piece]
-        result = np.einsum("qcn,qn->cn", self.donors[:, :, piece], slopes[1:])
+    def _times(self, table: Array) -> Array:
+        slopes = table @ self.sources
+        result = np.einsum("qcn,qn->cn", self.donors, slopes[1:])
         result += slopes[0]
         return result
 
-    def _transposed_times(self, values: Array, piece: slice = slice(None)) -> Array:
+    def _transposed_times(self, values: Array) -> Array:
         sums = np.empty((len(self.donors) + 1, values.shape[1]))
         values.sum(axis=0, out=sums[0])
-        np.einsum("qcn,cn->qn", self.donors[:, :, piece], values, out=sums[1:])
-        return sums @ self.sources[:, piece].T
+        np.einsum("qcn,cn->qn", self.donors, values, out=sums[1:])
+        return sums @ self.sources.T
 
     def _fixed(self, tile: Tile, weights: Array) -> Array:
         whole = cross_product(self.sources, weights.sum(axis=0))
@@ -130,11 +111,6 @@ class PooledProducts(Products):
         self.picks = picks
         self._partners = np.unique(pairing.source[pairing.donor > 0])
 
-    def score(
-        self, coef: Array, y: Array, weights: Array, inverse_link: Callable[[Array], Array]
-    ) -> tuple[Array, Array, Array]:
-        return score_in_two_passes(self, coef, y, weights, inverse_link)
-
     def gram(self, weights: Array) -> Array:
         weights = weights.reshape(self.copies, -1)
         to_donors = self._to_donors(weights)
@@ -157,11 +133,9 @@ class PooledProducts(Products):
         return total
 
     def _moving_leverages(self, parts: list[Array], weights: Array) -> Array:
-        result, to_sources, count = (
-            np.zeros(self.rows),
-            self._to_donors(weights).T,
-            len(self.donors),
-        )
+        result = np.zeros(self.rows)
+        to_sources = self._to_donors(weights).T
+        count = len(self.donors)
         for tile, values in zip(self._tiling.tiles, parts, strict=True):
             for part, products in () if tile.fixed else self._source_products(tile):
                 forms = (tile.donors.matrix(values[:, column], count + 1) for column in part)
@@ -182,7 +156,7 @@ class PooledProducts(Products):
         parts = (values.T.ravel(), self.picks.T.ravel(), np.arange(0, self.size + 1, self.copies))
         return sparse.csc_array(parts, shape=(self.donors.shape[1], self.rows))
 
-    def _times(self, table: Array, piece: slice = slice(None)) -> Array:
+    def _times(self, table: Array) -> Array:
         result = np.tile(table[0] @ self.sources, (self.copies, 1))
         by_donor = table[1:, self._partners].T @ self.donors
         for j, slopes in zip(self._partners, by_donor, strict=True):
@@ -191,7 +165,7 @@ class PooledProducts(Products):
             result += part
         return result
 
-    def _transposed_times(self, values: Array, piece: slice = slice(None)) -> Array:
+    def _transposed_times(self, values: Array) -> Array:
         table = np.zeros((len(self.donors) + 1, len(self.sources)))
         table[0] = self.sources @ values.sum(axis=0)
         picks, pool = self.picks.ravel(), self.donors.shape[1]

@@ -151,8 +151,11 @@ class _Problem:
         return Solution(coef, inverse, flat, point.mean, self.total, converged, point.coef)
 
     def at(self, coef: Array) -> _Point:
-        eta, mean, score = self.stack.score(coef, self.y, self.weights, self.family.mean)
-        return _Point(coef, eta, mean, score.ravel())
+        eta = self.stack.times(coef)
+        mean = self.family.mean(eta)
+        return _Point(
+            coef, eta, mean, self.stack.transposed_times((self.y - mean) * self.weights).ravel()
+        )
 
     def first_inverse(self, point: _Point) -> tuple[Array, Array]:
         """The design is orthonormal, so the information starts near a multiple of the identity."""

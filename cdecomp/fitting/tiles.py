@@ -11,9 +11,6 @@ import numpy as np
 
 from .arrays import Array, pieces
 
-# Forming a product takes about as long as this many steps of a matrix multiplication.
-_PRODUCT_COST = 20
-
 
 class Pairing(NamedTuple):
     """Column j is donor column `donor[j]` times source column `source[j]`.
@@ -86,10 +83,6 @@ class Tile(NamedTuple):
         """Whether it is an ordinary cross-product of source columns."""
         return len(self.donors) == 1 and not self.donors.second[0]
 
-    @property
-    def cost(self) -> int:
-        return self.size + (0 if self.fixed else _PRODUCT_COST * sum(self.shape))
-
 
 class Tiling:
     """The tiles, and each entry's place among their cells.
@@ -97,29 +90,23 @@ class Tiling:
     Columns that never meet, such as the levels of one factor, take one more place, which is zero.
     """
 
-    def __init__(self, pairing: Pairing, sources: Array, donors: Array, may_merge: bool) -> None:
-        """`donors` leaves out the constant. `may_merge` allows one large tile, if quicker."""
+    def __init__(self, pairing: Pairing, sources: Array, donors: Array) -> None:
+        """`donors` leaves out the constant."""
         donors_meeting = np.ones((len(donors) + 1,) * 2, dtype=bool)
         donors_meeting[1:, 1:] = _meeting(donors)
         sources_meeting, width = _meeting(sources), len(pairing.donor)
-
-        def cover(first: Array, second: Array) -> tuple[Tile, Array, Any]:
+        self._places, tiles, start = np.empty((width, width), dtype=np.intp), [], 0
+        for first, second in itertools.combinations_with_replacement(_panels(pairing), 2):
             on_donors, across = _pairs(pairing.donor, first, second, donors_meeting)
             on_sources, along = _pairs(pairing.source, first, second, sources_meeting)
-            cells = np.where((across < 0) | (along < 0), -1, across * len(on_sources) + along)
-            return Tile(on_donors, on_sources), cells, np.ix_(first, second)
-
-        panels = itertools.combinations_with_replacement(_panels(pairing), 2)
-        layouts = [[cover(*pair) for pair in panels]]
-        if may_merge:
-            layouts.append([cover(np.arange(width), np.arange(width))])
-        cheapest = min(layouts, key=lambda parts: sum(tile.cost for tile, *_ in parts))
-        self._places, start = np.empty((width, width), dtype=np.intp), 0
-        for tile, cells, where in cheapest:
-            self._places[where] = self._places.T[where] = np.where(cells < 0, -1, cells + start)
-            start += tile.size
+            cells = np.where(
+                (across < 0) | (along < 0), -1, start + across * len(on_sources) + along
+            )
+            self._places[np.ix_(first, second)] = self._places.T[np.ix_(first, second)] = cells
+            tiles.append(Tile(on_donors, on_sources))
+            start += tiles[-1].size
         self._places[self._places < 0] = start
-        self.tiles = [tile for tile, *_ in cheapest if tile.size]
+        self.tiles = [tile for tile in tiles if tile.size]
 
     def assemble(self, parts: list[Array]) -> Array:
         """Make X'WX from the values of each tile."""

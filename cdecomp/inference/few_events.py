@@ -7,6 +7,7 @@ Wilson's interval, a limit is therefore judged by the variance that would hold i
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,11 +66,8 @@ def few_events(
         return None
 
     def weights() -> Array:
-        return implied_weights(
-            start_run(plan, traced=False),
-            outcome,
-            lambda run: means_under(run, IMPLIED, estimator, arms),
-        )
+        targets = partial(means_under, IMPLIED, estimator, arms)
+        return implied_weights(start_run(plan, traced=False), outcome, targets)
 
     places = [plan.observed(g, outcome) for g in (0, 1)]
     implied = plan.matrix((IMPLIED, estimator, *places, *arms), weights)

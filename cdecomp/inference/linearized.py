@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +23,6 @@ from .small_sample import (
 )
 
 
-class Linearized(NamedTuple):
-    """Estimates, and the influences that their covariance comes from."""
-
-    estimates: Estimates
-    influences: Array
-
-
 def point_estimates(values: Sequence[Traced], level: float) -> Estimates:
     """Learners give a vector for each estimate, with its value in each split."""
     splits = np.array([np.atleast_1d(plain(value)) for value in values], dtype=float)
@@ -48,8 +40,8 @@ class Linearizer:
 
     def __call__(
         self, values: Sequence[Traced], fits: Iterable[Fit], corrected: bool | None = None
-    ) -> Linearized:
-        """`fits` are those that the values depend on. `corrected` repeats an earlier decision."""
+    ) -> tuple[Estimates, Array]:
+        """Also give the influences. The values depend on `fits`. `corrected` repeats a decision."""
         study = self._run.study
         corrected = self._run.plan.control.small_sample if corrected is None else corrected
         if study.design.replication is not None:
@@ -63,8 +55,7 @@ class Linearizer:
         points, spread = point_estimates(values, self._level), covariance(study, rows)
         if points.splits is not None:
             spread = spread + np.cov(points.splits) / points.splits.shape[1]
-        found = replace(points, covariance=spread, df=self._df, steadiness=steadiness)
-        return Linearized(found, rows)
+        return replace(points, covariance=spread, df=self._df, steadiness=steadiness), rows
 
     def _unsteady(self, values: Sequence[Traced]) -> bool:
         """Say whether a few rows carry the variance of a value, or of its gap from the last."""

@@ -21,14 +21,17 @@ class Options:
     level: float
     n_boot: int
     seed: int
+    # Zero within work that was itself handed to a worker.
     n_jobs: int
     progress: bool | None
-    # Set on the work that is itself handed to a worker.
-    nested: bool = False
 
     @property
     def resampled(self) -> bool:
         return self.method in ("bootstrap", "replicate weights")
+
+    @property
+    def replicates(self) -> str:
+        return "bootstrap replicates" if self.method == "bootstrap" else "replicates"
 
     def for_design(self, design: Design) -> Options:
         """With replicate weights, those are the default way to an interval."""
@@ -44,7 +47,7 @@ class Options:
                 "have one PSU, or use inference='sandwich'."
             )
         if self.method == "sandwich" and design.replication is not None:
-            return replace(self, method="replicate weights")
+            return replace(self, method="replicate weights", n_boot=len(design.replication.scales))
         return self
 
     @classmethod

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -80,21 +80,14 @@ class Task(NamedTuple):
         return ("task", *self.about)
 
 
-@dataclass(frozen=True, eq=False)
-class _Replicator:
-    """Computes a replicate from its number. It is sent to each worker once."""
-
-    tasks: Sequence[Task]
-    seed: int
-
-    def __call__(self, replicate: int) -> list[Array | str]:
-        """Return each task's estimates, or the reason that there are none."""
-        found = []
-        for plan, tasks in itertools.groupby(self.tasks, lambda task: task.plan):
-            weights = replicate_weights(plan.study, self.seed, replicate)
-            run, lost = Run(plan, weights, warm=True), plan.support.lost(weights)
-            found += [_lacking(lost, task) or _replicated(run, task) for task in tasks]
-        return found
+def _replicate(tasks: Sequence[Task], seed: int, number: int) -> list[Array | str]:
+    """Return each task's estimates, or the reason that there are none."""
+    found = []
+    for plan, own in itertools.groupby(tasks, lambda task: task.plan):
+        weights = replicate_weights(plan.study, seed, number)
+        run, lost = Run(plan, weights, warm=True), plan.support.lost(weights)
+        found += [_lacking(lost, task) or _replicated(run, task) for task in own]
+    return found
 
 
 def _lacking(lost: Mapping[str, str], task: Task) -> str:
@@ -118,18 +111,18 @@ def _replicated(run: Run, task: Task) -> Array | str:
     return values if np.isfinite(values).all() else "an estimate that is not finite"
 
 
-def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, Counter[str]]]:
-    """Return each task's replicates, with NaN for one that failed, and why those failed."""
+def resample(
+    tasks: Sequence[Task], estimates: Sequence[Sequence[Estimates]], options: Options
+) -> list[list[Estimates]]:
+    """Give each task's estimates replicates, in the place of any sandwich. A failure is NaN."""
     results: list[dict[int, Array]] = [{} for _ in tasks]
     failures: list[Counter[str]] = [Counter() for _ in tasks]
-    replication = tasks[0].plan.study.design.replication
-    count, what, title = options.n_boot, "bootstrap replicates", "Bootstrap"
-    other = "use inference='sandwich'"
-    if replication is not None:
-        count, what, title = len(replication.scales), "replicates", "Replicates"
-        other = "give the design by cluster= and strata="
-    workers, work = 0 if options.nested else options.n_jobs, _Replicator(tasks, options.seed)
-    with run_all(work, count, workers, options.progress, title, "replicates") as outcomes:
+    count, what = options.n_boot, options.replicates
+    title, other = "Bootstrap", "use inference='sandwich'"
+    if options.method != "bootstrap":
+        title, other = "Replicates", "give the design by cluster= and strata="
+    work = partial(_replicate, tasks, options.seed)
+    with run_all(work, count, options.n_jobs, options.progress, title, "replicates") as outcomes:
         for number, found in enumerate(outcomes):
             for task, outcome, own, failed in zip(tasks, found, results, failures, strict=True):
                 if not isinstance(outcome, str):
@@ -145,20 +138,19 @@ def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, Count
                         f"levels, simplify the models, or {other}."
                     )
 
-    tables = [np.full((count, len(next(iter(own.values())))), np.nan) for own in results]
-    for table, own in zip(tables, results, strict=True):
-        table[list(own)] = list(own.values())
-    return list(zip(tables, failures, strict=True))
+    return list(map(partial(_with_replicates, count), tasks, estimates, results, failures))
 
 
-def with_replicates(
-    study: Study, estimates: Estimates, replicates: Array, failures: Counter[str]
-) -> Estimates:
-    """Put replicates in the place of any sandwich."""
-    found = replace(estimates, covariance=None, steadiness=None, df=degrees_of_freedom(study))
-    return replace(
-        found, replicates=replicates, replication=study.design.replication, failures=failures
-    )
+def _with_replicates(
+    count: int, task: Task, sets: Sequence[Estimates], done: dict[int, Array], failed: Counter[str]
+) -> list[Estimates]:
+    study, table = task.plan.study, np.full((count, len(next(iter(done.values())))), np.nan)
+    table[list(done)] = list(done.values())
+    df, replication = degrees_of_freedom(study), study.design.replication
+    return [
+        Estimates(e.values, e.level, None, df, None, own, replication, None, e.events, failed)
+        for e, own in zip(sets, np.hsplit(table, len(sets)), strict=True)
+    ]
 
 
 def reasons(failures: Counter[str]) -> str:

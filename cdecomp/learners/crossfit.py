@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .chain import Chain, Setup, Trained
 from .choice import Learners
 from .splits import Split, make_split
 
+Predictions = dict[FitKey, tuple[Array, Array]]
+Fold = tuple[Predictions, Predictions, dict[FitKey, Trained]]
+
 
 @dataclass(eq=False)
 class HeldOut:
@@ -33,22 +36,10 @@ class HeldOut:
     trained: dict[FitKey, Trained] = field(default_factory=dict)
 
 
-class _Folded(NamedTuple):
-    on_rows: dict[FitKey, tuple[Array, Array]]
-    on_bridge: dict[FitKey, tuple[Array, Array]]
-    trained: dict[FitKey, Trained]
-
-
-@dataclass(frozen=True)
-class _Task:
-    setup: Setup
-    splits: Sequence[Split]
-    compare: bool
-
-    def __call__(self, number: int) -> _Folded:
-        repeat, fold = divmod(number, self.setup.learners.folds)
-        chain = Chain(self.setup, self.splits[repeat], repeat, fold, self.compare)
-        return _Folded(chain.on_rows, chain.on_bridge, chain.trained)
+def _train_fold(setup: Setup, splits: Sequence[Split], compare: bool, number: int) -> Fold:
+    repeat, fold = divmod(number, setup.learners.folds)
+    chain = Chain(setup, splits[repeat], repeat, fold, compare)
+    return chain.on_rows, chain.on_bridge, chain.trained
 
 
 def cross_fit(
@@ -64,11 +55,9 @@ def cross_fit(
     observed = plan.study.origin is None and not only_equalized
     equalized = only_equalized or EQUALIZED in plan.study.assignment.arms
     setup = Setup(plan.study, learners, plan.seed, _responses(run), observed, equalized)
-    task = _Task(setup, splits, compare)
-    found, jobs = (
-        [HeldOut(split, r) for r, split in enumerate(splits)],
-        0 if options.nested else options.n_jobs,
-    )
+    task = partial(_train_fold, setup, splits, compare)
+    found = [HeldOut(split, r) for r, split in enumerate(splits)]
+    jobs = options.n_jobs
     with run_all(task, len(splits) * folds, jobs, options.progress, "Learning", "folds") as done:
         for number, each in enumerate(done):
             _gather(plan, found[number // folds], each, folds)
@@ -85,14 +74,15 @@ def _responses(run: Run) -> dict[str, Array]:
     return found
 
 
-def _gather(plan: Plan, held: HeldOut, fold: _Folded, folds: int) -> None:
+def _gather(plan: Plan, held: HeldOut, fold: Fold, folds: int) -> None:
     """A row from outside the study gets the average of all the folds' predictions."""
-    for key, (rows, values) in fold.on_rows.items():
+    on_rows, on_bridge, learned = fold
+    for key, (rows, values) in on_rows.items():
         whole = held.on_rows.setdefault(key, np.zeros(len(plan.study.weights)))
         whole[rows] += values / np.where(held.split.folds[rows] < 0, folds, 1)
-    for key, (among, values) in fold.on_bridge.items():
+    for key, (among, values) in on_bridge.items():
         held.on_bridge.setdefault(key, np.empty(held.split.donors.shape))[:, among] = values
-    for key, trained in fold.trained.items():
+    for key, trained in learned.items():
         earlier = held.trained.get(key)
         if earlier and earlier.losses is not None and trained.losses is not None:
             trained = trained._replace(losses=np.hstack([earlier.losses, trained.losses]))

@@ -47,10 +47,8 @@ class CrossFitting:
 
     def kept_bytes(self, plan: Plan) -> float:
         """The held-out predictions, and the trace of one outcome's targeting."""
-        copies, outcomes = (
-            max(draws(plan, self.learners), MOST_ENUMERATED),
-            len(plan.study.outcomes),
-        )
+        copies = max(draws(plan, self.learners), MOST_ENUMERATED)
+        outcomes = len(plan.study.outcomes)
         each = copies * plan.real(ZERO).size * (8 + 2 * outcomes) + plan.study.rows * 8 * outcomes
         return CELL * self.learners.repeats * each
 
@@ -78,12 +76,10 @@ def cross_fitting(plan: Plan) -> CrossFitting | None:
 
 class _Steps:
     def __init__(self, weights: Weights, outcome: str) -> None:
-        self.run, self.held, self.weights, self.outcome = (
-            weights.run,
-            weights.held,
-            weights,
-            outcome,
-        )
+        self.run = weights.run
+        self.held = weights.held
+        self.weights = weights
+        self.outcome = outcome
         self.name = weights.study.outcomes[outcome].working_family
         self.family = FAMILIES[self.name]
 

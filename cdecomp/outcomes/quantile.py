@@ -43,10 +43,8 @@ class Quantile(Outcome):
         """The bandwidth leaves little bias, but is at least half the step of a rounded outcome."""
         super().read(reader, "gaussian")
         values = reader.found[self.name]
-        every, rows = (
-            values[reader.rows & ~np.isnan(values)],
-            reader.disadvantaged & ~np.isnan(values),
-        )
+        every = values[reader.rows & ~np.isnan(values)]
+        rows = reader.disadvantaged & ~np.isnan(values)
         if len(np.unique(every)) < 3:
             raise DataError(
                 f"{self.name} needs a measurement, but `{self.nodes[0].text}` has only two values. "

@@ -51,7 +51,7 @@ def _each_coefficient(key: FitKey, analysis: Analysis) -> dict[str, Estimates]:
             variances = np.diag(covariance(study, influence(study, targets(run))))
         found = [Estimates(np.zeros(1), options.level, np.array([[v]]), df) for v in variances]
     else:
-        options = replace(options, method="replicate weights")
+        options = replace(options, method="sandwich").for_design(study.design)
         (found,) = further_estimates([cell.task(targets)], 1, options)
     names = [f"{level}: {column}" for level in fit.levels for column in fit.columns] or fit.columns
     values = fit.coef.reshape(-1, 1)
@@ -80,17 +80,8 @@ def named_records(analysis: Analysis) -> dict[str, tuple[Cell, FitRecord]]:
 def model_table(analysis: Analysis) -> pd.DataFrame:
     columns = ["group", "model", "family", "sample", "rows", "columns", "converged", "separation"]
     rows = [
-        (
-            c.comparison.group,
-            name,
-            r.family,
-            r.sample,
-            r.rows,
-            r.rank,
-            r.converged,
-            bool(r.separated),
-        )
-        + (", ".join(r.aliased), r.formula)
-        for name, (c, r) in named_records(analysis).items()
+        (cell.comparison.group, name, r.family, r.sample, r.rows, r.rank, r.converged)
+        + (bool(r.separated), ", ".join(r.aliased), r.formula)
+        for name, (cell, r) in named_records(analysis).items()
     ]
     return pd.DataFrame(rows, columns=[*columns, "aliased", "formula"])

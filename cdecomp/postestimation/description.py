@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis.cells import Analysis
 from ..analysis.tables import over_tables
 from ..data.groups import Level
+from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
 from ..study.roles import AY, AZ, N, Z
 from ..study.study import Study
@@ -67,7 +68,7 @@ def _describe(analysis: Analysis) -> Iterator[_Numbers]:
 
 def _as_analysed(study: Study, name: str) -> Vector:
     """A number that the formulas see only as a factor is described by its categories."""
-    atom, *others = study.formulas.plain[name]
+    atom, *others = plain_atoms(study, name)
     alone = not others and atom.variables == (name,) and study.frame[atom].values.ndim == 1
     return study.frame[atom] if alone else study.frame.columns[name]
 
@@ -97,11 +98,9 @@ def _line(
     found = []
     for (study, g), column in zip(sides, columns, strict=True):
         rows = (study.group == g) & ~np.isnan(column)
-        values, weights, count = (
-            column[rows],
-            study.weights[: study.rows][rows],
-            study.people[rows].sum(),
-        )
+        values = column[rows]
+        weights = study.weights[: study.rows][rows]
+        count = study.people[rows].sum()
         if (exposure := study.responses.exposure) is not None:
             weights = weights / exposure[rows]
         mean = np.average(values, weights=weights)
@@ -109,3 +108,15 @@ def _line(
         unbiased = count / max(count - 1, 1) if level is None else 1
         found.append((mean, variance * unbiased, values @ study.people[rows]))
     return (role, name, level), np.transpose(found)
+
+
+def plain_atoms(study: Study, name: str) -> tuple[Node, ...]:
+    """Give the form in which a variable is described: its column, but a factor stays a factor."""
+    frame, roles = study.frame, study.roles
+    uses = tuple(atom for atom in roles.atoms(*roles.terms) if name in atom.variables)
+    bare = column_node(name, uses[0].source.argument)
+    column = frame.columns[name]
+    unusable = column.labelled or column.missing.any()
+    if bare not in uses and (unusable or all(frame[atom].labelled for atom in uses)):
+        return uses
+    return (bare,)

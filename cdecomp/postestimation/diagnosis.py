@@ -9,22 +9,13 @@ import pandas as pd
 
 from ..analysis.cells import Analysis
 from ..analysis.tables import over_tables
-from ..diagnostics.check import Check, Histogram
+from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Findings
 from ..diagnostics.suite import run_checks
 from ..diagnostics.usage import Usage
 from ..engine.plan import Run
 from ..study.arms import Arm
 from .coefficients import model_table
-
-_COLUMNS = {
-    "weights": "weight sample rows mean sd min max ess",
-    "balance": "weight component sample target term before after std_error flagged",
-    "densities": "density outcome observed modelled discrepancy std_error flagged working_model",
-    "overlap": "assumption target sample max_ratio share_thin share_outside",
-    "clipping": "weight share_raised share_lowered carried",
-    "learners": "model learner measure loss glm_loss",
-}
 
 
 class Diagnosis(NamedTuple):
@@ -41,12 +32,12 @@ def diagnose(analysis: Analysis) -> Diagnosis:
 
 
 def _diagnose(analysis: Analysis) -> Diagnosis:
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
-    found = Diagnosis(Findings(), {}, {name: [] for name in _COLUMNS})
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
+    found = Diagnosis(Findings(), {}, {name: [] for name in COLUMNS})
     # One time of a curve, or one of several quantiles, stands for the others.
     outcomes = list({outcome.source: outcome.name for outcome in analysis.outcomes}.values())
     for comparison in analysis.comparisons:
-        cells, prefix = analysis.within(comparison), ""
+        cells, prefix = analysis.working(comparison), ""
         if len(analysis.comparisons) > 1:
             prefix = f"For {comparison.study.group_label(1)}: "
         with comparison.reopened(cells, traced=True, progress=analysis.options.progress) as run:
@@ -58,7 +49,7 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
             group = comparison.study.group_label(1)
             found.problems.extend(each._replace(group=group) for each in own.problems)
             found.histograms[name] += [h._replace(title=prefix + h.title) for h in own.histograms]
-    for name, columns in _COLUMNS.items():
+    for name, columns in COLUMNS.items():
         whole = pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True)
         if name == "balance":
             found.tables["balance for plots"] = whole
@@ -71,7 +62,7 @@ def _in_donor_studies(run: Run, outcomes: list[str]) -> Iterator[tuple[str, Chec
     for arm, inner in {each.arm: each.run for each in nested}.items():
         usage = Usage.union(Usage.of(inner, each.step) for each in nested if each.arm == arm)
         for name, own in run_checks(inner, usage, outcomes).items():
-            yield name, _about(own, arm, _COLUMNS[name].split()[0])
+            yield name, _about(own, arm, COLUMNS[name].split()[0])
 
 
 def _about(found: Check, arm: Arm, first: str) -> Check:

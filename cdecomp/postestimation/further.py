@@ -5,14 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from ..engine.fits import fits_of
 from ..engine.plan import Run, evaluate, start_run
 from ..inference.estimates import Estimates
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
-from ..inference.resampling import Task, resample, with_replicates
+from ..inference.resampling import Task, resample
 
 # Sees a task's first run, and may amend each of its estimates.
 Inspect = Callable[[Run, Task, Estimates], Estimates]
@@ -29,19 +27,10 @@ def further_estimates(
             for task in own:
                 sets = _estimates(run, task, size, options)
                 found.append([inspect(run, task, each) for each in sets] if inspect else sets)
-        if not options.resampled:
-            return found
-        resampled = resample(tasks, options)
+        return resample(tasks, found, options) if options.resampled else found
     finally:
         for task in tasks:
             task.plan.release()
-    return [
-        [
-            with_replicates(task.plan.study, each, columns, failures)
-            for each, columns in zip(own, np.hsplit(replicates, len(own)), strict=True)
-        ]
-        for task, own, (replicates, failures) in zip(tasks, found, resampled, strict=True)
-    ]
 
 
 def _estimates(run: Run, task: Task, size: int, options: Options) -> list[Estimates]:
@@ -50,4 +39,4 @@ def _estimates(run: Run, task: Task, size: int, options: Options) -> list[Estima
     if options.method != "sandwich":
         return [point_estimates(each, options.level) for each in sets]
     linearize = Linearizer(run, options.level)
-    return [linearize(each, fits_of(run, task.step).values()).estimates for each in sets]
+    return [linearize(each, fits_of(run, task.step).values())[0] for each in sets]

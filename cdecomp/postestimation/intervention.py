@@ -1,4 +1,4 @@
-"""Estimate the disparity in the intervention, with intervals of the result's own kind."""
+"""The disparity in the intervention itself, adjusted for all allowables."""
 
 from __future__ import annotations
 
@@ -8,10 +8,19 @@ import pandas as pd
 
 from ..analysis.cells import Analysis
 from ..analysis.tables import over_tables
+from ..engine.plan import Run
+from ..engine.samples import GROUPS
 from ..errors import DataError
-from ..estimators.intervention import intervention_columns, intervention_means
+from ..estimators.artificial import sample_at
+from ..estimators.catalog import SHIFTS
+from ..estimators.weights import W_1T, weighted
+from ..fitting.gradients import Traced, average
+from ..formula.values import Array
 from ..inference.estimates import Estimates, combination
 from ..inference.resampling import Task
+from ..study.roles import Z
+from ..study.study import Study
+from .description import plain_atoms
 from .further import further_estimates
 from .tidy import NUMBERS
 
@@ -37,3 +46,29 @@ def intervention_disparity(analysis: Analysis) -> tuple[pd.DataFrame, list[tuple
     labels = ["group", "intervention", "level", "mean_advantaged", "mean_disadvantaged"]
     by_group = [(c.study.group_label(1), own[0]) for c, own in found.items()]
     return pd.DataFrame(rows, columns=labels + NUMBERS), by_group
+
+
+def intervention_columns(study: Study) -> dict[tuple[str, str], Array]:
+    """Z as numbers, by variable and level. Two levels give one indicator, and more one each."""
+    columns: dict[tuple[str, str], Array] = {}
+    for atom in (atom for z in study.roles.variables(Z) for atom in plain_atoms(study, z)):
+        value = study.frame[atom]
+        name = atom.value if atom.kind == "name" else atom.text
+        if not value.labelled:
+            columns[name, ""] = value.values
+        for code, level in list(enumerate(value.levels))[len(value.levels) == 2 :]:
+            columns[name, level] = (value.values == code).astype(float)
+    return columns
+
+
+def intervention_means(run: Run) -> list[Traced]:
+    """Each column's mean in the advantaged group, then in the disadvantaged.
+
+    Both groups are weighted to the standard population's Ay and the disadvantaged group's Az.
+    """
+    weights = [weighted(run, *SHIFTS["obd"]), weighted(run, GROUPS[1], (W_1T,))]
+    return [
+        average(sample_at(run, GROUPS[g]).spread(column), weights[g])
+        for column in intervention_columns(run.study).values()
+        for g in (0, 1)
+    ]

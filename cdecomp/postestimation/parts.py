@@ -45,48 +45,35 @@ def four_parts(analysis: Analysis, baseline: Any) -> tuple[pd.DataFrame, Analysi
             "proportion above a value, or select() the other outcomes."
         )
     found = over_tables(analysis, partial(_seven_means, baseline))
-    table = listed(
-        (
-            (c, name, each, c.estimates.interval(each))
-            for c in found.cells
-            for name, each in PARTS.items()
-        ),
-        "part",
-    )
-    for number, cell in enumerate(found.cells):
+    rows = []
+    for cell in found.cells:
+        rows += [(cell, name, each, cell.estimates.interval(each)) for name, each in PARTS.items()]
+    table = listed(rows, "part")
+    for number, cell in enumerate(found.cells, 1):
         if not cell.failed and (reason := _forced(cell)):
             cell.note([Finding("no selection", remedy=reason)])
-            table.iloc[len(PARTS) * (number + 1) - 1, len(KEYS) :] = np.nan
+            table.iloc[len(PARTS) * number - 1, len(KEYS) :] = np.nan
     return table, found
 
 
 def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:
     empty, options = Estimates(np.full(7, np.nan), analysis.options.level), analysis.options
-    cells = [
-        replace(c, estimates=empty, findings=c.findings if c.failed else Findings())
-        for c in analysis.cells
-    ]
-    tasks = {}
-    for comparison in analysis.comparisons:
-        for cell in (c for c in cells if c.comparison is comparison and not c.failed):
-            arms = _arms(cell, baseline)
-            targets = partial(
-                means_under, outcome=cell.pair[0], estimator=cell.estimator, arms=arms
-            )
-            tasks[cell.task(targets)] = cell, arms
+    cells, tasks = {cell: replace(cell, estimates=empty) for cell in analysis.cells}, {}
+    for cell in (cell for each in analysis.comparisons for cell in analysis.working(each)):
+        arms, cells[cell] = _arms(cell, baseline), replace(cell, findings=Findings())
+        tasks[cell.task(partial(means_under, *cell.pair, arms))] = cell, arms
 
     def inspect(run: Run, task: Task, estimates: Estimates) -> Estimates:
         cell, arms = tasks[task]
         records = [record(key, fit) for key, fit in fits_of(run, task.step).items() if key.arm]
-        cell.note([*weight_alarms(run, task.step), *fit_findings(records)])
+        cells[cell].note([*weight_alarms(run, task.step), *fit_findings(records)])
         events = None if options.method == "none" else few_events(run, *cell.pair, arms)
         return replace(estimates, events=events)
 
     found = further_estimates(list(tasks), 7, options, inspect) if tasks else []
-    by_cell = {cell: each for (cell, _), (each,) in zip(tasks.values(), found, strict=True)}
-    return replace(
-        analysis, cells=tuple(replace(c, estimates=by_cell.get(c, empty)) for c in cells)
-    )
+    for (cell, _), (estimates,) in zip(tasks.values(), found, strict=True):
+        cells[cell] = replace(cells[cell], estimates=estimates)
+    return replace(analysis, cells=tuple(cells.values()))
 
 
 def _forced(cell: Cell) -> str:

@@ -32,7 +32,7 @@ def row_weights(analysis: Analysis) -> pd.DataFrame:
     columns: dict[str, dict[tuple[str, ...], Array]] = defaultdict(dict)
     for comparison in analysis.comparisons:
         study = comparison.study
-        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
+        cells = analysis.working(comparison)
         with comparison.reopened(cells, traced=False) as run:
             for cell in cells:
                 for kind, tags, values in _weights_of(run, cell):
@@ -106,10 +106,6 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
     yield "standardizing", (), standardizing
     if cell.usage.followed or any(place.observed for place in places):
         yield "censoring", gaps, censoring
-    if (
-        study.design.weights
-        or study.design.counts
-        or study.design.fpc
-        or study.responses.exposure is not None
-    ):
+    design = study.design
+    if design.weights or design.counts or design.fpc or study.responses.exposure is not None:
         yield "sampling", (), sampling

@@ -61,7 +61,7 @@ def susceptibilities(
 ) -> dict[tuple[Any, ...], Susceptibility]:
     found, options = {}, analysis.options
     for comparison in analysis.comparisons:
-        cells = [cell for cell in analysis.within(comparison) if not cell.failed]
+        cells = analysis.working(comparison)
         with comparison.reopened(cells, options.method != "none", options.progress) as run:
             for cell in cells:
                 work = _Work(run, cell, options)
@@ -149,7 +149,7 @@ class _Work:
         traced = size + anp.dot(slopes, self.run.weights - study.weights)
         fits = fits_of(self.run, step_of(means, *self.cell.pair)).values()
         linearize = Linearizer(self.run, self.options.level)
-        return linearize([*means(self.run, *self.cell.pair), traced], fits, own.corrected).estimates
+        return linearize([*means(self.run, *self.cell.pair), traced], fits, own.corrected)[0]
 
     @cached_property
     def _rss(self) -> Array:
@@ -157,10 +157,8 @@ class _Work:
 
     def _squared_residuals(self, terms: Terms) -> Array:
         run, outcome = self._untraced, self.cell.outcome
-        y, family = (
-            plain(response(run, outcome.name, self.place)),
-            "gaussian" if self.linear else outcome.family,
-        )
+        y = plain(response(run, outcome.name, self.place))
+        family = "gaussian" if self.linear else outcome.family
         run.derive(IMPLIED, Derived(outcome.name, family, None))
         model, samples = model_of(run.plan, terms, "mu"), {self.place: self.sample}
         fit = Fit(run, FitKey("mu", "mu", IMPLIED), model, family, samples, self.masses, y)

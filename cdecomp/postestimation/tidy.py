@@ -40,9 +40,7 @@ def differences(analysis: Analysis) -> pd.DataFrame:
 
 
 def ratios(analysis: Analysis) -> pd.DataFrame:
-    over_tables(
-        analysis, lambda table: [*map(_check_positive, (c for c in table.cells if not c.failed))]
-    )
+    over_tables(analysis, lambda table: list(map(_check_positive, table.cells)))
     rows = []
     for cell in analysis.cells:
         for name, contrast in log_ratios(len(cell.estimates.values)).items():
@@ -53,6 +51,8 @@ def ratios(analysis: Analysis) -> pd.DataFrame:
 
 def _check_positive(cell: Cell) -> None:
     study, name = cell.comparison.study, cell.outcome.name
+    if cell.failed:
+        return
     for g in (0, 1):
         if cell.outcome.must_be_zero(study.responses[name][study.group == g]):
             raise CdecompError(
@@ -78,9 +78,10 @@ def _quantity_columns(cells: Sequence[Cell]) -> pd.Index:
 
 
 def replicates(analysis: Analysis) -> pd.DataFrame | None:
-    draws = [c.estimates.replicates for c in analysis.cells if c.estimates.replicates is not None]
-    if not draws:
+    given = [cell.estimates.replicates for cell in analysis.cells]
+    if (some := next((each for each in given if each is not None), None)) is None:
         return None
+    draws = [np.nan * some if each is None else each for each in given]
     with np.errstate(all="ignore"):
         contrasts = analysis.cells[0].estimates.quantities.values()
         columns = [contrast.value(each.T) for each in draws for contrast in contrasts]
@@ -97,7 +98,7 @@ def influences(analysis: Analysis, of_standard: bool) -> pd.DataFrame:
     blocks: dict[Cell, Array] = {}
     contrasts = analysis.cells[0].estimates.quantities.values()
     for comparison in analysis.comparisons:
-        study, cells = comparison.study, [c for c in analysis.within(comparison) if not c.failed]
+        study, cells = comparison.study, analysis.working(comparison)
         with comparison.reopened(cells, traced=True) as run:
             traced = means_of([cell.pair for cell in cells], run)
             rows = influence(study, traced).reshape(

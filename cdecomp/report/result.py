@@ -27,12 +27,7 @@ from .tables.description import lay_out_description
 from .tables.estimates import lay_out
 from .tables.table import Table
 from .text.problems import alarm_sentences, failed_replicates, warn_if_unstable, warnings_of_parts
-from .text.summary import (
-    Summary,
-    count_rows,
-    display,
-    summarize,
-)
+from .text.summary import Summary, count_rows, display, summarize
 
 
 class Result:

@@ -28,10 +28,10 @@ from .budget import check_columns
 from .control import Control
 from .families import read_families
 from .formulas import read_formulas
-from .roles import A, N, Z, read_roles
+from .roles import A, Z, read_roles
 from .standard import External, read_standard
 
-_DESIGN = ("weights", "cluster", "strata", "fpc", "counts")
+_COLUMNS = ("weights", "cluster", "strata", "fpc", "counts", "exposure")
 
 
 class Call:
@@ -46,7 +46,8 @@ class Call:
 
     def __init__(self, data: Any, given: Mapping[str, Any], control: Control) -> None:
         table, self.control = SourceTable(data), control
-        names = {k: None if given[k] is None else table.column(given[k], k) for k in _DESIGN}
+        names = {k: None if given[k] is None else table.column(given[k], k) for k in _COLUMNS}
+        self.exposure = names["exposure"]
         self.table = table = expanded(table, names["counts"]) if names["counts"] else table
         self._read_arguments(given)
         self.weights = read_weights(table, names["weights"]) * table.people
@@ -106,13 +107,8 @@ class Call:
 
     def _read_arguments(self, given: Mapping[str, Any]) -> None:
         table = self.table
-        self.exposure = (
-            None if given["exposure"] is None else table.column(given["exposure"], "exposure")
-        )
         wanted = read_wanted(table, given["outcome"], self.exposure)
-        self.roles = roles = read_roles(
-            table, wanted, given["group"], {r: given[r] for r in (Z, N, *A)}
-        )
+        self.roles = roles = read_roles(table, wanted, given)
         self.assign = given["assign"], given["assign_to"]
         self.families = read_families(given["family"], roles)
         self.written = read_formulas(table, roles, given)

@@ -45,7 +45,6 @@ def donor_study(study: Study, arm: Arm) -> Study:
         weights=study.weights[sources] * shares,
         psu=study.psu[sources],
         positions=study.positions[rows],
-        numbers=study.numbers[rows],
         people=study.people[rows],
         assignment=Assignment(),
         origin=Origin(study, arm, sources, shares),

@@ -15,7 +15,7 @@ from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from .forms import crossed_terms, forms_of
 from .roles import AY, A, N, Roles, Z
-from .variables import Variable, plain_atoms
+from .variables import Variable
 
 
 class Spec(NamedTuple):
@@ -182,14 +182,13 @@ def _read_chain(table: SourceTable, roles: Roles, model: str, value: Any) -> lis
 class Formulas:
     """Resolves a model's name to its terms.
 
-    `plain` gives the form in which each variable is described, `modelled` its forms in densities
-    and diagnostics, and `crossed` each role's terms in default interactions. `indicator` marks
-    eligibility; it joins the defaults of the models that may use it and span both kinds of row.
+    `modelled` gives each variable's forms in densities and diagnostics, and `crossed` each role's
+    terms in default interactions. `indicator` marks eligibility; it joins the defaults of the
+    models that may use it and span both kinds of row.
     """
 
     roles: Roles
     written: dict[str, list[Written]]
-    plain: dict[str, tuple[Node, ...]]
     modelled: dict[str, tuple[Node, ...]]
     crossed: dict[str, tuple[Term, ...]]
     indicator: Node | None
@@ -209,15 +208,10 @@ class Formulas:
         return cls(
             roles,
             written,
-            {name: plain_atoms(name, atoms, frame) for name in names},
             modelled | {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None},
             {role: crossed_terms(terms, frame) for role, terms in roles.terms.items()},
             rule and call_node("I", rule),
         )
-
-    def plain_atoms(self, *roles: str) -> list[Node]:
-        names = self.roles.variables(*roles)
-        return list(dict.fromkeys(atom for name in names for atom in self.plain[name]))
 
     def modelled_atoms(self, *roles: str) -> list[Node]:
         names = self.roles.variables(*roles)

@@ -40,9 +40,9 @@ def make_study(call: Call, imputed: Mapping[str, Vector]) -> Study:
     variables: dict[str, Variable] = {}
     # A chain that names its variables has a density for each.
     chained = {each.variable for chain in call.written.values() for each in chain}
-    for own in map(roles.variables, (Z, N)):
-        read = {k: read_variable(k, call.atoms, frame, call.families.get(k)) for k in own}
-        variables |= read if chained & set(own) else joined(read, call.atoms, frame)
+    for members in map(roles.variables, (Z, N)):
+        read = {k: read_variable(k, call.atoms, frame, call.families.get(k)) for k in members}
+        variables |= read if chained & set(members) else joined(read, call.atoms, frame)
     group = (codes[rows] == level.code).astype(np.int8)
     responses = call.responses.take(rows)
     own = call.weights[rows] * (1 if responses.exposure is None else responses.exposure)
@@ -65,7 +65,6 @@ def make_study(call: Call, imputed: Mapping[str, Vector]) -> Study:
         eligible=eligible,
         design=design,
         people=call.table.people[rows],
-        numbers=rows,
         weights=weights,
         weight_scale=float(own.mean()),
         psu=psu,

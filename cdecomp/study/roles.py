@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,11 +90,9 @@ def _describe(roles: Sequence[str]) -> str:
     return " and ".join(parts)
 
 
-def read_roles(
-    table: SourceTable, wanted: tuple[Outcome, ...], group: Any, given: dict[str, Any]
-) -> Roles:
-    terms = {role: _read_terms(table, value, role) for role, value in given.items()}
-    roles = Roles(wanted, table.column(group, "group"), terms)
+def read_roles(table: SourceTable, wanted: tuple[Outcome, ...], given: Mapping[str, Any]) -> Roles:
+    terms = {role: _read_terms(table, given[role], role) for role in (Z, N, *A)}
+    roles = Roles(wanted, table.column(given["group"], "group"), terms)
     if not roles.variables(Z):
         raise CdecompError(f"intervention={given[Z]!r} is empty. Name the column to equalize.")
 

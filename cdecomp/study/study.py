@@ -43,9 +43,8 @@ class Study:
     Pairs are indexed by group: 0 is advantaged and 1 disadvantaged. `weights` and `psu` have an
     entry for each analysed row, then one for each row of an external standard. A known
     distribution has no PSU, shown by -1. The user's weights are `weights` times `weight_scale`.
-    `positions` locate the rows in the user's table, and `numbers` among its rows once counts are
-    expanded. Each row stands for a number of `people`, which is one except in a vast table.
-    With an exposure, the weights include it.
+    `positions` locate the rows in the user's table. Each stands for a number of `people`, which is
+    one except in a vast table. With an exposure, the weights include it.
     """
 
     roles: Roles
@@ -65,7 +64,6 @@ class Study:
     weight_scale: float
     psu: Array
     positions: Array
-    numbers: Array
     people: Array
     assignment: Assignment = Assignment()
     origin: Origin | None = None

@@ -41,11 +41,7 @@ class Support:
         self.variables = sum(map(len, self._discrete.values()))
         self.alike = self._alike_rows()
         self.shared = self.alike & study.population.reach
-        self._requirements = [
-            *self._overlap(),
-            *self._positivity(),
-            *self._follow_up(),
-        ]
+        self._requirements = [*self._overlap(), *self._positivity(), *self._follow_up()]
 
     def check(self) -> None:
         self._check_rule()

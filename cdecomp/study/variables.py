@@ -12,7 +12,7 @@ from ..data.source import check_counts
 from ..errors import DataError, LimitError, quoted
 from ..formula.frame import ModelFrame
 from ..formula.limits import MAX_LEVELS
-from ..formula.nodes import Node, column_node
+from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from .forms import Scale, scale_of
 
@@ -130,14 +130,3 @@ def few_combinations(columns: Sequence[Array]) -> tuple[Array, Array] | None:
         return None
     first, cells = combinations(columns)
     return (first, cells) if len(first) <= MAX_ENUMERATED else None
-
-
-def plain_atoms(name: str, role_atoms: Sequence[Node], frame: ModelFrame) -> tuple[Node, ...]:
-    """Give the form in which a variable is described: its column, but a factor stays a factor."""
-    uses = tuple(atom for atom in role_atoms if name in atom.variables)
-    bare = column_node(name, uses[0].source.argument)
-    column = frame.columns[name]
-    unusable = column.labelled or column.missing.any()
-    if bare not in uses and (unusable or all(frame[atom].labelled for atom in uses)):
-        return uses
-    return (bare,)

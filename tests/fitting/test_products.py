@@ -31,7 +31,7 @@ def test_it_acts_like_its_stored_products(seed, pooled):
     close = {"rtol": 1e-9, "atol": 1e-9}
     np.testing.assert_allclose(design.times(coef), coef @ x.T, **close)
     np.testing.assert_allclose(design.gram(weights), x.T @ (x * weights[:, None]), **close)
-    score = design.score(coef[0], y, weights, expit)[2]
+    score = design.transposed_times(weights * (y - expit(design.times(coef[0]))))
     np.testing.assert_allclose(score, x.T @ (weights * (y - expit(x @ coef[0]))), **close)
     expected = (weights * (x @ form * x).sum(axis=1)).reshape(copies, -1).sum(axis=0)
     np.testing.assert_allclose(design.leverages(form, weights), expected, **close)

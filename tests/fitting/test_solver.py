@@ -129,6 +129,7 @@ def test_a_block_acts_like_its_stacked_copies(rng, rows):
     x = np.vstack([np.tile(block.fixed, 3), block.varying]).T
     coef, weights, y = rng.normal(size=7), rng.random(3 * rows), rng.random(3 * rows)
     np.testing.assert_allclose(block.gram(weights), x.T @ (x * weights[:, None]), rtol=1e-9)
-    eta, _, score = block.score(coef, y, weights, expit)
+    eta = block.times(coef)
+    score = block.transposed_times(weights * (y - expit(eta)))
     np.testing.assert_allclose(eta, x @ coef, atol=1e-12)
     np.testing.assert_allclose(score, x.T @ (weights * (y - expit(x @ coef))), rtol=1e-9)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from cdecomp import CdecompError, Control, Replicates, Standard, decompose
-from cdecomp.study import counts
+from cdecomp.data import counts
 from tests.helpers import ALL, assert_same, numbers, quiet, run, sample, tidy
 from tests.reference import cases, frozen
 

@@ -108,12 +108,14 @@ def test_no_prediction_comes_from_a_learner_that_saw_the_row_or_its_cluster(argu
     spies = Learners(SpyRegressor(), SpyClassifier(), repeats=2)
     with quiet():
         result = run(data, learners=spies, **arguments)
+        result.parts()
     plan = result._analysis.comparisons[0].plan
     plans = [plan, *(part for key, part in plan._parts.items() if key[0] == "arm")]
     found = [
         values.ravel()
         for each in plans
-        for held in each._parts["held out"]
+        for key in ("held out", ("held out", "equalized"))
+        for held in each._parts.get(key, ())
         for values in (*held.on_rows.values(), *held.on_bridge.values())
     ]
     assert len(found) >= 12 * len(plans) and all(0.49 < values.max() < 0.51 for values in found)

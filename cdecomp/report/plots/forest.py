@@ -12,16 +12,7 @@ from ...analysis.estimate import scaled
 from ...inference.estimates import MEANS
 from ...outcomes.mean import Namer
 from ..tables.labels import outcome_title
-from .panels import (
-    BLUE,
-    GREY,
-    UNRELIABLE,
-    VERMILION,
-    height_of,
-    make_panels,
-    returned,
-    wrapped,
-)
+from .panels import BLUE, GREY, UNRELIABLE, VERMILION, height_of, make_panels, returned, wrapped
 
 
 def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) -> Any:

@@ -8,15 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics.check import Histogram
-from .panels import (
-    BLUE,
-    GREY,
-    VERMILION,
-    add_legend,
-    make_panels,
-    returned,
-    wrapped,
-)
+from .panels import BLUE, GREY, VERMILION, add_legend, make_panels, returned, wrapped
 
 
 def histograms(panels: Sequence[Histogram], x_label: str, ax: Any) -> Any:

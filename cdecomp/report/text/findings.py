@@ -43,8 +43,8 @@ _CLAUSES = {
     "count as {ess:,.0f}",
     "clipped": f"The odds of {{model}} were cut to {MOST_ODDS:g} in rows that carry {{size:.0%}} "
     "of {sample}",
-    "learner": "The learner for {model} predicts worse than the GLM: its held-out {measure} is "
-    "{loss:.4g} against {glm_loss:.4g}",
+    "learner": "The learner for {model} predicts worse than the GLM: its held-out "
+    "{row[measure]} is {row[loss]:.4g} against {row[glm_loss]:.4g}",
     "unchecked": "The checks that need {model} were not run",
 }
 
@@ -52,9 +52,8 @@ _CLAUSES = {
 def clause(finding: Finding) -> str:
     if finding.kind in _CLAUSES:
         return _CLAUSES[finding.kind].format_map({**finding._asdict(), **finding.facts})
-    return {"balance": _balance, "density check": _density, "overlap": _overlap}[finding.kind](
-        finding
-    )
+    write = {"balance": _balance, "density check": _density, "overlap": _overlap}[finding.kind]
+    return write(finding)
 
 
 def _difference(found: Finding) -> str:
@@ -71,25 +70,20 @@ def _balance(found: Finding) -> str:
 
 
 def _density(found: Finding) -> str:
-    name, facts, moved = (
-        found.model,
-        found.facts,
-        "`{outcome}` by {discrepancy:.3g} (SE {std_error:.2g})",
-    )
+    name = found.model
+    facts = found.facts
+    moved = "`{outcome}` by {discrepancy:.3g} (SE {std_error:.2g})"
     if facts["moved"]:
         gaps = listing(map(moved.format_map, facts["moved"]))
         text = f"{name} fails its check: its draws move the mean of {gaps}"
     else:
         where = f"`{found.term}` in the {facts['target'].sample} group"
         text = f"{name} does not reproduce {where}: {_difference(found)}"
-    return (
-        text
-        if facts["used"]
-        else (
-            f"{text}. The estimates do not use {name}, but until it is mended the balance "
-            "against the z-model sample cannot be judged"
-        )
+    unused = (
+        f". The estimates do not use {name}, but until it is mended the balance against the "
+        "z-model sample cannot be judged"
     )
+    return text if facts["used"] else text + unused
 
 
 def _overlap(found: Finding) -> str:
@@ -97,6 +91,6 @@ def _overlap(found: Finding) -> str:
     if found.term:
         what = f"{found.size:.0%} of the target lies beyond its range of `{found.term}`"
     return (
-        f"{found.facts['assumption'].capitalize()} is doubtful in the {found.sample} group: "
+        f"{found.facts['of'].capitalize()} is doubtful in the {found.sample} group: "
         f"{what}, so the estimates rest on extrapolation"
     )

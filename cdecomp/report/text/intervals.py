@@ -57,10 +57,8 @@ def _degrees_phrase(cells: Sequence[Cell]) -> str:
     if not degrees:
         return ""
     ends = dict.fromkeys(f"{df:,.0f}" for df in (min(degrees), max(degrees)))
-    phrase, corrected = (
-        f" (t with {' to '.join(ends)} df)",
-        [cell.estimates.corrected for cell in cells],
-    )
+    phrase = f" (t with {' to '.join(ends)} df)"
+    corrected = [cell.estimates.corrected for cell in cells]
     if not any(corrected):
         return phrase
     clusters = "" if cells[0].comparison.study.design.cluster is None else " and few clusters"

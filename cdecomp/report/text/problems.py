@@ -125,9 +125,7 @@ def replicate_sentences(analysis: Analysis) -> list[str]:
 def failed_replicates(analysis: Analysis, estimates: Estimates) -> str:
     if not estimates.failures:
         return ""
-    count, what = analysis.options.n_boot, "bootstrap replicates"
-    if replication := analysis.study.design.replication:
-        count, what = len(replication.scales), "replicates"
+    count, what = analysis.options.n_boot, analysis.options.replicates
     return (
         f"{estimates.failures.total():,} of {count:,} {what} failed and were left out: "
         f"{reasons(estimates.failures)}. The intervals may be too narrow. Merging rare levels "

@@ -219,10 +219,8 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
         for comparison in analysis.comparisons:
             cells, title = analysis.within(comparison, outcome), outcome.title
             if len(series := analysis.series_of(outcome)) > 1:
-                cells, title = (
-                    [c for o in series for c in analysis.within(comparison, o)],
-                    outcome.source,
-                )
+                cells = [c for o in series for c in analysis.within(comparison, o)]
+                title = outcome.source
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
             blocks += [Heading(f"Estimates for {title}{which}"), _estimates(cells)]
     phrase = interval_phrase(analysis)
