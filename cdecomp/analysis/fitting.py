@@ -131,7 +131,7 @@ def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
     finally:
         for cell in cells:
             cell.comparison.plan.release()
-    empty = np.full(found[working[0]][0].shape, np.nan), ""
+    empty = found[working[0]][0][:, :0], ""
 
     def resampled(cell: Cell) -> Cell:
         replicates, failures = found.get(cell, empty)

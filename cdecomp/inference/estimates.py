@@ -132,9 +132,8 @@ class Estimates:
         """Extend the limits to the score limits, where events are few."""
         if self.events is None or np.isnan(low):
             return low, high
-        critical = special.stdtrit(self.df, (1 + self.level) / 2)
         with np.errstate(all="ignore"):
-            moves = self.events.moves(contrast.slope(self.values), error**2, critical)
+            moves = self.events.moves(contrast.slope(self.values), error**2, self.df, self.level)
             limits = [low, high, *contrast.value(self.values[:, None] + moves)]
         return float(np.nanmin(limits)), float(np.nanmax(limits))
 
@@ -171,6 +170,8 @@ class Estimates:
             estimate = contrast.value(self.values)
             if np.isnan(self.values[0]):
                 return (np.nan,) * 4
+            if self.replicates is not None and np.isnan(self.replicates).all():
+                return float(estimate), np.nan, np.nan, np.nan
             if self.covariance is not None:
                 slope = contrast.slope(self.values)
                 error = np.sqrt(np.maximum(slope @ self.covariance @ slope, 0))

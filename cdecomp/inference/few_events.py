@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..engine.plan import Run, start_run
 from ..estimators.catalog import Estimator
@@ -34,14 +35,17 @@ class Events(NamedTuple):
 
     Let each row's move by t times its weight in a contrast, over its sampling weight. The means
     then move by t `second` s, and the contrast's variance by t `third` s s s less
-    t t `fourth` s s s s, for its slope s. The first axis of each is the cell.
+    t t `fourth` s s s s, for its slope s. The first axis of each is the cell. Few events
+    cannot show how alike a cluster's rows are, so, as Korn and Graubard do, each cell has a `df`
+    from its own clusters.
     """
 
     second: Array
     third: Array
     fourth: Array
+    df: Array
 
-    def moves(self, slope: Array, variance: float, critical: float) -> Array:
+    def moves(self, slope: Array, variance: float, df: float, level: float) -> Array:
         """For each cell whose events are few, the change in the means that reaches its limit."""
         own = slope[: self.second.shape[1]]
         along = self.second @ own
@@ -51,6 +55,7 @@ class Events(NamedTuple):
         along, shift, growth = along[few], shift[few], growth[few] / shift[few]
         # Solve reach^2 = critical^2 (variance + growth reach - bend reach^2).
         bend = self.fourth[few] @ own @ own @ own @ own / shift**2
+        critical = special.stdtrit(np.minimum(df, self.df[few]), (1 + level) / 2)
         a = critical**-2 + np.maximum(bend, 0)
         reach = (growth + np.sign(growth) * np.sqrt(growth**2 + 4 * a * variance)) / (2 * a)
         return np.pad(along.T * reach / shift, ((0, len(slope) - len(own)), (0, 0)))
@@ -92,8 +97,12 @@ def few_events(
     # A reduction weights some rows up and others down, so each kind sets a limit of its own.
     own = np.where(study.group, implied[1] - implied[2], implied[0] - implied[-1])
     cells = _cells(study, own > 1e-9 * np.abs(implied).max())
-    parts = zip(*(sums(np.flatnonzero(cells == cell)) for cell in np.unique(cells)), strict=True)
-    return Events(*(np.array([*part, sum(part)]) for part in parts))
+    members = [np.flatnonzero(cells == cell) for cell in np.unique(cells)]
+    parts = [np.array([*part, sum(part)]) for part in zip(*map(sums, members), strict=True)]
+    df = np.full(len(members) + 1, np.inf)
+    if study.design.cluster is not None:
+        df[:-1] = [max(len(np.unique(study.psu[rows])) - 1, 2) for rows in members]
+    return Events._make([*parts, df])
 
 
 def _cells(study: Study, otherwise: Array | int = 0) -> Array:

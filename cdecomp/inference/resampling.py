@@ -119,7 +119,10 @@ def _replicated(run: Run, task: Task) -> Array | str:
 
 
 def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, str]]:
-    """Return each task's replicates, with NaN for one that failed, and a sentence on failures."""
+    """Return each task's replicates, with NaN for one that failed, and a sentence on failures.
+
+    A task with too many failures gets no columns. If every task has, it is an error.
+    """
     results: list[dict[int, Array]] = [{} for _ in tasks]
     failures: list[Counter[str]] = [Counter() for _ in tasks]
     replication = tasks[0].plan.study.design.replication
@@ -129,23 +132,29 @@ def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, str]]
         count, what, title = len(replication.scales), "replicates", "Replicates"
         other = "give the design by cluster= and strata="
     workers, work = 0 if options.nested else options.n_jobs, _Replicator(tasks, options.seed)
+    allowed = int(MAX_FAILED_SHARE * count)
+
+    def too_many(task: Task, failed: Counter[str], tried: int) -> str:
+        who = listing([task.plan.study.group_label(1), *task.about])
+        return (
+            f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
+            f"({failed.total():,} of the first {tried:,}){f' for {who}' if tasks[1:] else ''}: "
+            f"{_reasons(failed)}. Merge rare levels, simplify the models, or {other}."
+        )
+
     with run_all(work, count, workers, options.progress, title, "replicates") as outcomes:
         for number, found in enumerate(outcomes):
-            for task, outcome, own, failed in zip(tasks, found, results, failures, strict=True):
-                if not isinstance(outcome, str):
+            for outcome, own, failed in zip(found, results, failures, strict=True):
+                if isinstance(outcome, str):
+                    failed[outcome] += 1
+                else:
                     own[number] = outcome
-                    continue
-                failed[outcome] += 1
-                if failed.total() > int(MAX_FAILED_SHARE * count):
-                    who = listing([task.plan.study.group_label(1), *task.about])
-                    raise BootstrapError(
-                        f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
-                        f"({failed.total():,} of the first {number + 1:,})"
-                        f"{f' for {who}' if tasks[1:] else ''}: {_reasons(failed)}. Merge rare "
-                        f"levels, simplify the models, or {other}."
-                    )
+            if all(failed.total() > allowed for failed in failures):
+                raise BootstrapError(too_many(tasks[0], failures[0], number + 1))
 
-    def gathered(own: dict[int, Array], failed: Counter[str]) -> tuple[Array, str]:
+    def gathered(task: Task, own: dict[int, Array], failed: Counter[str]) -> tuple[Array, str]:
+        if failed.total() > allowed:
+            return np.empty((count, 0)), f"No intervals. {too_many(task, failed, count)}"
         replicates = np.full((count, len(next(iter(own.values())))), np.nan)
         replicates[list(own)] = list(own.values())
         sentence = (
@@ -154,10 +163,12 @@ def resample(tasks: Sequence[Task], options: Options) -> list[tuple[Array, str]]
         )
         return replicates, sentence if failed else ""
 
-    return list(map(gathered, results, failures))
+    return list(map(gathered, tasks, results, failures))
 
 
 def with_replicates(study: Study, estimates: Estimates, replicates: Array) -> Estimates:
+    if not replicates.size:
+        replicates = np.full((len(replicates), len(estimates.values)), np.nan)
     return Estimates(
         estimates.values,
         estimates.level,

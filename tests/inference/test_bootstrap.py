@@ -116,6 +116,19 @@ def test_too_many_failures_are_an_error():
         run(data, cluster="family", n_boot=400, **BOOT)
 
 
+def test_one_comparisons_failures_leave_the_others_their_intervals():
+    data = rare_level(1)
+    other = data[(data["g"] == 1) & (data["region"] != "east")].assign(g=2)
+    arguments = {"outcome_allowable": "region", "advantaged": 0, "n_boot": 60, **BOOT}
+    data = pd.concat([data, other], ignore_index=True)
+    with quiet():
+        both, alone = (run(data, disadvantaged=d, **arguments) for d in ([1, 2], 2))
+    lost = both.select(group=1).reduction
+    assert np.isfinite(lost.estimate) and np.isnan([lost.std_error, lost.conf_low]).all()
+    assert both.select(group=2).reduction == alone.reduction
+    assert "No intervals. More than 10%" in " ".join(str(both.summary()).split())
+
+
 def test_the_progress_bar_shows_only_when_wanted(capsys):
     run(sample(), n_boot=5, **BOOT)
     assert capsys.readouterr() == ("", "")

@@ -107,3 +107,11 @@ def test_coverage_with_two_or_three_events_among_the_treated():
         if not result.problems:
             covered.append(result.reduction.conf_low <= truth <= result.reduction.conf_high)
     assert len(covered) > 50 and np.mean(covered) >= 0.92
+
+
+def test_with_clusters_it_is_wilsons_limit_at_the_cells_own_degrees_of_freedom():
+    data = cells(0).assign(clinic=np.arange(8000) // 8)
+    with quiet():
+        found = decompose(data, cluster="clinic", **EVERYONE).mean_counterfactual
+    square = stats.t.ppf(0.975, 40 // 8 - 1) ** 2
+    assert found.conf_high == pytest.approx(square / (40 + square), rel=1e-3)
