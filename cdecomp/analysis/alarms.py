@@ -12,11 +12,13 @@ from ..diagnostics.findings import Finding
 from ..errors import counted
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Estimates, quantities
+from ..inference.few_events import cells_of
 from ..study.roles import A, N, Z
 from ..study.study import Study
 
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
+FEW_CLUSTERS = 10
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
 
 
@@ -51,6 +53,21 @@ def influence_alarms(
             label = labels[study.positions[worst] : study.positions[worst] + 1].tolist()[0]
             remedy = _for_row(study, outcome, worst, by_weight)
             yield Finding("influence", term=name, size=share, remedy=remedy, facts={"row": label})
+
+
+def cluster_alarms(study: Study, outcome: str, estimates: Estimates) -> Iterator[Finding]:
+    """Find a level of Z with few clusters, and too few events to show how alike their rows are."""
+    mean = estimates.quantities["mean_counterfactual"]
+    if study.design.cluster is None or not estimates.widens(mean):
+        return
+    y, psu, cells = study.responses[outcome], study.psu[: study.rows], cells_of(study)
+    for cell in np.unique(cells[study.group == 1]):
+        rows = (cells == cell) & ~np.isnan(y)
+        count = len(np.unique(psu[rows]))
+        few = 0 < count < min(FEW_CLUSTERS, rows.sum() / 2)
+        if few and len(np.unique(psu[rows & (y != np.median(y[rows]))])) < 2:
+            remedy = "Analyse a commoner outcome, or the measurement behind it."
+            yield Finding("clusters", remedy=remedy, facts={"count": counted(count, "cluster")})
 
 
 def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:

@@ -24,7 +24,7 @@ from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample
 from ..progress import progress_bar, silent
-from .alarms import disagreements, influence_alarms, range_alarms
+from .alarms import cluster_alarms, disagreements, influence_alarms, range_alarms
 from .cells import Cell, Comparison
 from .forced import forced_alarms
 from .learning import split_alarms, trained_in
@@ -84,7 +84,7 @@ def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -
         estimates, rows = linearize(values, fits_of(run, step).values())
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
         found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
-        found += unmatched_alarms(run, step)
+        found += [*unmatched_alarms(run, step), *cluster_alarms(study, name, estimates)]
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
     return replace(cell, estimates=estimates, usage=usage)

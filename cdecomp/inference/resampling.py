@@ -124,28 +124,33 @@ def resample(
     work = partial(_replicate, tasks, options.seed)
     with run_all(work, count, options.n_jobs, options.progress, title, "replicates") as outcomes:
         for number, found in enumerate(outcomes):
-            for task, outcome, own, failed in zip(tasks, found, results, failures, strict=True):
-                if not isinstance(outcome, str):
+            for outcome, own, failed in zip(found, results, failures, strict=True):
+                if isinstance(outcome, str):
+                    failed[outcome] += 1
+                else:
                     own[number] = outcome
-                    continue
-                failed[outcome] += 1
-                if failed.total() > int(MAX_FAILED_SHARE * count):
-                    who = listing([task.plan.study.group_label(1), *task.about])
-                    raise BootstrapError(
-                        f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
-                        f"({failed.total():,} of the first {number + 1:,})"
-                        f"{f' for {who}' if tasks[1:] else ''}: {reasons(failed)}. Merge rare "
-                        f"levels, simplify the models, or {other}."
-                    )
+            if all(too_many(failed, count) for failed in failures):
+                who = listing([tasks[0].plan.study.group_label(1), *tasks[0].about])
+                raise BootstrapError(
+                    f"More than {MAX_FAILED_SHARE:.0%} of the {count:,} {what} failed "
+                    f"({failures[0].total():,} of the first {number + 1:,})"
+                    f"{f' for {who}' if tasks[1:] else ''}: {reasons(failures[0])}. Merge rare "
+                    f"levels, simplify the models, or {other}."
+                )
 
     return list(map(partial(_with_replicates, count), tasks, estimates, results, failures))
+
+
+def too_many(failed: Counter[str], count: int) -> bool:
+    return failed.total() > int(MAX_FAILED_SHARE * count)
 
 
 def _with_replicates(
     count: int, task: Task, sets: Sequence[Estimates], done: dict[int, Array], failed: Counter[str]
 ) -> list[Estimates]:
-    study, table = task.plan.study, np.full((count, len(next(iter(done.values())))), np.nan)
-    table[list(done)] = list(done.values())
+    study, table = task.plan.study, np.full((count, sum(len(e.values) for e in sets)), np.nan)
+    if not too_many(failed, count):
+        table[list(done)] = list(done.values())
     df, replication = degrees_of_freedom(study), study.design.replication
     return [
         Estimates(e.values, e.level, None, df, None, own, replication, None, e.events, failed)

@@ -17,7 +17,7 @@ from ...errors import (
     warn,
 )
 from ...inference.estimates import Estimates
-from ...inference.resampling import reasons
+from ...inference.resampling import reasons, too_many
 from ...study.formulas import argument_for
 from .findings import clause
 
@@ -126,10 +126,12 @@ def failed_replicates(analysis: Analysis, estimates: Estimates) -> str:
     if not estimates.failures:
         return ""
     count, what = analysis.options.n_boot, analysis.options.replicates
+    lost = "Too few are left for intervals"
     return (
         f"{estimates.failures.total():,} of {count:,} {what} failed and were left out: "
-        f"{reasons(estimates.failures)}. The intervals may be too narrow. Merging rare levels "
-        "helps."
+        f"{reasons(estimates.failures)}. "
+        f"{lost if too_many(estimates.failures, count) else 'The intervals may be too narrow'}. "
+        "Merging rare levels helps."
     )
 
 
