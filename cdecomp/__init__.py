@@ -30,7 +30,7 @@ from .report.text.summary import Summary
 from .study.control import Control
 from .study.standard import Standard
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AssumptionError",

@@ -37,7 +37,7 @@ def _front_page(app: Sphinx, name: str, source: list[str]) -> None:
     """Point the README's links at the built pages, and give it the contents."""
     if name != app.config.root_doc:
         return
-    lessons = sorted(ROOT.glob("vignettes/*.qmd"), key=lambda path: int(path.name.split("-")[0]))
+    lessons = sorted(ROOT.glob("vignettes/*.qmd"))
     source[0] = (
         re.sub(r"`([^`<]+) <([\w/-]+)\.md>`_", r":doc:`\1 <\2>`", source[0])
         + _contents("Lessons", ["vignettes/README", *(f"vignettes/{p.stem}" for p in lessons)])

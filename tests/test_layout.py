@@ -1,6 +1,7 @@
-"""Imports point one way."""
+"""Imports point one way, and a feature stays in its own files."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -10,8 +11,10 @@ import cdecomp
 PACKAGE = Path(cdecomp.__file__).parent
 ORDER = [
     "formula",
-    "study",
     "fitting",
+    "data",
+    "outcomes",
+    "study",
     "imputation",
     "engine",
     "estimators",
@@ -19,9 +22,10 @@ ORDER = [
     "learners",
     "diagnostics",
     "analysis",
+    "postestimation",
     "report",
 ]
-BARRED = {"fitting": {"formula", "study"}, "report": {"fitting"}}
+BARRED = {"fitting": {"formula"}, "data": {"fitting"}, "report": {"fitting"}}
 
 
 def imported_folders(path):
@@ -41,3 +45,19 @@ def test_a_folder_imports_only_from_those_above_it(folder):
 def test_every_folder_has_its_place():
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
     assert folders == {*ORDER, "datasets"}
+
+
+def files_with(pattern):
+    found = (path for path in PACKAGE.rglob("*.py") if re.search(pattern, path.read_text("utf-8")))
+    return {path.relative_to(PACKAGE).as_posix() for path in found}
+
+
+def test_no_other_folder_asks_which_kind_an_outcome_is():
+    found = files_with(r"import .*\b(Rate|Quantile|Survival)\b")
+    assert found and all(name.startswith("outcomes/") for name in found)
+
+
+def test_one_file_pools_the_imputations_and_one_tells_of_them():
+    wanted = {"analysis/tables.py", "report/text/imputations.py"}
+    assert files_with(r"analysis\.tables\b(?! import)") == wanted
+    assert files_with(r"import .*\bPooled\b") <= wanted

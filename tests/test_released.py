@@ -9,13 +9,15 @@ import pytest
 from tests.reference import released
 
 FROZEN = json.loads(Path(released.__file__).with_suffix(".json").read_text(encoding="utf-8"))
+LATER = json.loads(Path(released.__file__).with_name("interface.json").read_text(encoding="utf-8"))
 # The reference says how to get each earlier default.
 NEW_DEFAULTS = {"small_sample=False KEYWORD_ONLY": "small_sample=None KEYWORD_ONLY"}
 
 
-def test_names_and_arguments():
+@pytest.mark.parametrize("interface", [FROZEN["interface"], LATER], ids=["9a2584d", "ccf9ca7"])
+def test_names_and_arguments(interface):
     now = released.interface()
-    for name, before in FROZEN["interface"].items():
+    for name, before in interface.items():
         kept = [item if item in now[name] else NEW_DEFAULTS.get(item, item) for item in before]
         assert set(kept) <= set(now[name]), name
         positional = [item for item in before if "POSITIONAL" in item]

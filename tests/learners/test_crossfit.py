@@ -121,6 +121,16 @@ def test_no_prediction_comes_from_a_learner_that_saw_the_row_or_its_cluster(argu
     assert len(found) >= 12 * len(plans) and all(0.49 < values.max() < 0.51 for values in found)
 
 
+def test_assign_trains_no_model_that_only_equalizing_needs():
+    with quiet():
+        result = run(sample(), learners=QUICK, assign={"z": 1})
+        made = result._analysis.comparisons[0].plan._parts
+        assert not any(held.on_bridge for held in made["held out"])
+        assert ("held out", "equalized") not in made
+        result.parts()
+    assert all(held.on_bridge for held in made["held out", "equalized"])
+
+
 def test_learners_find_what_the_glms_miss():
     rng, rows = np.random.default_rng(0), 4000
     g, n = rng.binomial(1, 0.5, rows), rng.normal(size=rows)

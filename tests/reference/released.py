@@ -1,7 +1,7 @@
 """Describe the public interface, and the numbers on ample data.
 
-released.json is this description of commit 9a2584d. To add a later release, run this file with
-that release installed, and save what it prints beside it.
+released.json is this description of commit 9a2584d, and interface.json the interface of ccf9ca7.
+To add a later release, run this file with that release installed, and save what it prints.
 """
 
 import inspect
@@ -13,6 +13,7 @@ import numpy as np
 import cdecomp
 from cdecomp import Control, Standard, datasets, decompose
 
+MADE_BY_USERS = ("Control", "Standard", "Estimate", "Learners", "Replicates")
 PATIENTS = {
     "outcome": ["sbp", "uncontrolled"],
     "group": "group",
@@ -107,8 +108,9 @@ def interface():
         if inspect.isclass(value) and issubclass(value, Exception):
             found[name] = [base.__name__ for base in value.__mro__]
             continue
-        made_by_users = inspect.isfunction(value) or name in ("Control", "Standard", "Estimate")
-        found[name] = _parameters(value) if made_by_users else []
+        found[name] = (
+            _parameters(value) if inspect.isfunction(value) or name in MADE_BY_USERS else []
+        )
         for key, member in vars(value).items():
             if not key.startswith("_"):
                 found[f"{name}.{key}"] = _parameters(member) if inspect.isfunction(member) else []

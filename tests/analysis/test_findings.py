@@ -1,0 +1,83 @@
+"""No finding is lost to another imputation's, another group's or another donor study's."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from cdecomp import Control, EstimateWarning
+from cdecomp.analysis.tables import pool
+from cdecomp.diagnostics.findings import Finding, Findings
+from tests.helpers import quiet, run, sample
+
+GROUPS = {"group": "g3", "advantaged": 0, "disadvantaged": [1, 2]}
+
+
+def three_groups():
+    data = sample(500)
+    return data.assign(g3=data["g"].mask(data.index % 4 == 0, 2), rare=1 * (data.index % 37 == 0))
+
+
+def alarms(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return [str(each.message) for each in caught if each.category is EstimateWarning]
+
+
+def without_who(sentences):
+    return sorted(
+        sentence.removeprefix("In parts(): ").partition(": ")[2] for sentence in sentences
+    )
+
+
+def test_identical_tables_have_the_problems_of_one():
+    rng = np.random.default_rng(0)
+    g = rng.integers(1, 4, 4000)
+    x, c = rng.normal(size=(2, 4000))
+    z = rng.binomial(1, expit(np.where(g == 1, 1.5, -1.5) * (x**2 - 1)))
+    data = pd.DataFrame({"g": g, "ay": x, "n": c, "z": z, "y": x + z + rng.normal(size=4000)})
+    arguments = {"advantaged": 1, "disadvantaged": [2, 3], "intervention_allowable": None}
+    with quiet():
+        one, pooled = (run(d, **arguments).diagnostics().problems for d in (data, [data, data]))
+        gap = data.assign(n=data["n"].mask(data.index == 0))
+        imputed = run(gap, missing="impute", control=Control(imputations=2), **arguments)
+        assert len(imputed.diagnostics().problems) == len(one) >= 4
+    assert pooled == [f"In 2 of 2 imputations: {sentence}" for sentence in one]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "call"),
+    [
+        ({"intervention": "rare", "assign": {"rare": 1}}, None),
+        ({"intervention": "ruled", "strategy": "z-model"}, "parts"),
+    ],
+)
+def test_each_group_has_the_alarms_of_its_own_call(arguments, call):
+    def found(groups):
+        def fit():
+            return run(three_groups(), **arguments, **GROUPS | {"disadvantaged": groups})
+
+        with quiet():
+            result = fit()
+        return alarms(getattr(result, call) if call else fit)
+
+    first, second = found(1), found(2)
+    assert first and second
+    assert set(without_who(found([1, 2]))) == set(without_who(first + second))
+
+
+def test_one_groups_unstable_bound_is_not_overwritten_by_the_next():
+    arguments = {"outcome": "gappy", "standard": "pooled", **GROUPS}
+    for order in ([1, 2], [2, 1]):
+        with quiet():
+            result = run(three_groups(), **arguments | {"disadvantaged": order})
+        assert any("g3 = 2): the bound's weights" in each for each in alarms(result.sensitivity))
+
+
+def test_a_rare_alarm_is_kept_unless_chance_can_raise_it():
+    first = Findings([Finding("weight", size=0.2), Finding("influence", size=0.6)])
+    kept = pool([first, Findings([Finding("weight", size=0.3)]), *[Findings()] * 3])
+    assert kept == [Finding("weight", size=0.3, tables=(2, 5))]
