@@ -37,7 +37,8 @@ def analyse(
             "multiple imputation. Pass one table by itself."
         )
     calls = [Call(table, arguments, control) for table in (data if listed else [data])]
-    options, incomplete = options.for_design(calls[0].design), calls[0].incomplete
+    options = options.for_design(calls[0].design)
+    incomplete = [name for call in calls for name in call.incomplete]
     if listed and incomplete:
         raise CdecompError(
             "data is a list of completed tables, so missing='impute' has no place. Complete "

@@ -28,11 +28,20 @@ class Largest(float):
     """A number that is pooled by its maximum."""
 
 
-def over_tables(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
+def over_tables(
+    analysis: Analysis,
+    compute: Callable[[Analysis], _T],
+    how: Callable[[Sequence[_T]], _T] | None = None,
+) -> _T:
     """Compute something of each table's analysis, and pool it. With one table, just compute it."""
-    return (
-        pool([compute(each) for each in analysis.tables]) if analysis.tables else compute(analysis)
-    )
+    found = [compute(each) for each in analysis.tables]
+    return (how or pool)(found) if found else compute(analysis)
+
+
+def stacked(frames: Sequence[Any]) -> Any:
+    """Keep every table's rows, if there are any."""
+    numbered = dict(enumerate(frames, 1))
+    return None if frames[0] is None else pd.concat(numbered, names=["imputation"])
 
 
 def pool(values: Sequence[Any]) -> Any:
@@ -109,16 +118,13 @@ def _findings(tables: Sequence[Findings]) -> Iterator[Finding]:
 
 
 def _frame(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Stack replicates. Match other rows by their index, or by their text if they have some."""
+    """Match rows by their text if they have some, and otherwise by position."""
     first = frames[0]
-    if first.index.name == "replicate":
-        return pd.concat(dict(enumerate(frames, 1)), names=["imputation"])
     if first.empty:
         return first
     numbers = [name for name in first.select_dtypes(["number", "bool"]) if name != "group"]
     if len(numbers) == first.shape[1]:
-        values = np.mean([each.reindex_like(first) for each in frames], axis=0)
-        return pd.DataFrame(values, first.index, first.columns)
+        return pd.DataFrame(np.mean(frames, axis=0), first.index, first.columns)
     how = dict.fromkeys(numbers, "mean") | {k: "first" for k in first if k == "working_model"}
     keys = [name for name in first if name not in how]
     result = pd.concat(frames).groupby(keys, sort=False, as_index=False).agg(how)[first.columns]

@@ -185,7 +185,7 @@ class Estimates:
             estimate = contrast.value(self.values)
             if np.isnan(self.values[0]):
                 return (np.nan,) * 4
-            if self.replicates is not None and np.isnan(self.replicates).all():
+            if self.replicates is not None and not self.kept:
                 return float(estimate), np.nan, np.nan, np.nan
             if self.covariance is not None:
                 slope = contrast.slope(self.values)

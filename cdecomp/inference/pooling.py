@@ -49,7 +49,7 @@ class Pooled(Estimates):
         # Each table's cells keep their own score limits, of which the widest counts.
         few = [each.events for each in members if each.events]
         events = Events(*map(np.concatenate, zip(*few, strict=True))) if few else None
-        first, failures = members[0], next((m.failures for m in members if m.failures), Counter())
+        first, failures = members[0], max((m.failures for m in members), key=Counter.total)
         return cls(
             values, first.level, df=first.df, events=events, failures=failures, members=members
         )
@@ -62,7 +62,7 @@ class Pooled(Estimates):
 
     @property
     def kept(self) -> int:
-        return self.members[0].kept
+        return min(each.kept for each in self.members)
 
     @cached_property
     def _alike(self) -> bool:

@@ -26,17 +26,26 @@ from .further import further_estimates
 
 def coefficients(analysis: Analysis, key: FitKey) -> pd.DataFrame:
     """A fit's coefficients, a column to a level, in an analysis of one cell."""
-    fit = analysis.cells[0].comparison.records[key]
-    return pd.DataFrame(np.atleast_2d(fit.coef).T, fit.columns, fit.levels or [""])
+
+    def by_column(table: Analysis) -> dict[str, list[float]]:
+        fit = table.cells[0].comparison.records[key]
+        return dict(zip(fit.columns, np.atleast_2d(fit.coef).T.tolist(), strict=True))
+
+    found, levels = (
+        over_tables(analysis, by_column),
+        analysis.cells[0].comparison.records[key].levels,
+    )
+    return pd.DataFrame(list(found.values()), list(found), levels or [""])
 
 
-def coefficient_table(analysis: Analysis, key: FitKey) -> pd.DataFrame:
+def coefficient_table(analysis: Analysis, key: FitKey) -> tuple[pd.DataFrame, Estimates]:
+    """The table, and one coefficient, which tells of any failed replicates."""
     own, found = combination(1), over_tables(analysis, partial(_each_coefficient, key))
     rows = [(*each.plain_interval(own)[:2], each.degrees(own)) for each in found.values()]
     table = pd.DataFrame(rows, list(found), ["Estimate", "Std. Error", "df"])
     t = table["Estimate"] / table["Std. Error"]
     p = 2 * special.stdtr(table.pop("df"), -t.abs())
-    return table.assign(**{"t value": t, "Pr(>|t|)": p})
+    return table.assign(**{"t value": t, "Pr(>|t|)": p}), next(iter(found.values()))
 
 
 def _each_coefficient(key: FitKey, analysis: Analysis) -> dict[str, Estimates]:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
-from ..analysis.tables import over_tables
 from ..engine.health import FitRecord
 from ..errors import counted, listing
 from ..postestimation.coefficients import coefficient_table, coefficients, named_records
 from .text.escaping import fenced, for_html
 from .text.imputations import pooled_phrase
+from .text.problems import warn_of_replicates
 
 
 class Model:
@@ -38,7 +37,7 @@ class Model:
     @property
     def params(self) -> pd.Series | pd.DataFrame:
         """The coefficients under R's names, NaN if aliased. A multinomial has a column a level."""
-        table = over_tables(self._analysis, partial(coefficients, key=self._record.key))
+        table = coefficients(self._analysis, self._record.key)
         return table if self._record.levels else table[""].rename(self.name)
 
     def summary(self) -> Any:
@@ -68,7 +67,9 @@ class Model:
                 return str(self.as_text())
 
         record, summary = self._record, TextSummary()
-        summary.add_df(coefficient_table(self._analysis, record.key), float_format="%.4g")
+        table, first = coefficient_table(self._analysis, record.key)
+        warn_of_replicates(self._analysis, first)
+        summary.add_df(table, float_format="%.4g")
         summary.add_title(f"{self.name}: {self.family}, {record.sample}, {counted(self.n, 'row')}")
         summary.add_text(self.formula)
         kind = "Sandwich" if self._analysis.study.design.replication is None else "Replicate"

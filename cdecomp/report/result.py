@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..analysis.cells import Analysis
 from ..analysis.estimate import Estimate
-from ..analysis.tables import over_tables
+from ..analysis.tables import over_tables, stacked
 from ..arguments import choice
-from ..errors import EstimateWarning, InferenceWarning, warn
+from ..errors import EstimateWarning, warn
 from ..postestimation import tidy
 from ..postestimation.bounds import bound
 from ..postestimation.intervention import intervention_disparity
@@ -26,7 +26,7 @@ from .sensitivity import Sensitivity
 from .tables.description import lay_out_description
 from .tables.estimates import lay_out
 from .tables.table import Table
-from .text.problems import alarm_sentences, failed_replicates, warn_if_unstable, warnings_of_parts
+from .text.problems import alarm_sentences, warn_if_unstable, warn_of_replicates, warnings_of_parts
 from .text.summary import Summary, count_rows, display, summarize
 
 
@@ -100,7 +100,7 @@ class Result:
     @property
     def replicates(self) -> pd.DataFrame | None:
         """The bootstrap estimates, with NaN for a failed replicate. None without a bootstrap."""
-        return over_tables(self._analysis, tidy.replicates)
+        return over_tables(self._analysis, tidy.replicates, stacked)
 
     def tidy(self, scale: str = "difference") -> pd.DataFrame:
         """List every quantity with its standard error and interval.
@@ -306,8 +306,7 @@ class Result:
         """
         table, by_group = intervention_disparity(self._analysis)
         for group, estimates in by_group:
-            if sentence := failed_replicates(self._analysis, estimates):
-                warn(f"For {group}: {sentence}" if by_group[1:] else sentence, InferenceWarning)
+            warn_of_replicates(self._analysis, estimates, f"For {group}: " if by_group[1:] else "")
         return table
 
     def weights(self) -> pd.DataFrame:

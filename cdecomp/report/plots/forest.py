@@ -33,7 +33,8 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
             panel.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
         notes = []
         if (units := outcome.units(name)) and quantities != ["percent_reduction"]:
-            notes.append(f"{units} of {name(outcome.event)}" if outcome.event else units)
+            event = outcome.binary and outcome.event
+            notes.append(f"{units} of {name(event)}" if event else units)
         if analysis.options.method != "none":
             notes.append(f"{100 * analysis.options.level:g}% CI")
         what = name(quantities[0]) if len(quantities) == 1 else "Estimate"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from ...analysis.cells import Analysis
@@ -35,8 +36,8 @@ def imputed_rows(analysis: Analysis) -> Iterator[str]:
 
 
 def missing_information(analysis: Analysis) -> Iterator[str]:
-    pooled = [cell.estimates for cell in analysis.cells if analysis.tables and not cell.failed]
-    if not pooled or analysis.options.method == "none":
+    cells = analysis.cells if analysis.tables else ()
+    if not (pooled := [c.estimates for c in cells if not math.isnan(c["observed"].std_error)]):
         return
     largest = {
         name: max(each.extras(each.quantities[name])["fmi"] for each in pooled) for name in GAPS

@@ -125,7 +125,9 @@ def replicate_sentences(analysis: Analysis) -> list[str]:
 def failed_replicates(analysis: Analysis, estimates: Estimates) -> str:
     if not estimates.failures:
         return ""
-    count, what = analysis.options.n_boot, analysis.options.replicates
+    replication = analysis.study.design.replication
+    count = len(replication.scales) if replication else analysis.options.n_boot
+    what = analysis.options.replicates
     lost = "Too few are left for intervals"
     return (
         f"{estimates.failures.total():,} of {count:,} {what} failed and were left out: "
@@ -133,6 +135,11 @@ def failed_replicates(analysis: Analysis, estimates: Estimates) -> str:
         f"{lost if too_many(estimates.failures, count) else 'The intervals may be too narrow'}. "
         "Merging rare levels helps."
     )
+
+
+def warn_of_replicates(analysis: Analysis, estimates: Estimates, lead: str = "") -> None:
+    if sentence := failed_replicates(analysis, estimates):
+        warn(lead + sentence, InferenceWarning)
 
 
 def unstable_percentages(analysis: Analysis) -> str:

@@ -1,0 +1,57 @@
+"""Several completed tables become one answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cdecomp import CdecompError, InferenceWarning, Replicates
+from tests.helpers import quiet, run, sample, text
+
+
+@pytest.mark.parametrize("name", [None, "replicate"])
+def test_rows_are_matched_by_position_whatever_their_index(name):
+    first = sample().rename_axis(name)
+    second = first.assign(az=first["az"] ** 3 / 3).set_axis(400 + np.arange(400) // 2)
+    with quiet():
+        pooled, *alone = (run(data) for data in ([first, second], first, second))
+    for method in ("weights", "influence"):
+        found, *own = (getattr(result, method)() for result in (pooled, *alone))
+        assert found.index.equals(first.index)
+        np.testing.assert_allclose(found, np.mean(own, axis=0))
+    params = [result.models["mu"].params for result in alone]
+    pd.testing.assert_series_equal(pooled.models["mu"].params, sum(params) / 2)
+
+
+def test_a_later_table_with_gaps_is_refused():
+    data = sample()
+    with pytest.raises(CdecompError, match="Complete `az`"):
+        run([data, data.assign(az=data["az"].mask(data.index < 9))], missing="impute")
+
+
+def treating(rows):
+    """Only so many of the last group are treated."""
+    data = sample(900).assign(g=np.repeat([0, 1, 2], 300))
+    return data.assign(z=data["z"].where(data["g"] < 2, 1 * (data.index < 600 + rows)))
+
+
+@pytest.mark.parametrize("data", [treating(1), [treating(4), treating(1)]], ids=["one", "several"])
+def test_a_group_that_loses_its_replicates_can_still_be_shown(data):
+    roles = dict.fromkeys(["non_allowable", "outcome_allowable", "intervention_allowable"])
+    boot = {"inference": "bootstrap", "n_boot": 40, "variant": "sr", **roles}
+    with quiet():
+        result = run(data, advantaged=0, disadvantaged=[2, 1], **boot)
+        assert "Too few are left for intervals" in text(result.summary())
+        assert "from 0 to 40 replicates" in text(result.table()) and "g = 2" in repr(result)
+        assert "g = 2" in text(result.sensitivity())
+    assert np.isnan(result.select(group=2).reduction.conf_low)
+    assert np.isfinite(result.select(group=1).reduction.conf_low)
+
+
+def test_a_models_summary_warns_of_failed_replicates():
+    rng, data = np.random.default_rng(0), sample()
+    columns = {f"r{j}": data["w"] * rng.uniform(0.5, 1.5, 400) for j in range(20)}
+    columns["r0"] *= data["g"]
+    design = {"weights": "w", "replicate_weights": Replicates(r"^r\d", "bootstrap")}
+    result = run(data.assign(**columns), inference="none", **design)
+    with pytest.warns(InferenceWarning, match="1 of 20 replicates failed"):
+        result.models["mu"].summary()
