@@ -12,7 +12,7 @@ from ..diagnostics.findings import Finding
 from ..errors import counted
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Estimates, quantities
-from ..inference.few_events import cells_of
+from ..inference.few_events import cells_of, intraclass
 from ..study.roles import A, N, Z
 from ..study.study import Study
 
@@ -55,19 +55,20 @@ def influence_alarms(
             yield Finding("influence", term=name, size=share, remedy=remedy, facts={"row": label})
 
 
-def cluster_alarms(study: Study, outcome: str, estimates: Estimates) -> Iterator[Finding]:
-    """Find a level of Z with few clusters, and too few events to show how alike their rows are."""
-    mean = estimates.quantities["mean_counterfactual"]
-    if study.design.cluster is None or not estimates.widens(mean):
+def cluster_alarms(study: Study) -> Iterator[Finding]:
+    """Find a level of Z that goes to whole clusters, and to few of them."""
+    if study.design.cluster is None:
         return
-    y, psu, cells = study.responses[outcome], study.psu[: study.rows], cells_of(study)
-    for cell in np.unique(cells[study.group == 1]):
-        rows = (cells == cell) & ~np.isnan(y)
-        count = len(np.unique(psu[rows]))
-        few = 0 < count < min(FEW_CLUSTERS, rows.sum() / 2)
-        if few and len(np.unique(psu[rows & (y != np.median(y[rows]))])) < 2:
-            remedy = "Analyse a commoner outcome, or the measurement behind it."
-            yield Finding("clusters", remedy=remedy, facts={"count": counted(count, "cluster")})
+    cells = cells_of(study)
+    for g in {arm.g for arm in study.assignment.arms}:
+        own = study.group == g
+        for cell in np.unique(cells[own]):
+            inside = np.where(own, cells == cell, np.nan)
+            count = len(np.unique(study.psu[: study.rows][cells == cell]))
+            if count < FEW_CLUSTERS and intraclass(study, inside, study.group) > 0.5:
+                facts = {"count": counted(count, "cluster"), "whose": GROUP_NAMES[g]}
+                remedy = "Report them as approximate, with the number of clusters at each level."
+                yield Finding("clusters", size=1 / count, remedy=remedy, facts=facts)
 
 
 def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:

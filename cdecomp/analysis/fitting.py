@@ -84,7 +84,7 @@ def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -
         estimates, rows = linearize(values, fits_of(run, step).values())
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
         found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
-        found += [*unmatched_alarms(run, step), *cluster_alarms(study, name, estimates)]
+        found += [*unmatched_alarms(run, step), *cluster_alarms(study)]
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
     return replace(cell, estimates=estimates, usage=usage)
@@ -114,6 +114,8 @@ def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
         for cell in cells:
             cell.comparison.plan.release()
     done = {cell: replace(cell, estimates=own) for cell, (own,) in zip(working, found, strict=True)}
+    for cell in (cell for cell in done.values() if not cell.estimates.kept):
+        cell.note([Finding("replicates", remedy="Merge rare levels, or simplify the models.")])
     return [done.get(cell, cell) for cell in cells]
 
 

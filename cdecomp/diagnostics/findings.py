@@ -10,7 +10,7 @@ from ..study.arms import Arm
 # Those that mark an estimate as not to be trusted, worst first.
 ALARMS = (
     "failure", "range", "weight", "convergence", "density", "disagreement", "influence", "ties",
-    "unsplit", "splits", "forced", "unmatched", "clusters",
+    "unsplit", "splits", "forced", "unmatched", "clusters", "replicates",
 )  # fmt: skip
 # Those that tell of one fit, likewise.
 OF_FITS = ("no z", "unsupported", "separation", "crowded", "aliased")

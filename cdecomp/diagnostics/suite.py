@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -21,7 +21,13 @@ from .densities import check_densities
 from .findings import Finding
 from .learned import check_learners
 from .overlap import check_overlap
-from .targets import density_target, intervention_targets, weight_targets, whole_weights
+from .targets import (
+    density_target,
+    has_known_law,
+    intervention_targets,
+    weight_targets,
+    whole_weights,
+)
 from .usage import Usage
 from .weights import check_weights
 
@@ -41,8 +47,7 @@ def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]:
 
 
 def _check_fits(run: Run, usage: Usage, outcomes: list[str], obstacle: str) -> dict[str, Check]:
-    samples, origin = [], run.study.origin
-    known_law = origin is not None and bool(origin.arm.points)
+    samples, known_law = [], has_known_law(run)
     if not (obstacle or known_law) and (usage.interventional or usage.needs("lambda_z")):
         samples.append(Z_CHECK)
     if usage.needs("lambda_n") and run.study.roles.variables(N):
@@ -92,7 +97,7 @@ def _balance_problems(
     run: Run, usage: Usage, densities: Check, imbalances: list[Imbalance]
 ) -> list[Finding]:
     """Blame each model once, unless worse follows. A component comes before its weight."""
-    blamed: dict[str, float] = {}
+    blamed: dict[Hashable, float] = {}
     problems = []
     wrong_target = "lambda_z" in _doubted(densities, imbalances)
     for each in sorted(
@@ -106,8 +111,9 @@ def _balance_problems(
         target, size = each.target, abs(each.difference)
         if target.values is None or (wrong_target and target.target == Z_MODEL):
             continue
-        earlier = max(blamed.get(model, 0) for model in target.models)
+        models = [(model, target.outcome) for model in target.models]
+        earlier = max(blamed.get(model, 0) for model in models)
         if not earlier or size > max(LARGE, 2 * earlier):
             problems.append(imbalance_finding(run.study, each, advice(run.study, usage, each)))
-        blamed |= {model: max(size, blamed.get(model, 0)) for model in target.models}
+        blamed |= {model: max(size, blamed.get(model, 0)) for model in models}
     return problems

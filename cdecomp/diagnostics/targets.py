@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -34,7 +34,8 @@ class Target(NamedTuple):
     """`place`, weighted by `values`, should resemble `target` in these roles.
 
     `models` are at fault if it does not. A density's own check has no `values`. Only the
-    rows that are `kept` count in the sample. The target may have weights of its own.
+    rows that are `kept` count in the sample. The target may have weights of its own. A censoring
+    model is fitted for each `outcome`.
     """
 
     weight: str
@@ -46,6 +47,7 @@ class Target(NamedTuple):
     models: tuple[str, ...]
     kept: Array | None = None
     target_values: Array | None = None
+    outcome: Hashable = None
 
 
 # The odds that a bridge's own weight uses, turned the way that it uses them.
@@ -53,6 +55,10 @@ _FROM_BRIDGE = {
     W_Z_BRIDGE: (("z_bridge_0", -1, ZERO), ("group_az", -1, ZERO)),
     W_N_BRIDGE: (("n_bridge_n", -1, ONE), ("group_ay", 1, ONE)),
 }
+
+
+def has_known_law(run: Run) -> bool:
+    return run.study.origin is not None and bool(run.study.origin.arm.points)
 
 
 def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
@@ -72,7 +78,11 @@ def weight_targets(run: Run, usage: Usage) -> Iterator[Target]:
             used = set(run.calls(odds_model, step_of(values_of, weight)))
             for model, eligible in sorted(used - done):
                 first, second = (p._replace(eligible=eligible) for p in CONTRASTS[model])
-                yield _component(run, name, model, 1, second, first)
+                # Donors that were given a value of Z cannot be weighted to have the others.
+                if model == "group_z" and has_known_law(run):
+                    yield _component(run, name, model, -1, first, second)
+                else:
+                    yield _component(run, name, model, 1, second, first)
             done |= used
     yield from censoring_targets(run, usage)
 
@@ -93,7 +103,9 @@ def censoring_targets(run: Run, usage: Usage) -> Iterator[Target]:
     for place, what, values, kept in found:
         name = f"w_C[{place.named(run.study).sample}, {what}]"
         target = place.whole if kept is None else place
-        yield Target(name, "", place, target, EVERYTHING, values, ("censoring",), kept)
+        yield Target(
+            name, "", place, target, EVERYTHING, values, ("censoring",), kept, outcome=what
+        )
 
 
 def _component(run: Run, name: str, model: str, sign: int, place: Place, target: Place) -> Target:

@@ -23,7 +23,7 @@ LEAST_EFFECTIVE_SHARE = 0.1
 def check_weights(run: Run, listed: Sequence[Target], given: Given, remedy: str = "") -> Check:
     """`remedy` replaces the usual ones, but for a Cox model's weights."""
     found = Check()
-    for name, _, place, _, _, traced, formulas, kept, _ in listed:
+    for name, _, place, _, _, traced, formulas, kept, *_ in listed:
         sample, base = rows_at(run, place, given)
         rows, shown = len(sample.rows), place.named(run.study)
         if kept is not None:

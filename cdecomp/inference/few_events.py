@@ -76,15 +76,18 @@ def few_events(
 
     places = [plan.observed(g, outcome) for g in (0, 1)]
     implied = plan.matrix((IMPLIED, estimator, *places, *arms), weights)
-    growth = np.zeros(study.rows)
+    growth, responses = np.zeros(study.rows), np.full(study.rows, np.nan)
     for place in places:
         rows = plan.real(place).rows
-        y = plain(response(run, outcome, place))
+        y = responses[rows] = plain(response(run, outcome, place))
         growth[rows], bend = study.outcomes[outcome].variance(y, study.responses, rows)
     moves = implied / study.weights[: study.rows]
+    # Where a cluster's rows are alike, its events come several at a time.
+    alike = intraclass(study, responses, cells_of(study))
 
     def sums(rows: Array) -> tuple[Array, ...]:
         c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
+        each = each * (1 + alike * (_cluster_size(study, rows) - 1))
         third = [(each * a * growth[rows]) @ c.T for a in c]
         return (
             d @ c.T,
@@ -101,6 +104,27 @@ def few_events(
     if study.design.cluster is not None:
         df[:-1] = [max(len(np.unique(study.psu[rows])) - 1, 2) for rows in members]
     return Events._make([*parts, df])
+
+
+def _cluster_size(study: Study, rows: Array) -> float:
+    """How many of these rows the average one shares its cluster with, itself included."""
+    return float(np.square(np.unique(study.psu[rows], return_counts=True)[1]).sum() / len(rows))
+
+
+def intraclass(study: Study, values: Array, cells: Array) -> float:
+    """The correlation, from 0 to 1, of two rows' values in one cluster and cell. NaN is skipped."""
+    seen = ~np.isnan(values)
+    if study.design.cluster is None or not seen.any():
+        return 0.0
+    cell = np.unique(cells[seen], return_inverse=True)[1]
+    errors = values[seen] - (np.bincount(cell, values[seen]) / np.bincount(cell))[cell]
+    unit = np.unique(study.psu[: study.rows][seen] * (cell.max() + 1) + cell, return_inverse=True)[
+        1
+    ]
+    sizes, squares = np.bincount(unit), errors @ errors
+    chance = (sizes @ sizes / len(errors) - 1) * squares
+    products = np.square(np.bincount(unit, errors)).sum() - squares
+    return float(np.clip(products / chance, 0, 1)) if chance > 0 else 0.0
 
 
 def cells_of(study: Study, otherwise: Array | int = 0) -> Array:

@@ -63,7 +63,7 @@ def _check_positive(cell: Cell) -> None:
     least = 1e-8 * np.abs(cell.estimates.values).max()
     found = {"mean": cell.estimates.values, "replicate mean": cell.estimates.replicates}
     for what, values in found.items():
-        if values is not None and np.nanmin(values) <= least:
+        if values is not None and (values <= least).any():
             raise CdecompError(
                 f"scale='ratio' needs positive means, but `{name}` has a {what} of "
                 f"{min(np.nanmin(values), 0):.3g}. Use scale='difference'."

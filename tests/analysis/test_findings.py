@@ -81,3 +81,27 @@ def test_a_rare_alarm_is_kept_unless_chance_can_raise_it():
     first = Findings([Finding("weight", size=0.2), Finding("influence", size=0.6)])
     kept = pool([first, Findings([Finding("weight", size=0.3)]), *[Findings()] * 3])
     assert kept == [Finding("weight", size=0.3, tables=(2, 5))]
+
+
+def test_each_outcome_and_each_cause_keeps_its_own_alarm():
+    data = sample().assign(other=lambda d: d["y"].mask(d.index == 16, 500))
+    data.loc[1, "y"] = 900
+    with quiet():
+        problems = " ".join(run(data, outcome=["y", "other"]).problems)
+        forced = run(sample(), assign="own", strategy=["linear", "z-model"], variant="sr").problems
+    assert "Its `y` is 900" in problems and "Its `other` is 500" in problems
+    assert [each.partition(":")[0] for each in forced] == ["Linear (E-OBD)", "Z-Model-SR"]
+
+
+def test_each_outcomes_censoring_model_is_blamed():
+    data, rng = sample(6000), np.random.default_rng(0)
+    lost = {name: rng.random(6000) < expit(1.5 * data[name] ** 2 - 2) for name in ("ay", "az")}
+    data = data.assign(first=data["y"].mask(lost["ay"]), second=data["y"].mask(lost["az"]))
+    with quiet():
+        problems = " ".join(run(data, outcome=["first", "second"]).diagnostics().problems)
+    assert "first]" in problems and "second]" in problems
+
+
+@pytest.mark.parametrize("strategy", ["z-model", "n-model", "z-bridge", "n-bridge"])
+def test_treating_everyone_in_sound_data_has_no_problem(strategy):
+    assert not run(sample(3000), assign={"z": 1}, strategy=strategy).diagnostics().problems

@@ -43,6 +43,7 @@ def test_a_group_that_loses_its_replicates_can_still_be_shown(data):
         assert "Too few are left for intervals" in text(result.summary())
         assert "from 0 to 40 replicates" in text(result.table()) and "g = 2" in repr(result)
         assert "g = 2" in text(result.sensitivity())
+    assert any("g = 2): too many replicates" in each for each in result.problems)
     assert np.isnan(result.select(group=2).reduction.conf_low)
     assert np.isfinite(result.select(group=1).reduction.conf_low)
 

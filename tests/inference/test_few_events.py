@@ -117,9 +117,22 @@ def test_with_clusters_it_is_wilsons_limit_at_the_cells_own_degrees_of_freedom()
     assert found.conf_high == pytest.approx(square / (40 + square), rel=1e-3)
 
 
-@pytest.mark.parametrize(("events", "size", "alarm"), [(3, 8, True), (12, 8, False), (0, 2, False)])
-def test_events_in_one_of_a_few_clusters_raise_an_alarm(events, size, alarm):
-    data = cells(events).assign(clinic=np.arange(8000) // size)
+@pytest.mark.parametrize("times", [1, 3, 8])
+def test_repeating_each_persons_row_does_not_move_the_limit(times):
+    data = pd.concat([cells(0, rows=400).assign(person=np.arange(800))] * times)
     with quiet():
-        problems = decompose(data, cluster="clinic", **EVERYONE).problems
-    assert any("events in one at most" in each for each in problems) == alarm
+        found = decompose(data, cluster="person", **EVERYONE).mean_counterfactual
+    square = stats.t.ppf(0.975, 39) ** 2
+    assert found.conf_high == pytest.approx(square / (40 + square), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("clinic", "alarm"),
+    [(np.arange(8000) // 8, True), (np.arange(8000) // 2, False), (np.arange(8000) % 6, False)],
+    ids=["five treated clinics", "twenty", "six sites that each treat some"],
+)
+def test_an_intervention_on_a_few_whole_clusters_raises_an_alarm(clinic, alarm):
+    with quiet():
+        problems = decompose(cells(12).assign(clinic=clinic), cluster="clinic", **BARE).problems
+    assert any("has only 5 clusters" in each for each in problems) == alarm
+    assert any("whole clusters" in each for each in problems) == alarm

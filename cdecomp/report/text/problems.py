@@ -31,12 +31,12 @@ def alarm_sentences(analysis: Analysis, kinds: Sequence[str] = ALARMS) -> list[s
 def cell_sentences(
     analysis: Analysis, found: Sequence[tuple[Cell, Finding]], kinds: Sequence[str]
 ) -> list[str]:
-    """Show each problem at its worst over outcomes and estimators. Each group has its own."""
+    """Show each problem at its worst over estimators, for each group, outcome and remedy."""
     problems: dict[Hashable, dict[Cell, Finding]] = defaultdict(dict)
     wanted = (pair for pair in found if pair[1].kind in kinds)
     for cell, each in sorted(wanted, key=lambda pair: (kinds.index(pair[1].kind), -pair[1].size)):
-        reason = (each.term, each.remedy) if each.kind in ("failure", "no selection") else None
-        problems[each.subject, reason].setdefault(cell, each)
+        reason = each.term if each.kind == "failure" else cell.outcome.source
+        problems[each.subject, reason, each.remedy].setdefault(cell, each)
     cells: dict[str, list[Cell]] = defaultdict(list)
     for own in problems.values():
         worst, *_ = own.values()
