@@ -6,7 +6,7 @@ column. X b is then a small matrix product, and X'WX sums over one side before i
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Array, cross_product, pieces
-from .tiles import Pairing, Pairs, Tile, Tiling
+from .tiles import Pairing, Tile, Tiling
 
 
 class Products:
@@ -93,10 +93,11 @@ class Products:
         count = len(self.donors) + 1
         widest = max([count * self.copies, *(max(t.shape) for t in moving.values())]) // 2
         for piece in pieces(self.rows, widest):
-            moments = _moments(self.donors[:, :, piece], weights[:, piece])
-            sources = self.sources[:, piece]
+            own = weights[:, piece]
+            donors = np.concatenate([np.ones((1, *own.shape)), self.donors[:, :, piece]])
             for number, tile in moving.items():
-                yield number, piece, moments(tile.donors), tile.sources.products(sources, sources)
+                sources = tile.sources.products(self.sources[:, piece])
+                yield number, piece, tile.donors.sums(donors, own), sources
 
 
 class PooledProducts(Products):
@@ -178,11 +179,3 @@ class PooledProducts(Products):
 
 def _quadratic(form: Array, columns: Array) -> Array:
     return np.einsum("kn,kn->n", form @ columns, columns)
-
-
-def _moments(donors: Array, weights: Array) -> Callable[[Pairs], Array]:
-    """Make a function that sums the weighted products of pairs of donor columns over copies."""
-    columns = np.concatenate([np.ones((1, *weights.shape)), donors])
-    if len(weights) == 1:
-        return lambda pairs: pairs.products(columns[:, 0] * weights, columns[:, 0])
-    return lambda pairs: pairs.sums(columns, weights)

@@ -32,14 +32,8 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.first)
 
-    def products(self, columns: Array, others: Array) -> Array:
-        """Multiply each pair. Long runs of neighbours are done without a copy."""
-        if 4 * len(self._runs) > len(self):
-            return columns[self.first] * others[self.second]
-        result = np.empty((len(self), columns.shape[1]))
-        for first, seconds, places in self._runs:
-            np.multiply(others[seconds], columns[first], out=result[places])
-        return result
+    def products(self, columns: Array) -> Array:
+        return columns[self.first] * columns[self.second]
 
     def sums(self, columns: Array, weights: Array) -> Array:
         """Sum each pair's weighted product over copies, which are the middle axis."""
