@@ -79,10 +79,6 @@ def predict(run: Run, fit: Fit, place: Place) -> Traced:
     return fit.mean(place, sample_at(run, place))
 
 
-def standard_place(run: Run) -> Place:
-    return next((GROUPS[g] for g in (0, 1) if run.study.population.is_group(g)), STANDARD)
-
-
 def standardize(run: Run, fit: Fit) -> Traced:
-    place = standard_place(run)
+    place = next((GROUPS[g] for g in (0, 1) if run.study.population.is_group(g)), STANDARD)
     return average(predict(run, fit, place), mass(run, place))

@@ -36,10 +36,6 @@ class Family:
     def information(self, stack: Stack, mean: Array, weights: Array) -> Array:
         return stack.gram(weights * self.variance(mean))
 
-    def curvature(self, mean: Array, change: Array) -> Array:
-        """Each row's second derivative of the loss along a change in the predictor."""
-        return self.variance(mean) * change**2
-
     def unit(self, average: Array) -> float:
         """The scale of the information, for a response with this average."""
         return 1.0
@@ -101,6 +97,7 @@ class Multinomial(Family):
         return top + np.log(np.exp(-top) + np.exp(eta - top).sum(axis=0))
 
     def curvature(self, mean: Array, change: Array) -> Array:
+        """Each row's second derivative of the loss along a change in the predictor."""
         return (mean * change**2).sum(axis=0) - (mean * change).sum(axis=0) ** 2
 
     def information(self, stack: Stack, mean: Array, weights: Array) -> Array:

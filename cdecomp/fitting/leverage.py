@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Array
 from .blocks import Stack
-from .families import Family
+from .families import Family, Multinomial
 from .solver import Solution
 
 # As in Fay and Graubard's correction, so that a row fitted exactly does not divide by zero.
@@ -76,7 +76,7 @@ class Leverage:
     def inflation(self) -> Array:
         """The copies of a source row leave together, so their leverages add up."""
         solution, weights = self.solution, self.weights / self.solution.total
-        if solution.coef.ndim == 1:
+        if not isinstance(self.family, Multinomial):
             variance = self.family.variance(solution.mean)
             return inflated(self.stack.leverages(solution.inverse, weights * variance))
         values, vectors = np.linalg.eigh(solution.inverse)

@@ -42,7 +42,7 @@ class LabelError(DataError):
 def clean(name: str, series: pd.Series) -> Vector:
     """Read one column. The vector shares no memory with it."""
     types = pd.api.types
-    if _is_dictionary(series.dtype):
+    if isinstance(series.dtype, pd.ArrowDtype) and str(series.dtype).startswith("dictionary"):
         series = series.array.__arrow_array__().to_pandas()
     if isinstance(series.dtype, pd.CategoricalDtype):
         categories = series.cat.categories
@@ -70,10 +70,6 @@ def factorize(name: str, series: pd.Series) -> tuple[Array, list[Any]]:
             "Give each value a column of its own."
         ) from None
     return codes, list(distinct)
-
-
-def _is_dictionary(dtype: Any) -> bool:
-    return isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary")
 
 
 def _from_objects(name: str, codes: Array, distinct: list[Any]) -> Vector:

@@ -76,10 +76,8 @@ def cross_fitting(plan: Plan) -> CrossFitting | None:
 
 class _Steps:
     def __init__(self, weights: Weights, outcome: str) -> None:
-        self.run = weights.run
-        self.held = weights.held
-        self.weights = weights
-        self.outcome = outcome
+        self.weights, self.outcome = weights, outcome
+        self.run, self.held = weights.run, weights.held
         self.name = weights.study.outcomes[outcome].working_family
         self.family = FAMILIES[self.name]
 

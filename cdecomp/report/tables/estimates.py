@@ -49,7 +49,7 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any, per: 
             lost = ALARM_MARK if any(cell.failed for cell in cells) else ""
             row = [
                 name(estimator.label) + lost,
-                *(_flagged(text(cell, q), cell) for cell in cells for q in shown),
+                *(text(cell, q) + ALARM_MARK * cell.doubtful for cell in cells for q in shown),
             ]
             by_heading.setdefault(prefix + name(HEADINGS[estimator.variant]), []).append(row)
         sections += by_heading.items()
@@ -69,10 +69,6 @@ def lay_out(analysis: Analysis, quantities: Any, digits: Any, labels: Any, per: 
     notes += [Marked(sentence, ALARM_MARK) for sentence in alarm_sentences(analysis)]
     notes += map(Marked, filter(None, [*_general_notes(analysis, name), linear_note(analysis)]))
     return Grid("Method", "Estimator", spanners, [name(q) for q in shown], sections, notes)
-
-
-def _flagged(text: str, cell: Cell) -> str:
-    return text + ALARM_MARK if cell.doubtful else text
 
 
 def _factors(analysis: Analysis, per: Any) -> dict[Outcome, float]:
