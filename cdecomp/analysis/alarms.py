@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,9 +13,11 @@ from ..diagnostics.findings import Finding
 from ..errors import counted
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Estimates, quantities
-from ..inference.few_events import cells_of, intraclass
+from ..inference.few_events import intraclass
+from ..inference.small_sample import kish
 from ..study.roles import A, N, Z
 from ..study.study import Study
+from ..study.variables import few_combinations
 
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
@@ -59,16 +62,17 @@ def cluster_alarms(study: Study) -> Iterator[Finding]:
     """Find a level of Z that goes to whole clusters, and to few of them."""
     if study.design.cluster is None:
         return
-    cells = cells_of(study)
-    for g in {arm.g for arm in study.assignment.arms}:
-        own = study.group == g
-        for cell in np.unique(cells[own]):
-            inside = np.where(own, cells == cell, np.nan)
-            count = len(np.unique(study.psu[: study.rows][cells == cell]))
+    psu, groups = study.psu[: study.rows], {arm.g for arm in study.assignment.arms}
+    for g, name in itertools.product(groups, study.roles.variables(Z)):
+        own, z = (study.group == g) & study.eligible, study.variables[name].values
+        for level in np.unique(z[own]) if few_combinations([z]) else ():
+            # Counted by their shares of the level, so that a few stray rows add little.
+            count = round(kish(np.bincount(psu[own & (z == level)])))
+            inside = np.where(own, z == level, np.nan)
             if count < FEW_CLUSTERS and intraclass(study, inside, study.group) > 0.5:
                 facts = {"count": counted(count, "cluster"), "whose": GROUP_NAMES[g]}
                 remedy = "Report them as approximate, with the number of clusters at each level."
-                yield Finding("clusters", size=1 / count, remedy=remedy, facts=facts)
+                yield Finding("clusters", term=name, size=1 / count, remedy=remedy, facts=facts)
 
 
 def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:

@@ -38,6 +38,14 @@ def over_tables(
     return (how or pool)(found) if found else compute(analysis)
 
 
+def agreed(levels: Sequence[_T]) -> _T:
+    if other := next((each for each in levels if each != levels[0]), None):
+        raise DataError(
+            f"The levels differ between imputations: {levels[0]} and {other}. Merge rare levels."
+        )
+    return levels[0]
+
+
 def stacked(frames: Sequence[Any]) -> Any:
     """Keep every table's rows, if there are any."""
     numbered = dict(enumerate(frames, 1))

@@ -83,7 +83,7 @@ def few_events(
         growth[rows], bend = study.outcomes[outcome].variance(y, study.responses, rows)
     moves = implied / study.weights[: study.rows]
     # Where a cluster's rows are alike, its events come several at a time.
-    alike = intraclass(study, responses, cells_of(study))
+    alike = intraclass(study, responses, _cells(study))
 
     def sums(rows: Array) -> tuple[Array, ...]:
         c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
@@ -97,7 +97,7 @@ def few_events(
 
     # A reduction weights some rows up and others down, so each kind sets a limit of its own.
     own = np.where(study.group, implied[1] - implied[2], implied[0] - implied[-1])
-    cells = cells_of(study, own > 1e-9 * np.abs(implied).max())
+    cells = _cells(study, own > 1e-9 * np.abs(implied).max())
     members = [np.flatnonzero(cells == cell) for cell in np.unique(cells)]
     parts = [np.array([*part, sum(part)]) for part in zip(*map(sums, members), strict=True)]
     df = np.full(len(members) + 1, np.inf)
@@ -127,7 +127,7 @@ def intraclass(study: Study, values: Array, cells: Array) -> float:
     return float(np.clip(products / chance, 0, 1)) if chance > 0 else 0.0
 
 
-def cells_of(study: Study, otherwise: Array | int = 0) -> Array:
+def _cells(study: Study, otherwise: Array | int = 0) -> Array:
     """Number each group's levels of Z, if they are few."""
     levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
     return study.group + 2 * (levels[1] if levels else otherwise)
@@ -137,7 +137,7 @@ def _may_be_few(study: Study, outcome: str) -> bool:
     """Count the events, and their absences, in each group and at each level of Z."""
     if not (sides := study.outcomes[outcome].events(study.responses)):
         return False
-    cells = cells_of(study)
+    cells = _cells(study)
     present = np.bincount(cells) > 0
     return any(
         np.bincount(cells, side * study.counted)[present].min() < _SURELY_AMPLE for side in sides

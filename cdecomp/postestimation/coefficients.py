@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from ..analysis.cells import Analysis, Cell
-from ..analysis.tables import over_tables
+from ..analysis.tables import agreed, over_tables
 from ..engine.fits import FitKey, fits_of
 from ..engine.health import FitRecord
 from ..engine.plan import Run
@@ -31,21 +31,27 @@ def coefficients(analysis: Analysis, key: FitKey) -> pd.DataFrame:
         fit = table.cells[0].comparison.records[key]
         return dict(zip(fit.columns, np.atleast_2d(fit.coef).T.tolist(), strict=True))
 
-    found, levels = (
-        over_tables(analysis, by_column),
-        analysis.cells[0].comparison.records[key].levels,
-    )
+    levels = over_tables(analysis, partial(_coding, key), agreed)[0]
+    found = over_tables(analysis, by_column)
     return pd.DataFrame(list(found.values()), list(found), levels or [""])
 
 
 def coefficient_table(analysis: Analysis, key: FitKey) -> tuple[pd.DataFrame, Estimates]:
     """The table, and one coefficient, which tells of any failed replicates."""
+    over_tables(analysis, partial(_coding, key), agreed)
     own, found = combination(1), over_tables(analysis, partial(_each_coefficient, key))
     rows = [(*each.plain_interval(own)[:2], each.degrees(own)) for each in found.values()]
     table = pd.DataFrame(rows, list(found), ["Estimate", "Std. Error", "df"])
     t = table["Estimate"] / table["Std. Error"]
     p = 2 * special.stdtr(table.pop("df"), -t.abs())
     return table.assign(**{"t value": t, "Pr(>|t|)": p}), next(iter(found.values()))
+
+
+def _coding(key: FitKey, analysis: Analysis) -> tuple[tuple[str, ...], dict[str, str]]:
+    """A fit's levels, and each factor's reference. Coefficients are pooled only if these agree."""
+    fit, columns = analysis.cells[0].comparison.records[key], analysis.study.frame.columns
+    own = {name: columns[name] for name in (key.variable, *fit.terms.variables) if name in columns}
+    return fit.levels, {name: c.label(c.distinct()[0]) for name, c in own.items() if c.labelled}
 
 
 def _each_coefficient(key: FitKey, analysis: Analysis) -> dict[str, Estimates]:

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.cells import Analysis
-from ..analysis.tables import over_tables
+from ..analysis.tables import agreed, over_tables
 from ..engine.plan import Run
 from ..engine.samples import GROUPS
-from ..errors import DataError
 from ..estimators.artificial import sample_at
 from ..estimators.catalog import SHIFTS
 from ..estimators.weights import W_1T, weighted
@@ -27,13 +26,9 @@ from .tidy import NUMBERS
 
 def intervention_disparity(analysis: Analysis) -> tuple[pd.DataFrame, list[tuple[str, Estimates]]]:
     """Also give each comparison's label and estimates, some of whose replicates may have failed."""
-    levels = list(intervention_columns(analysis.study))
+    over_tables(analysis, lambda table: list(intervention_columns(table.study)), agreed)
 
     def estimates(table: Analysis) -> list[list[Estimates]]:
-        if list(intervention_columns(table.study)) != levels:
-            raise DataError(
-                "The intervention's levels differ between imputations. Merge rare levels."
-            )
         tasks = [Task(each.plan, intervention_means) for each in table.comparisons]
         return further_estimates(tasks, 2, table.options)
 

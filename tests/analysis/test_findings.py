@@ -105,3 +105,11 @@ def test_each_outcomes_censoring_model_is_blamed():
 @pytest.mark.parametrize("strategy", ["z-model", "n-model", "z-bridge", "n-bridge"])
 def test_treating_everyone_in_sound_data_has_no_problem(strategy):
     assert not run(sample(3000), assign={"z": 1}, strategy=strategy).diagnostics().problems
+
+
+def test_the_times_of_a_curve_share_one_alarm():
+    data = sample().assign(t=lambda d: np.arange(400) + 1.0)
+    with quiet():
+        result = run(data, outcome="risk(Surv(t, event), c(5, 6, 7, 8, 9))", strategy="all")
+    own = [each for each in result.problems if "one row" in each]
+    assert own and len(own) == len({each.partition(" (for")[0] for each in own})

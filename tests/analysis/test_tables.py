@@ -56,3 +56,14 @@ def test_a_models_summary_warns_of_failed_replicates():
     result = run(data.assign(**columns), inference="none", **design)
     with pytest.warns(InferenceWarning, match="1 of 20 replicates failed"):
         result.models["mu"].summary()
+
+
+@pytest.mark.parametrize(("column", "model"), [("arm", "lambda_z"), ("region", "mu")])
+def test_coefficients_with_different_reference_levels_are_not_pooled(column, model):
+    data = sample(900)
+    other = data.assign(**{column: data[column].mask(data.index < 200, "a")})
+    with quiet():
+        result = run([data, other], intervention="arm", non_allowable="region", strategy="z-model")
+    for show in (lambda fit: fit.params, lambda fit: fit.summary()):
+        with pytest.raises(CdecompError, match=f"levels differ between imputations.*{column}"):
+            show(result.models[model])

@@ -33,10 +33,13 @@ def cell_sentences(
 ) -> list[str]:
     """Show each problem at its worst over estimators, for each group, outcome and remedy."""
     problems: dict[Hashable, dict[Cell, Finding]] = defaultdict(dict)
+    remedies: dict[Hashable, str] = {}
     wanted = (pair for pair in found if pair[1].kind in kinds)
     for cell, each in sorted(wanted, key=lambda pair: (kinds.index(pair[1].kind), -pair[1].size)):
         reason = each.term if each.kind == "failure" else cell.outcome.source
-        problems[each.subject, reason, each.remedy].setdefault(cell, each)
+        # The times of a curve share the remedy of the worst.
+        remedy = remedies.setdefault((each.subject, reason, cell.estimator), each.remedy)
+        problems[each.subject, reason, remedy].setdefault(cell, each)
     cells: dict[str, list[Cell]] = defaultdict(list)
     for own in problems.values():
         worst, *_ = own.values()
