@@ -57,12 +57,14 @@ def _fit(
     study, run = comparison.study, start_run(comparison.plan, traced=options.method != "none")
     linearize = None if options.method == "none" else Linearizer(run, options.level)
     empty = Estimates(np.full(2 + len(study.assignment.arms), np.nan), options.level)
+    of_design = list(cluster_alarms(study)) if linearize else []
     for outcome in study.outcomes.values():
         cells, errors = [], []
         for estimator in estimators:
             cell = Cell(outcome, comparison, estimator, empty, Usage(), Findings())
             try:
                 cells.append(_estimated(cell, run, linearize, index))
+                cells[-1].note(of_design)
             except CdecompError as error:
                 errors.append(error)
                 cell.note([Finding("failure", term=str(error).partition("\n")[0])])
@@ -84,7 +86,7 @@ def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -
         estimates, rows = linearize(values, fits_of(run, step).values())
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
         found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
-        found += [*unmatched_alarms(run, step), *cluster_alarms(study)]
+        found += unmatched_alarms(run, step)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
     return replace(cell, estimates=estimates, usage=usage)

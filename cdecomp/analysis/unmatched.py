@@ -8,6 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 from scipy import special
 
+from ..diagnostics.check import FALSE_ALARMS
 from ..diagnostics.findings import Finding
 from ..engine.fits import Fit, fits_of
 from ..engine.plan import Run, Step
@@ -19,8 +20,6 @@ from ..formula.terms import Term, term_text, term_variables
 from ..inference.sandwich import standard_error
 from ..study.formulas import WITHOUT_Z
 from ..study.roles import Z
-
-_FALSE_ALARMS = 0.01
 
 
 def unmatched_alarms(run: Run, step: Step) -> Iterator[Finding]:
@@ -51,6 +50,6 @@ def _need(run: Run, rich: Fit, poor: Fit, terms: list[Term]) -> float:
     for label, (place, sample) in zip((1, 0), poor.samples.items(), strict=True):
         part = rich.raw(place, sample).times(coef)
         score = score + anp.dot(mass(run, place) * (label - poor.mean(place, sample)), part)
-    limit = standard_error(run.study, score) * np.sqrt(special.chdtri(picked.sum(), _FALSE_ALARMS))
+    limit = standard_error(run.study, score) * np.sqrt(special.chdtri(picked.sum(), FALSE_ALARMS))
     # A term that the other's own terms span leaves only rounding.
     return abs(plain(score)) / max(limit, 1e-6 * run.study.rows)

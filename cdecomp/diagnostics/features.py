@@ -18,6 +18,7 @@ from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from ..study.roles import A, N, Z
 from ..study.study import Study
+from ..study.variables import is_discrete
 
 
 class Column(NamedTuple):
@@ -38,11 +39,7 @@ Feature = tuple[Column, ...]
 
 def is_continuous(study: Study, atom: Node) -> bool:
     value = study.frame[atom]
-    return value.kind == "number" and value.values.ndim == 1 and _has_three_values(value.values)
-
-
-def _has_three_values(values: Array) -> bool:
-    return bool(((values > values.min()) & (values < values.max())).any())
+    return value.kind == "number" and value.values.ndim == 1 and not is_discrete(value)
 
 
 def columns_of(study: Study, role: str) -> list[Column]:

@@ -23,7 +23,8 @@ from ..formula.values import Array
 from ..study.arms import Arm
 from ..study.roles import Z
 from ..study.study import Study
-from ..study.variables import few_combinations
+from ..study.variables import combinations, few_combinations
+from .small_sample import kish
 
 # Wald's interval for a Poisson mean covers at least 92% from about this many events.
 AMPLE_EVENTS = 20
@@ -87,7 +88,9 @@ def few_events(
 
     def sums(rows: Array) -> tuple[Array, ...]:
         c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
-        each = each * (1 + alike * (_cluster_size(study, rows) - 1))
+        # The size of the average row's cluster, among these rows.
+        size = len(rows) / kish(np.bincount(study.psu[rows]))
+        each = each * (1 + alike * (size - 1))
         third = [(each * a * growth[rows]) @ c.T for a in c]
         return (
             d @ c.T,
@@ -106,11 +109,6 @@ def few_events(
     return Events._make([*parts, df])
 
 
-def _cluster_size(study: Study, rows: Array) -> float:
-    """How many of these rows the average one shares its cluster with, itself included."""
-    return float(np.square(np.unique(study.psu[rows], return_counts=True)[1]).sum() / len(rows))
-
-
 def intraclass(study: Study, values: Array, cells: Array) -> float:
     """The correlation, from 0 to 1, of two rows' values in one cluster and cell. NaN is skipped."""
     seen = ~np.isnan(values)
@@ -118,9 +116,7 @@ def intraclass(study: Study, values: Array, cells: Array) -> float:
         return 0.0
     cell = np.unique(cells[seen], return_inverse=True)[1]
     errors = values[seen] - (np.bincount(cell, values[seen]) / np.bincount(cell))[cell]
-    unit = np.unique(study.psu[: study.rows][seen] * (cell.max() + 1) + cell, return_inverse=True)[
-        1
-    ]
+    unit = combinations([study.psu[: study.rows][seen], cell])[1]
     sizes, squares = np.bincount(unit), errors @ errors
     chance = (sizes @ sizes / len(errors) - 1) * squares
     products = np.square(np.bincount(unit, errors)).sum() - squares

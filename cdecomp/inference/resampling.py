@@ -153,7 +153,15 @@ def _with_replicates(
         table[list(done)] = list(done.values())
     df, replication = degrees_of_freedom(study), study.design.replication
     return [
-        Estimates(e.values, e.level, None, df, None, own, replication, None, e.events, failed)
+        Estimates(
+            e.values,
+            e.level,
+            df=df,
+            replicates=own,
+            replication=replication,
+            events=e.events,
+            failures=failed,
+        )
         for e, own in zip(sets, np.hsplit(table, len(sets)), strict=True)
     ]
 
