@@ -49,8 +49,9 @@ def coefficient_table(analysis: Analysis, key: FitKey) -> tuple[pd.DataFrame, Es
 
 def _coding(key: FitKey, analysis: Analysis) -> tuple[tuple[str, ...], dict[str, str]]:
     """A fit's levels, and each factor's reference. Coefficients are pooled only if these agree."""
-    fit, columns = analysis.cells[0].comparison.records[key], analysis.study.frame.columns
-    own = {name: columns[name] for name in (key.variable, *fit.terms.variables) if name in columns}
+    fit, frame = analysis.cells[0].comparison.records[key], analysis.study.frame
+    own = {atom.text: frame[atom] for atom in fit.terms.atoms}
+    own |= {key.variable: frame.columns[key.variable]} if key.variable else {}
     return fit.levels, {name: c.label(c.distinct()[0]) for name, c in own.items() if c.labelled}
 
 

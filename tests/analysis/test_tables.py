@@ -67,3 +67,12 @@ def test_coefficients_with_different_reference_levels_are_not_pooled(column, mod
     for show in (lambda fit: fit.params, lambda fit: fit.summary()):
         with pytest.raises(CdecompError, match=f"levels differ between imputations.*{column}"):
             show(result.models[model])
+
+
+def test_a_number_used_as_a_factor_has_a_reference_level_too():
+    data = sample(900).assign(grade=np.arange(900) % 3 + 1)
+    other = data.assign(grade=data["grade"].mask(data.index < 200, 0))
+    with quiet():
+        result = run([data, other], non_allowable="factor(grade)")
+    with pytest.raises(CdecompError, match="levels differ between imputations"):
+        result.models["mu"].summary()
