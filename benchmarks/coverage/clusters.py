@@ -18,6 +18,8 @@ DESIGNS = {
     "12 clinics, 3 disadvantaged": [1] * 3 + [0] * 9,
     "12 mixed clinics": list(np.linspace(0.1, 0.7, 12)),
     "12 mixed clinics that set Z": list(np.linspace(0.1, 0.7, 12)),
+    "40 mixed clinics, a tenth treat the disadvantaged": [0.5] * 40,
+    "40 mixed clinics, a tenth treat half of them": [0.5] * 40,
 }
 CASES = [{"design": name} for name in DESIGNS]
 KEYS, RUNS = ["design", "sandwich", "quantity"], 1000
@@ -37,6 +39,10 @@ def simulate(design: str, seed: int) -> pd.DataFrame:
         # The slope of a line through these shares is such that the groups' means differ by 0.3.
         gap = np.average(shares, weights=shares) - np.average(shares, weights=1 - shares)
         z = rng.normal(-0.3 / gap * shares, 0.5)[clinic]
+    elif "tenth" in design:
+        uptake = 0.5 if "half" in design else 1
+        offered = rng.uniform(size=len(shares))[clinic] < np.where(g, 0.1, 0.1 + 0.3 / uptake)
+        z = offered * rng.binomial(1, uptake, len(g))
     y = rng.normal(0.5 * g + 0.4 * age + poor - z + rng.normal(0, 0.5, len(shares))[clinic])
     return pd.DataFrame({"clinic": clinic, "g": g, "age": age, "poor": poor, "z": z, "y": y})
 

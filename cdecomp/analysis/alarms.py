@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,14 @@ from ..data.groups import GROUP_NAMES
 from ..diagnostics.findings import Finding
 from ..errors import counted
 from ..formula.values import Array
-from ..inference.estimates import MEANS, Estimates, quantities
-from ..inference.few_events import intraclass
-from ..inference.small_sample import kish
+from ..inference.estimates import MEANS, Contrast, Estimates, quantities
+from ..inference.options import Options
 from ..study.roles import A, N, Z
 from ..study.study import Study
-from ..study.variables import few_combinations
 
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
-FEW_CLUSTERS = 10
+FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2, 10
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
 
 
@@ -58,21 +55,22 @@ def influence_alarms(
             yield Finding("influence", term=name, size=share, remedy=remedy, facts={"row": label})
 
 
-def cluster_alarms(study: Study) -> Iterator[Finding]:
-    """Find a level of Z that goes to whole clusters, and to few of them."""
-    if study.design.cluster is None:
+def cluster_alarms(
+    estimates: Estimates, contrasts: Mapping[str, Contrast], options: Options
+) -> Iterator[Finding]:
+    """Find the contrast that rests on the fewest clusters, if they are too few for its interval."""
+    if not (clusters := estimates.steadiness and estimates.steadiness.clusters):
         return
-    psu, groups = study.psu[: study.rows], {arm.g for arm in study.assignment.arms}
-    for g, name in itertools.product(groups, study.roles.variables(Z)):
-        own, z = (study.group == g) & study.eligible, study.variables[name].values
-        for level in np.unique(z[own]) if few_combinations([z]) else ():
-            # Counted by their shares of the level, so that a few stray rows add little.
-            count = round(kish(np.bincount(psu[own & (z == level)])))
-            inside = np.where(own, z == level, np.nan)
-            if count < FEW_CLUSTERS and intraclass(study, inside, study.group) > 0.5:
-                facts = {"count": counted(count, "cluster"), "whose": GROUP_NAMES[g]}
-                remedy = "Report them as approximate, with the number of clusters at each level."
-                yield Finding("clusters", term=name, size=1 / count, remedy=remedy, facts=facts)
+    counts = {
+        name: clusters.carrying(each.slope(estimates.values)) for name, each in contrasts.items()
+    }
+    name = min(counts, key=counts.__getitem__)
+    least, remedy = FEWEST_CLUSTERS, "Report it as a finding about those clusters alone."
+    if options.resampled and counts[name] >= least:
+        least, remedy = FEWEST_RESAMPLED, "Use inference='sandwich', which allows for that."
+    if counts[name] < least:
+        facts = {"count": counts[name]}
+        yield Finding("clusters", term=name, size=1 / counts[name], remedy=remedy, facts=facts)
 
 
 def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:

@@ -19,11 +19,11 @@ from ..engine.plan import Plan, Run, Targets, evaluate, start_run
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
+from ..fitting.arrays import kish
 from ..inference.estimates import MEANS, Estimates
 from ..inference.options import Options
 from ..inference.proportions import bounded
 from ..inference.resampling import Task
-from ..inference.small_sample import kish
 from ..learners.chain import Trained
 from ..outcomes.mean import Outcome
 from ..progress import progress_bar, silent

@@ -18,7 +18,7 @@ from ..engine.plan import Plan, Run, evaluate, start_run, step_of
 from ..errors import CdecompError, DataError
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of
-from ..inference.estimates import Estimates
+from ..inference.estimates import GAPS, Estimates
 from ..inference.few_events import few_events
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
@@ -57,14 +57,12 @@ def _fit(
     study, run = comparison.study, start_run(comparison.plan, traced=options.method != "none")
     linearize = None if options.method == "none" else Linearizer(run, options.level)
     empty = Estimates(np.full(2 + len(study.assignment.arms), np.nan), options.level)
-    of_design = list(cluster_alarms(study)) if linearize else []
     for outcome in study.outcomes.values():
         cells, errors = [], []
         for estimator in estimators:
             cell = Cell(outcome, comparison, estimator, empty, Usage(), Findings())
             try:
-                cells.append(_estimated(cell, run, linearize, index))
-                cells[-1].note(of_design)
+                cells.append(_estimated(cell, run, linearize, index, options))
             except CdecompError as error:
                 errors.append(error)
                 cell.note([Finding("failure", term=str(error).partition("\n")[0])])
@@ -76,7 +74,9 @@ def _fit(
         yield from cells
 
 
-def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -> Cell:
+def _estimated(
+    cell: Cell, run: Run, linearize: Linearizer | None, index: Any, options: Options
+) -> Cell:
     study, step, name = run.study, step_of(means, *cell.pair), cell.outcome.name
     values = evaluate(run, lambda run: means(run, *cell.pair))
     estimates = point_estimates(values, cell.estimates.level)
@@ -87,6 +87,8 @@ def _estimated(cell: Cell, run: Run, linearize: Linearizer | None, index: Any) -
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
         found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
         found += unmatched_alarms(run, step)
+        gaps = {name: estimates.quantities[name] for name in GAPS}
+        found += cluster_alarms(estimates, gaps, options)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
     return replace(cell, estimates=estimates, usage=usage)

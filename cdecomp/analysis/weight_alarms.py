@@ -14,9 +14,9 @@ from ..estimators.artificial import mass, sample_at
 from ..estimators.recipes import counterfactual_measure, observed_measure
 from ..estimators.responses import censoring_model
 from ..estimators.weights import weighted
+from ..fitting.arrays import kish
 from ..fitting.gradients import plain
 from ..formula.values import Array
-from ..inference.small_sample import kish
 from ..learners.weights import learned_weights
 from .alarms import BY_REGRESSION
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..engine.plan import Run
 from ..errors import listing
 from ..estimators.artificial import mass
+from ..fitting.arrays import kish
 from ..fitting.gradients import average, gather, plain
 from ..inference.sandwich import standard_error
-from ..inference.small_sample import kish
 from ..study.formulas import argument_for
 from .check import Check, critical_value, histogram
 from .targets import Given, Target, rows_at

@@ -28,3 +28,9 @@ def cross_product(columns: Array, weights: Array) -> Array:
     if (negative := weights < 0).any():
         total += 2 * (columns[:, negative] * weights[negative]) @ columns[:, negative].T
     return total
+
+
+def kish(weights: Array) -> float:
+    """The number of equal weights that would give a mean as precise."""
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / (scaled @ scaled))

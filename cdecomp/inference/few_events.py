@@ -18,13 +18,13 @@ from ..estimators.catalog import Estimator
 from ..estimators.implied import IMPLIED, implied_weights
 from ..estimators.recipes import means_under
 from ..estimators.responses import response
+from ..fitting.arrays import kish
 from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..study.arms import Arm
 from ..study.roles import Z
 from ..study.study import Study
 from ..study.variables import combinations, few_combinations
-from .small_sample import kish
 
 # Wald's interval for a Poisson mean covers at least 92% from about this many events.
 AMPLE_EVENTS = 20

@@ -11,14 +11,13 @@ from ..engine.fits import Fit
 from ..engine.plan import Run
 from ..fitting.gradients import Traced, plain
 from ..formula.values import Array
+from .clusters import cluster_inflation, has_few_clusters
 from .estimates import Estimates
 from .sandwich import covariance, degrees_of_freedom, influence
 from .small_sample import (
     AMPLE_CARRIERS,
     Steadiness,
     carrying_rows,
-    cluster_inflation,
-    has_few_clusters,
     has_thin_fit,
 )
 
@@ -35,7 +34,6 @@ class Linearizer:
     def __init__(self, run: Run, level: float) -> None:
         self._run, self._level = run, level
         self._df = degrees_of_freedom(run.study)
-        self._few_clusters = has_few_clusters(run.study, self._df)
         self._recent: dict[tuple[int, bool], tuple[Traced, Array]] = {}
 
     def __call__(
@@ -47,10 +45,10 @@ class Linearizer:
         if study.design.replication is not None:
             corrected = False
         elif corrected is None:
-            corrected = self._few_clusters or has_thin_fit(fits) or self._unsteady(values)
+            corrected = has_thin_fit(fits) or self._unsteady(values)
         rows, steadiness = self._influences(values, corrected), None
         if corrected:
-            rows *= cluster_inflation(study)
+            rows *= cluster_inflation(study, rows)
             steadiness = Steadiness.of(study, rows)
         points, spread = point_estimates(values, self._level), covariance(study, rows)
         if points.splits is not None:
@@ -58,8 +56,10 @@ class Linearizer:
         return replace(points, covariance=spread, df=self._df, steadiness=steadiness), rows
 
     def _unsteady(self, values: Sequence[Traced]) -> bool:
-        """Say whether a few rows carry the variance of a value, or of its gap from the last."""
+        """Say whether a few clusters or rows carry the variance of a value, or of a gap."""
         rows = self._influences(values, False)
+        if has_few_clusters(self._run.study, rows, self._df):
+            return True
         gaps = [gap for gap in np.diff(rows, axis=0) if np.abs(gap).max() > 1e-8 * rows.max()]
         return any(carrying_rows(each) < AMPLE_CARRIERS for each in (*rows, *gaps))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.alarms import cluster_alarms
 from ..analysis.cells import Analysis, Cell
 from ..analysis.forced import forced_selection
 from ..analysis.tables import over_tables
@@ -67,6 +68,7 @@ def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:
         cell, arms = tasks[task]
         records = [record(key, fit) for key, fit in fits_of(run, task.step).items() if key.arm]
         cells[cell].note([*weight_alarms(run, task.step), *fit_findings(records)])
+        cells[cell].note(cluster_alarms(estimates, PARTS, options))
         events = None if options.method == "none" else few_events(run, *cell.pair, arms)
         return replace(estimates, events=events)
 

@@ -9,7 +9,7 @@ from statsmodels.stats.proportion import proportion_confint
 from statsmodels.stats.rates import confint_poisson
 
 from cdecomp import Control, Learners, decompose
-from tests.helpers import quiet, run, sample, text
+from tests.helpers import quiet, text
 
 BARE = {"outcome": "y", "group": "g", "intervention": "z"}
 EVERYONE = {"assign": {"z": 1}, **BARE}
@@ -124,32 +124,3 @@ def test_repeating_each_persons_row_does_not_move_the_limit(times):
         found = decompose(data, cluster="person", **EVERYONE).mean_counterfactual
     square = stats.t.ppf(0.975, 39) ** 2
     assert found.conf_high == pytest.approx(square / (40 + square), rel=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("clinic", "alarm"),
-    [(np.arange(8000) // 8, True), (np.arange(8000) // 2, False), (np.arange(8000) % 6, False)],
-    ids=["five treated clinics", "twenty", "six sites that each treat some"],
-)
-def test_an_intervention_on_a_few_whole_clusters_raises_an_alarm(clinic, alarm):
-    with quiet():
-        problems = decompose(cells(12).assign(clinic=clinic), cluster="clinic", **BARE).problems
-    assert any("only 5 clusters" in each for each in problems) == alarm
-    assert any("whole clusters" in each for each in problems) == alarm
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        {"intervention": "ruled", "eligible": "az > 0.5"},
-        {"intervention": "z + n", "non_allowable": None},
-        {"intervention": "crossed"},
-    ],
-)
-def test_the_ineligible_another_variable_or_stray_rows_do_not_hide_it(arguments):
-    data = sample(1200).assign(clinic=np.arange(1200) % 12, z=lambda d: 1 * (d["clinic"] < 4))
-    data["ruled"] = data["z"] * (data["az"] > 0.5)
-    data["crossed"] = data["z"].mask(data.index % 13 == 0, 1 - data["z"])
-    with quiet():
-        problems = run(data, cluster="clinic", **arguments).problems
-    assert any("whole clusters" in each for each in problems)

@@ -27,8 +27,8 @@ _CLAUSES = {
     "forced": "with assign='own' the models force the reduction to zero",
     "unmatched": "the odds {odds} are divided, but {model} lacks {term}, which then does not "
     "cancel from the weight",
-    "clusters": "`{term}` goes to whole clusters, and among the {whose} one level of it has in "
-    "effect only {count}, so the intervals may be too narrow",
+    "clusters": "the {term} estimate rests in effect on {count:.1f} clusters, so its interval may "
+    "be too narrow",
     "replicates": "too many replicates failed for an interval",
     "no selection": "selection is shown as NaN, since it could only be zero",
     "unstable": "the bound's weights are unstable. One row has up to {size:.0%} of their sum of "

@@ -1,0 +1,117 @@
+"""How few clusters an estimate rests on, which may be far fewer than the design has."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..fitting.arrays import kish
+from ..fitting.leverage import inflated
+from ..formula.values import Array
+from ..study.study import Study
+
+AMPLE_CLUSTERS = 16
+# Clusters are few if allowing for it would widen an interval by more than this. The second is
+# for those that carry an estimate, whose count is noisy, and is lowered by any survey's weights.
+_TOLERATED_WIDENING = 1.05, 1.15
+# A leverage that is estimated from the influences replaces a known one if it is this much greater.
+_BEYOND_NOISE = 1.25
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """Counts the clusters that carry any contrast, without keeping the rows.
+
+    The clusters' own totals cannot tell, since a fit draws a large one's towards zero. But a
+    cluster's share of the rows' squared influences is its leverage. `root` takes a contrast's slope
+    to coordinates in which the rows' influences are orthonormal, and `together` sums the products
+    of those shares over pairs of rows in one cluster. `by_group` is each group's part of the
+    variance if its clusters were perfectly alike within, and `sharing` the cross-products of the
+    groups' shares of the clusters.
+    """
+
+    root: Array
+    together: Array
+    by_group: Array
+    sharing: Array
+
+    @classmethod
+    def of(cls, study: Study, influences: Array) -> Clusters:
+        root, squares, totals = _squares(study, influences)
+        shares, by_group = _shares(study), []
+        for g in (0, 1):
+            rows = np.flatnonzero(study.group == g)
+            own, alike = influences[:, rows], kish(study.weights[rows]) / kish(shares[g])
+            by_group.append(own @ own.T * alike)
+        together = totals @ totals.T - squares @ squares.T
+        return cls(root, together, np.array(by_group), shares @ shares.T)
+
+    def carrying(self, slope: Array) -> float:
+        """How many equal clusters would each have as much leverage as these do."""
+        direction = self.root @ slope
+        if not np.linalg.norm(direction) > _ROUNDING * np.linalg.norm(self.root) * abs(slope).max():
+            return np.inf
+        square = np.outer(direction, direction).ravel() / (direction @ direction)
+        return 1 / max(float(square @ self.together @ square), 1e-300)
+
+    def count(self, slope: Array) -> float:
+        """Those that carry a contrast, or those that its groups lie in, whichever are fewer."""
+        parts = self.by_group @ slope @ slope
+        by_groups = parts.sum() ** 2 / (parts @ self.sharing @ parts) if parts.sum() > 0 else np.inf
+        return min(self.carrying(slope), by_groups)
+
+
+def _squares(study: Study, influences: Array) -> tuple[Array, Array, Array]:
+    """Give `root`, each row's outer product in its coordinates, and their sums by cluster."""
+    rows, sizes, turn = np.linalg.svd(influences[:, : study.rows].T, full_matrices=False)
+    kept = sizes > _ROUNDING * sizes[0]
+    unit, psu = rows.T[kept], study.psu[: study.rows]
+    squares = (unit[:, None] * unit).reshape(-1, study.rows)
+    totals = [np.bincount(psu, each) for each in squares]
+    return (sizes[:, None] * turn)[kept], squares, np.reshape(totals, (-1, psu.max() + 1))
+
+
+def _shares(study: Study) -> Array:
+    """Each PSU's share of each group's weight."""
+    psu, weights = study.psu[: study.rows], study.weights[: study.rows]
+    totals = np.array([np.bincount(psu, weights * (study.group == g)) for g in (0, 1)])
+    return totals / totals.sum(axis=1, keepdims=True)
+
+
+def has_few_clusters(study: Study, influences: Array, df: float) -> bool:
+    """Say whether clusters are few, or anything rests on far fewer than `df` supposes."""
+    if study.design.cluster is None:
+        return False
+    shares = _shares(study)
+    if np.count_nonzero(shares.sum(axis=0)) < AMPLE_CLUSTERS:
+        return True
+    clusters, unit = Clusters.of(study, influences), np.eye(len(influences))
+    slopes = [*unit, *(a - b for a, b in itertools.combinations(unit, 2))]
+    fewest = np.maximum([min(map(kish, shares)), min(map(clusters.carrying, slopes))], 1.01)
+
+    def width(count: Array | float) -> Array:
+        return special.stdtrit(count - 1, 0.975) / np.sqrt(1 - 1 / count)
+
+    return bool((width(fewest) / width(df + 1) > _TOLERATED_WIDENING).any())
+
+
+def cluster_inflation(study: Study, influences: Array) -> Array:
+    """Scale each row's influence as CR2 does, for the leverage of its cluster.
+
+    That is the cluster's share of the row's group, or, if it is more, the other rows' share of what
+    this row influences. The design's own factor n / (n - 1) already allows for equal shares.
+    """
+    scale, design = np.ones(len(study.weights)), study.design
+    if design.cluster is not None:
+        psu, (_, squares, totals) = study.psu[: study.rows], _squares(study, influences)
+        own = np.linalg.norm(squares, axis=0)
+        others = np.einsum("ij,ij->j", totals[:, psu], squares) / np.maximum(own, 1e-300) - own
+        share = _shares(study)[study.group, psu]
+        leverage = np.where(others > _BEYOND_NOISE * share, others, share)
+        sizes = design.sizes[design.stratum[psu]]
+        scale[: study.rows] = np.sqrt(np.maximum(inflated(leverage) * (1 - 1 / sizes), 1))
+    return scale
