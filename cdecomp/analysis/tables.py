@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -38,12 +38,28 @@ def over_tables(
     return (how or pool)(found) if found else compute(analysis)
 
 
-def agreed(levels: Sequence[_T]) -> _T:
-    if other := next((each for each in levels if each != levels[0]), None):
-        raise DataError(
-            f"The levels differ between imputations: {levels[0]} and {other}. Merge rare levels."
-        )
-    return levels[0]
+def agreed(facts: Sequence[dict[str, _T]]) -> dict[str, _T]:
+    """Refuse to pool what does not mean the same in every table. Keys name the facts."""
+    for number, other in enumerate(facts, 1):
+        if name := next((k for k in facts[0] | other if other.get(k) != facts[0].get(k)), ""):
+            raise DataError(
+                f"{name} differs between imputations: {facts[0].get(name) or 'none'} in table 1, "
+                f"but {other.get(name) or 'none'} in table {number}. Give each factor the same "
+                "levels in the same order, with a common one first, or merge its rare levels."
+            )
+    return facts[0]
+
+
+def merged(lists: Sequence[Iterable[Any]]) -> list[Any]:
+    """Every table's keys. One that the first lacks follows the key that it follows in its own."""
+    found: list[Any] = []
+    for own in lists:
+        place = 0
+        for key in own:
+            if key not in found:
+                found.insert(place, key)
+            place = found.index(key) + 1
+    return found
 
 
 def stacked(frames: Sequence[Any]) -> Any:
@@ -68,7 +84,7 @@ def pool(values: Sequence[Any]) -> Any:
         case float() | np.ndarray():
             return np.mean(values, axis=0)
         case dict():
-            return {k: pool(own) for k, v in first.items() if (own := _entries(values, k, v))}
+            return {key: pool(own) for key in merged(values) if (own := _entries(values, key))}
         case Histogram():
             return first
         case list() | tuple():
@@ -77,10 +93,12 @@ def pool(values: Sequence[Any]) -> Any:
     return first
 
 
-def _entries(dicts: Sequence[dict[Any, Any]], key: Any, first: Any) -> list[Any]:
-    """Where a table lacks an entry, its numbers are zero. Anything else is dropped from all."""
-    own = [each.get(key, 0 * first if isinstance(first, np.ndarray) else None) for each in dicts]
-    return [] if any(each is None for each in own) else own
+def _entries(dicts: Sequence[dict[Any, Any]], key: Any) -> list[Any]:
+    """Where a table lacks an entry, its array is zero. Anything else is dropped from all."""
+    own = [each[key] for each in dicts if key in each]
+    if isinstance(own[0], np.ndarray):
+        return [each.get(key, 0 * own[0]) for each in dicts]
+    return own if len(own) == len(dicts) else []
 
 
 def _analysis(tables: Sequence[Analysis]) -> Analysis:

@@ -24,8 +24,9 @@ class FitRecord:
     """A fit without its matrices. `coef` has NaN for an aliased column.
 
     `rows` counts real rows, and `scarce` those of the smaller side of an odds model.
-    `surprising` lists the aliased columns that the user wrote; `separated` the columns whose
-    coefficients are infinite. `unsupported` counts predictions that the fitted rows leave open.
+    `absorbed` lists the aliased columns that are not empty, and so change what others mean;
+    `surprising` those that the user wrote; `separated` the columns whose coefficients are
+    infinite. `unsupported` counts predictions that the fitted rows leave open.
     `misshapen` says why a normal density does not suit its variable. `shrunk` is a prior's share
     of the response, and `free` counts the columns that were not shrunk.
     """
@@ -42,6 +43,7 @@ class FitRecord:
     coef: Array
     converged: bool
     aliased: tuple[str, ...]
+    absorbed: tuple[str, ...]
     surprising: tuple[str, ...]
     separated: tuple[str, ...]
     unsupported: int
@@ -104,6 +106,7 @@ def _record(key: FitKey, fit: Fit) -> FitRecord:
         coef=coef[..., fit.reported],
         converged=fit.solution.converged,
         aliased=tuple(names[aliased]),
+        absorbed=tuple(names[aliased[matrix.norms[aliased] > 0]]),
         surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]) if aliased.size else (),
         separated=tuple(np.array(unshrunk.matrix.names)[separated(unshrunk)].tolist()),
         unsupported=_unsupported(fit),

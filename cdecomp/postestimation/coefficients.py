@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from ..analysis.cells import Analysis, Cell
-from ..analysis.tables import agreed, over_tables
+from ..analysis.tables import agreed, merged, over_tables
 from ..engine.fits import FitKey, fits_of
 from ..engine.health import FitRecord
 from ..engine.plan import Run
@@ -26,20 +27,20 @@ from .further import further_estimates
 
 def coefficients(analysis: Analysis, key: FitKey) -> pd.DataFrame:
     """A fit's coefficients, a column to a level, in an analysis of one cell."""
+    columns = _columns(analysis, key)
 
-    def by_column(table: Analysis) -> dict[str, list[float]]:
-        fit = table.cells[0].comparison.records[key]
-        return dict(zip(fit.columns, np.atleast_2d(fit.coef).T.tolist(), strict=True))
+    def table(analysis: Analysis) -> pd.DataFrame:
+        fit = analysis.cells[0].comparison.records[key]
+        own = pd.DataFrame(np.atleast_2d(fit.coef).T, list(fit.columns), list(fit.levels) or [""])
+        return own.reindex(columns)
 
-    levels = over_tables(analysis, partial(_coding, key), agreed)[0]
-    found = over_tables(analysis, by_column)
-    return pd.DataFrame(list(found.values()), list(found), levels or [""])
+    return over_tables(analysis, table)
 
 
 def coefficient_table(analysis: Analysis, key: FitKey) -> tuple[pd.DataFrame, Estimates]:
     """The table, and one coefficient, which tells of any failed replicates."""
-    over_tables(analysis, partial(_coding, key), agreed)
-    own, found = combination(1), over_tables(analysis, partial(_each_coefficient, key))
+    each_one = partial(_each_coefficient, key, _columns(analysis, key))
+    own, found = combination(1), over_tables(analysis, each_one)
     rows = [(*each.plain_interval(own)[:2], each.degrees(own)) for each in found.values()]
     table = pd.DataFrame(rows, list(found), ["Estimate", "Std. Error", "df"])
     t = table["Estimate"] / table["Std. Error"]
@@ -47,15 +48,25 @@ def coefficient_table(analysis: Analysis, key: FitKey) -> tuple[pd.DataFrame, Es
     return table.assign(**{"t value": t, "Pr(>|t|)": p}), next(iter(found.values()))
 
 
-def _coding(key: FitKey, analysis: Analysis) -> tuple[tuple[str, ...], dict[str, str]]:
-    """A fit's levels, and each factor's reference. Coefficients are pooled only if these agree."""
-    fit, frame = analysis.cells[0].comparison.records[key], analysis.study.frame
-    own = {atom.text: frame[atom] for atom in fit.terms.atoms}
-    own |= {key.variable: frame.columns[key.variable]} if key.variable else {}
-    return fit.levels, {name: c.label(c.distinct()[0]) for name, c in own.items() if c.labelled}
+def _columns(analysis: Analysis, key: FitKey) -> list[str]:
+    """The columns of any table's fit, if their coefficients mean the same in all."""
+
+    def coding(table: Analysis) -> dict[str, str]:
+        fit, frame = table.cells[0].comparison.records[key], table.study.frame
+        own = {atom.text: frame[atom] for atom in fit.terms.atoms}
+        own |= {key.variable: frame.columns[key.variable]} if key.variable else {}
+        factors = {name: each for name, each in own.items() if each.labelled}
+        return {
+            **{f"The first level of `{k}`": c.label(c.distinct()[0]) for k, c in factors.items()},
+            f"The list of levels of `{key.variable}`": ", ".join(fit.levels),
+            f"What is aliased in {key.name}": ", ".join(fit.absorbed),
+        }
+
+    over_tables(analysis, coding, agreed)
+    return over_tables(analysis, lambda t: list(t.cells[0].comparison.records[key].columns), merged)
 
 
-def _each_coefficient(key: FitKey, analysis: Analysis) -> dict[str, Estimates]:
+def _each_coefficient(key: FitKey, columns: list[str], analysis: Analysis) -> dict[str, Estimates]:
     (cell,), options = analysis.cells, analysis.options
     study, fit = cell.comparison.study, cell.comparison.records[key]
     targets, df = partial(_coefficients, cell.pair, key), degrees_of_freedom(study)
@@ -69,9 +80,11 @@ def _each_coefficient(key: FitKey, analysis: Analysis) -> dict[str, Estimates]:
     else:
         options = replace(options, method="sandwich").for_design(study.design)
         (found,) = further_estimates([cell.task(targets)], 1, options)
-    names = [f"{level}: {column}" for level in fit.levels for column in fit.columns] or fit.columns
-    values = fit.coef.reshape(-1, 1)
-    return {k: replace(e, values=v) for k, e, v in zip(names, found, values, strict=True)}
+    names = itertools.product(fit.levels or [""], fit.columns)
+    values, absent = fit.coef.reshape(-1, 1), replace(found[0], values=np.full(1, np.nan))
+    own = {k: replace(e, values=v) for k, e, v in zip(names, found, values, strict=True)}
+    wanted = itertools.product(fit.levels or [""], columns)
+    return {": ".join(filter(None, pair)): own.get(pair, absent) for pair in wanted}
 
 
 def _coefficients(pair: tuple[str, Estimator], key: FitKey, run: Run) -> list[Traced]:

@@ -26,7 +26,12 @@ from .tidy import NUMBERS
 
 def intervention_disparity(analysis: Analysis) -> tuple[pd.DataFrame, list[tuple[str, Estimates]]]:
     """Also give each comparison's label and estimates, some of whose replicates may have failed."""
-    over_tables(analysis, lambda table: list(intervention_columns(table.study)), agreed)
+
+    def levels(table: Analysis) -> dict[str, str]:
+        shown = (" = ".join(filter(None, pair)) for pair in intervention_columns(table.study))
+        return {"What the intervention's means count": ", ".join(shown)}
+
+    over_tables(analysis, levels, agreed)
 
     def estimates(table: Analysis) -> list[list[Estimates]]:
         tasks = [Task(each.plan, intervention_means) for each in table.comparisons]

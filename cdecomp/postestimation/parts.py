@@ -12,20 +12,20 @@ import pandas as pd
 from ..analysis.alarms import cluster_alarms
 from ..analysis.cells import Analysis, Cell
 from ..analysis.forced import forced_selection
-from ..analysis.tables import over_tables
+from ..analysis.tables import agreed, over_tables
 from ..analysis.weight_alarms import weight_alarms
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.fits import fit_findings
 from ..engine.fits import fits_of
 from ..engine.health import record
 from ..engine.plan import Run
-from ..errors import CdecompError
+from ..errors import CdecompError, listing
 from ..estimators.recipes import means_under
 from ..inference.estimates import Estimates, combination
 from ..inference.few_events import few_events
 from ..inference.resampling import Task
 from ..study.arms import EQUALIZED, Arm
-from ..study.assignment import baseline_arms
+from ..study.assignment import baseline_values, set_arm
 from .further import further_estimates
 from .tidy import KEYS, listed
 
@@ -45,6 +45,12 @@ def four_parts(analysis: Analysis, baseline: Any) -> tuple[pd.DataFrame, Analysi
             f"parts() splits a gap in means, and {quantile.name} is not one. Split the gap in the "
             "proportion above a value, or select() the other outcomes."
         )
+
+    def baselines(table: Analysis) -> dict[str, str]:
+        values = (baseline_values(each.study, baseline) for each in table.comparisons)
+        return {"The default baseline=": listing(dict.fromkeys(map(str, values)))}
+
+    over_tables(analysis, baselines, agreed)
     found = over_tables(analysis, partial(_seven_means, baseline))
     rows = []
     for cell in found.cells:
@@ -85,4 +91,6 @@ def _forced(cell: Cell) -> str:
 def _arms(cell: Cell, baseline: Any) -> tuple[Arm | int, ...]:
     """Where selection is forced to be zero, a group under its own law is the group as observed."""
     own = (0, 1) if _forced(cell) else (Arm(0, 0), Arm(1, 1))
-    return (*baseline_arms(cell.comparison.study, baseline), *own, EQUALIZED)
+    study = cell.comparison.study
+    values = baseline_values(study, baseline)
+    return (*(set_arm(study, g, values, "baseline") for g in (0, 1)), *own, EQUALIZED)

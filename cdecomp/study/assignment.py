@@ -34,8 +34,8 @@ def read_assignment(study: Study, assign: Any, assign_to: Any) -> Assignment:
     return Assignment(tuple(Arm(g, g if own else 0) for g in groups))
 
 
-def baseline_arms(study: Study, baseline: Any) -> list[Arm]:
-    """Each group's arm with Z at its baseline, which is the first level unless named."""
+def baseline_values(study: Study, baseline: Any) -> dict[str, Any]:
+    """Each variable of Z at its baseline, which is the first level unless named."""
     names = study.roles.variables(Z)
     if baseline is not None and not isinstance(baseline, Mapping):
         if len(names) > 1:
@@ -50,7 +50,7 @@ def baseline_arms(study: Study, baseline: Any) -> list[Arm]:
         )
         for name in names
     }
-    return [set_arm(study, g, first | dict(baseline or {}), "baseline") for g in (0, 1)]
+    return first | dict(baseline or {})
 
 
 def set_arm(study: Study, g: int, given: Mapping[Any, Any], argument: str) -> Arm:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from cdecomp import CdecompError, InferenceWarning, Replicates
+from cdecomp.postestimation.description import describe
 from tests.helpers import quiet, run, sample, text
 
 
@@ -65,7 +66,9 @@ def test_coefficients_with_different_reference_levels_are_not_pooled(column, mod
     with quiet():
         result = run([data, other], intervention="arm", non_allowable="region", strategy="z-model")
     for show in (lambda fit: fit.params, lambda fit: fit.summary()):
-        with pytest.raises(CdecompError, match=f"levels differ between imputations.*{column}"):
+        with pytest.raises(
+            CdecompError, match=f"first level of `{column}` differs between imputations"
+        ):
             show(result.models[model])
 
 
@@ -74,5 +77,44 @@ def test_a_number_used_as_a_factor_has_a_reference_level_too():
     other = data.assign(grade=data["grade"].mask(data.index < 200, 0))
     with quiet():
         result = run([data, other], non_allowable="factor(grade)")
-    with pytest.raises(CdecompError, match="levels differ between imputations"):
+    with pytest.raises(CdecompError, match="differs between imputations: 1 in table 1, but 0"):
         result.models["mu"].summary()
+
+
+def test_a_reference_level_that_one_tables_fit_lacks_is_refused():
+    data = sample(900).assign(grade=np.array(list("abc") * 300))
+    other = data.assign(grade=data["grade"].mask((data["g"] == 1) & (data["grade"] == "a"), "b"))
+    with quiet():
+        fit = run([data, other], non_allowable="grade").models["mu"]
+    with pytest.raises(CdecompError, match="aliased in mu.*none in table 1, but gradec in table 2"):
+        fit.summary()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_level_that_some_tables_lack_has_no_coefficient_and_half_its_count(order):
+    data = sample(900).assign(grade=np.array(list("acd") * 300))
+    tables = [data, data.assign(grade=data["grade"].mask(data.index < 90, "b"))][::order]
+    with quiet():
+        result = run(tables, non_allowable="grade")
+        each = [run(table, non_allowable="grade").models["mu"].params for table in tables]
+    params, shown = result.models["mu"].params, result.models["mu"].summary().tables[0]
+    assert list(params.filter(like="grade").index) == ["gradeb", "gradec", "graded"]
+    assert list(shown.index) == list(params.index)
+    np.testing.assert_allclose(params, (sum(each) / 2)[params.index])
+    np.testing.assert_allclose(shown["Estimate"], params)
+    lines = [line for line in describe(result._analysis) if line.variable == "grade"]
+    assert {line.level: line.counts.sum() for line in lines} == {
+        "a": 285,
+        "b": 45,
+        "c": 285,
+        "d": 285,
+    }
+
+
+def test_parts_need_one_baseline_for_all_tables():
+    data = sample(900).assign(z=lambda d: np.where(d["z"], "yes", "no"))
+    tables = [data.assign(z=pd.Categorical(data["z"], ["no", "yes"][::way])) for way in (1, -1)]
+    result = run(tables)
+    with pytest.raises(CdecompError, match="default baseline= differs.*'no'.*'yes'"):
+        result.parts()
+    np.testing.assert_allclose(result.parts("no")["estimate"], run(data).parts()["estimate"])
