@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..data.rows import Account, Exclusion
 from ..diagnostics.check import Histogram
 from ..diagnostics.findings import ALARMS, OF_FITS, Finding, Findings
 from ..diagnostics.usage import Usage
@@ -38,6 +40,25 @@ def over_tables(
     return (how or pool)(found) if found else compute(analysis)
 
 
+def by_row(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
+    """Like `over_tables`, for what is averaged row by row, so that the rows must correspond."""
+
+    def columns(table: Analysis) -> pd.DataFrame:
+        study = table.study
+        values = {k: column.values for k, column in study.frame.columns.items()} | study.responses
+        return pd.DataFrame(values).groupby(study.positions).first().rank()
+
+    for number, table in enumerate(analysis.tables[1:], 2):
+        first, other = columns(analysis.tables[0]), columns(table)
+        varied = first.columns[(first.nunique() > 1) & (other.nunique() > 1)]
+        if (first[varied].corrwith(other[varied]).abs() < 0.3).mean() >= 0.5:
+            raise DataError(
+                f"data: the rows of table {number} are not those of the first, in its order, so "
+                "they cannot be averaged one by one. Sort every table by the same ID."
+            )
+    return over_tables(analysis, compute)
+
+
 def agreed(facts: Sequence[dict[str, _T]]) -> dict[str, _T]:
     """Refuse to pool what does not mean the same in every table. Keys name the facts."""
     for number, other in enumerate(facts, 1):
@@ -45,7 +66,8 @@ def agreed(facts: Sequence[dict[str, _T]]) -> dict[str, _T]:
             raise DataError(
                 f"{name} differs between imputations: {facts[0].get(name) or 'none'} in table 1, "
                 f"but {other.get(name) or 'none'} in table {number}. Give each factor the same "
-                "levels in the same order, with a common one first, or merge its rare levels."
+                "levels in the same order, with a common one first. Merge rare levels, and "
+                "leave out terms that repeat others."
             )
     return facts[0]
 
@@ -118,8 +140,36 @@ def _analysis(tables: Sequence[Analysis]) -> Analysis:
         cells.append(replace(own[0], estimates=pool([c.estimates for c in own]), findings=findings))
         members.append(own)
     by_table = zip(tables, zip(*members, strict=True), strict=True)
+    account, own_cells = (
+        _account([t.account for t in tables]),
+        (replace(t, cells=c) for t, c in by_table),
+    )
+    return Analysis(tuple(cells), account, tables[0].options, tuple(own_cells))
+
+
+def _account(accounts: Sequence[Account]) -> Account:
+    """A subset, or a table that is not complete, can leave out other rows in each table."""
+
+    def mean(counts: Iterable[Any]) -> dict[Any, int]:
+        total = sum(map(Counter, map(dict, counts)), Counter[Any]())
+        return {key: math.ceil(count / len(accounts) - 0.5) or 1 for key, count in total.items()}
+
+    exclusions, every = [], [e for each in accounts for e in each.exclusions]
+    for reason, rows in mean({e.reason: e.rows} for e in every).items():
+        own = [e for e in every if e.reason == reason]
+        columns, groups = mean(e.by_column for e in own), mean(e.by_group for e in own)
+        exclusions.append(Exclusion(rows, reason, tuple(columns.items()), own[0].asked_for, groups))
+    notices = {each: each for each in accounts[0].notices}
+    for number, each in enumerate(accounts, 1):
+        for text, kind in each.notices:
+            if not any(shown and kind is other for shown, other in notices):
+                notices[text, kind] = text and f"In table {number}: {text}", kind
+    missing = {
+        name: mean(each.missing.get(name, {}) for each in accounts)
+        for name in merged([each.missing for each in accounts])
+    }
     return replace(
-        tables[0], cells=tuple(cells), tables=tuple(replace(t, cells=c) for t, c in by_table)
+        accounts[0], exclusions=tuple(exclusions), missing=missing, notices=(*notices.values(),)
     )
 
 

@@ -17,11 +17,10 @@ def fit_findings(records: Sequence[FitRecord], remedy: str = "") -> Iterator[Fin
     """`remedy` replaces the usual one for a fit that did not converge."""
     if failed := dict.fromkeys(r.key.formula for r in records if not r.converged):
         remedy = remedy or f"Simplify {listing(map(argument_for, failed), 3)}."
-        yield Finding("convergence", term=listing(failed, 3), remedy=remedy)
-    if shapes := {r.key.variable: r.misshapen for r in records if r.misshapen}:
-        term = listing((f"`{name}` ({shape})" for name, shape in shapes.items()), 3)
+        yield Finding("convergence", listing(failed, 3), remedy=remedy)
+    for name, shape in {r.key.variable: r.misshapen for r in records if r.misshapen}.items():
         remedy = "Use strategy='z-bridge' or 'n-bridge', which need no density."
-        yield Finding("density", term=term, size=len(shapes), remedy=remedy)
+        yield Finding("density", name, shape, remedy=remedy)
     for each in records:
         about = partial(Finding, model=each.key.formula, sample=each.sample, arm=each.key.arm)
         if each.ignores_intervention:

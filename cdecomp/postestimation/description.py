@@ -45,6 +45,12 @@ def sides_of(analysis: Analysis) -> list[tuple[Study, int]]:
     return [(c.study, 1) for c in analysis.comparisons] + [(analysis.study, 0)]
 
 
+def sizes_of(analysis: Analysis) -> list[int]:
+    """The rows of each side."""
+    found = over_tables(analysis, lambda t: np.array([s.size(g) for s, g in sides_of(t)]))
+    return list(map(round, found))
+
+
 def levels_of(analysis: Analysis) -> list[Level]:
     return [study.levels[g] for study, g in sides_of(analysis)]
 

@@ -29,7 +29,7 @@ def intervention_disparity(analysis: Analysis) -> tuple[pd.DataFrame, list[tuple
 
     def levels(table: Analysis) -> dict[str, str]:
         shown = (" = ".join(filter(None, pair)) for pair in intervention_columns(table.study))
-        return {"What the intervention's means count": ", ".join(shown)}
+        return {"The list of the intervention's levels": ", ".join(shown)}
 
     over_tables(analysis, levels, agreed)
 

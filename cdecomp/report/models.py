@@ -80,6 +80,8 @@ class Model:
             summary.add_text("The default interactions are shrunk. See Control(shrink=).")
         if record.aliased:
             summary.add_text(f"Aliased and dropped: {listing(record.aliased, 50)}.")
+        if len(unknown := table.index[table["Estimate"].isna()]) and pooled:
+            summary.add_text(f"Absent or aliased in some table: {listing(unknown, 50)}.")
         if record.separated:
             summary.add_text(f"Infinite through separation: {listing(record.separated, 50)}.")
         return summary

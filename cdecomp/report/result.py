@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..analysis.cells import Analysis
 from ..analysis.estimate import Estimate
-from ..analysis.tables import over_tables, stacked
+from ..analysis.tables import by_row, over_tables, stacked
 from ..arguments import choice
 from ..errors import EstimateWarning, warn
 from ..postestimation import tidy
@@ -323,7 +323,7 @@ class Result:
             Indexed like the data, with NaN for a row that was not analysed. Where a column
             differs by group, outcome or strategy, each version is named in brackets.
         """
-        return over_tables(self._analysis, row_weights)
+        return by_row(self._analysis, row_weights)
 
     def influence(self, of: str = "data") -> pd.DataFrame:
         """Give each row's influence: its weight times each estimate's derivative in that weight.
@@ -340,7 +340,7 @@ class Result:
             quantities, under outcome, group, strategy and variant if there are several.
         """
         of_standard = choice(of, "of", ("data", "standard")) != "data"
-        return over_tables(self._analysis, partial(tidy.influences, of_standard=of_standard))
+        return by_row(self._analysis, partial(tidy.influences, of_standard=of_standard))
 
     def _quantity(self, name: str) -> Estimate:
         return only_cell(self._analysis, name)[name]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import CdecompError, InferenceWarning, Replicates
+from cdecomp import CdecompError, InferenceWarning, MissingDataWarning, Replicates
 from cdecomp.postestimation.description import describe
 from tests.helpers import quiet, run, sample, text
 
@@ -118,3 +118,36 @@ def test_parts_need_one_baseline_for_all_tables():
     with pytest.raises(CdecompError, match="default baseline= differs.*'no'.*'yes'"):
         result.parts()
     np.testing.assert_allclose(result.parts("no")["estimate"], run(data).parts()["estimate"])
+
+
+def test_rows_are_counted_over_all_the_tables():
+    data = sample(900)
+    tables = [data.assign(level=(data.index + j) % k) for j, k in ((0, 2), (1, 3))]
+    result = run(tables, subset="level > 0")
+    assert result.n == pytest.approx(525, abs=1) and "Not selected" not in text(result.summary())
+    assert "375 rows" in text(result.summary())
+    assert run(tables[::-1], subset="level > 0").n == result.n
+
+
+def test_a_later_table_that_is_not_complete_draws_a_warning():
+    data = sample(900)
+    with pytest.warns(MissingDataWarning, match="In table 3: .*90"):
+        assert run([data, data, data.assign(n=data["n"].mask(data.index < 90))]).n == 870
+
+
+def test_weights_are_not_averaged_over_rows_that_do_not_correspond():
+    data = sample(900)
+    result = run([data, data.sort_values("g").reset_index(drop=True)])
+    for show in (result.weights, result.influence):
+        with pytest.raises(CdecompError, match="rows of table 2 are not those of the first"):
+            show()
+
+
+def test_each_skewed_variable_has_its_own_count_of_tables():
+    data, skewed = sample(900), np.random.default_rng(0).lognormal(size=900)
+    data["other"] = np.random.default_rng(1).normal(size=900)
+    tables = [data.assign(dose=skewed), data.assign(other=skewed)]
+    with quiet():
+        result = run(tables, non_allowable="dose + other", strategy="n-model")
+    found = [each for each in result.problems if "normal density" in each]
+    assert len(found) == 2 and all("in 1 of 2 imputations" in each for each in found)

@@ -10,7 +10,7 @@ from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
 from ...arguments import whole_number
 from ...outcomes.mean import Namer
-from ...postestimation.description import OUTCOME, Line, describe, levels_of, sides_of
+from ...postestimation.description import OUTCOME, Line, describe, levels_of, sizes_of
 from ...study.roles import AY, AZ, N, Z
 from ..text.imputations import averaging_note
 from .grid import Grid, Marked
@@ -34,7 +34,7 @@ def lay_out_description(analysis: Analysis, digits: Any, labels: Any) -> Grid:
         return [[label, *(f"{value:,}" for value in values), *blanks]] if any(values) else []
 
     lost = [e for e in analysis.account.exclusions if not e.asked_for]
-    rows = counts("Analysed", [study.size(g) for study, g in sides_of(analysis)])
+    rows = counts("Analysed", sizes_of(analysis))
     rows += counts(
         "Left out for missing values",
         [sum(e.by_group.get(v.code, 0) for e in lost) for v in levels],

@@ -12,7 +12,7 @@ from ...analysis.estimate import decimals, scaled
 from ...arguments import as_list, choice, number_between, whole_number
 from ...errors import CdecompError, listing
 from ...outcomes.mean import Namer, Outcome
-from ...postestimation.description import sides_of
+from ...postestimation.description import sides_of, sizes_of
 from ...study.roles import AY
 from ..text.intervals import interval_phrase
 from ..text.learners import cross_fitting_note
@@ -131,8 +131,8 @@ def _general_notes(analysis: Analysis, name: Namer) -> list[str]:
     groups = listing((name(comparison.group) for comparison in analysis.comparisons), 50)
     ay = listing(map(name, study.roles.variables(AY)), 20)
     sizes = "; ".join(
-        f"{each.size(g):,} with {name(study.roles.group)} = {name(each.levels[g].value)}"
-        for each, g in sides_of(analysis)
+        f"{size:,} with {name(study.roles.group)} = {name(each.levels[g].value)}"
+        for (each, g), size in zip(sides_of(analysis), sizes_of(analysis), strict=True)
     )
     standardized = f", for {ay}" if ay else " (there are no outcome-allowable covariates)"
     return [

@@ -14,8 +14,8 @@ _CLAUSES = {
     "{high:.4g}), so a regression is extrapolating",
     "weight": "a few rows carry the {model}. One has {size:.0%} of it, and the {rows:,} {sample} "
     "rows count as {ess:.0f}",
-    "convergence": "{term} did not converge",
-    "density": "a normal density does not suit {term}",
+    "convergence": "{model} did not converge",
+    "density": "a normal density does not suit `{model}` ({term})",
     "disagreement": "the {count} estimators disagree far beyond noise. The reduction is "
     "{values[0]:.3g} by {labels[0]}, but {values[1]:.3g} by {labels[1]}",
     "influence": "one row (index {row!r}) carries {size:.0%} of the {term}'s variance",

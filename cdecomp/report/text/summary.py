@@ -8,16 +8,16 @@ import numpy as np
 
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, write
+from ...analysis.tables import over_tables
 from ...data.rows import Exclusion
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...formula.terms import term_text
 from ...outcomes.mean import Outcome
-from ...postestimation.description import sides_of
+from ...postestimation.description import sides_of, sizes_of
 from ...study.control import Control
 from ...study.roles import AY, AZ, N, Z
-from ...study.study import Study
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
 from .imputations import imputed_rows, missing_information
 from .intervals import interval_phrase
@@ -77,7 +77,7 @@ def title(analysis: Analysis) -> str:
 
 
 def count_rows(analysis: Analysis) -> int:
-    return sum(study.size(g) for study, g in sides_of(analysis))
+    return sum(sizes_of(analysis))
 
 
 def _question(analysis: Analysis) -> list[tuple[str, str]]:
@@ -106,12 +106,13 @@ def _question(analysis: Analysis) -> list[tuple[str, str]]:
 def _rows(analysis: Analysis) -> Iterator[str]:
     account, design = analysis.account, analysis.study.design
     sides = sides_of(analysis)
-    sizes = ", ".join(f"{study.size(g):,} with {study.group_label(g)}" for study, g in sides)
+    labels = [study.group_label(g) for study, g in sides]
+    sizes = ", ".join(map("{:,} with {}".format, sizes_of(analysis), labels))
     used = count_rows(analysis)
     yield f"{used:,} of {counted(account.total, 'row')} analysed: {sizes}."
     for exclusion in account.exclusions:
-        yield f"Left out: {exclusion}{_by_group(exclusion, sides)}."
-    if unselected := account.total - used - sum(e.rows for e in account.exclusions):
+        yield f"Left out: {exclusion}{_by_group(exclusion, analysis)}."
+    if unselected := round(over_tables(analysis, _unselected)):
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."
     if design.counts is not None:
         yield f"Each of the table's {len(account.index):,} rows is counted {design.counts} times."
@@ -136,11 +137,17 @@ def _rows(analysis: Analysis) -> Iterator[str]:
         yield f"Design: {design.people[: design.psus].sum():,.0f} PSUs{within}."
 
 
-def _by_group(exclusion: Exclusion, sides: Sequence[tuple[Study, int]]) -> str:
+def _unselected(analysis: Analysis) -> float:
+    account = analysis.account
+    return float(account.total - count_rows(analysis) - sum(e.rows for e in account.exclusions))
+
+
+def _by_group(exclusion: Exclusion, analysis: Analysis) -> str:
     """Where the user did not ask to lose rows, also give each group's share."""
+    sides = sides_of(analysis)
     counts, parts = [exclusion.by_group.get(study.levels[g].code, 0) for study, g in sides], []
-    for (study, g), lost in zip(sides, counts, strict=True):
-        share = "" if exclusion.asked_for else f" ({lost / (lost + study.size(g)):.0%})"
+    for (study, g), lost, size in zip(sides, counts, sizes_of(analysis), strict=True):
+        share = "" if exclusion.asked_for else f" ({lost / (lost + size):.0%})"
         parts.append(f"{lost:,} with {study.group_label(g)}{share}")
     return f"; by group, {', '.join(parts)}" if any(counts) else ""
 
