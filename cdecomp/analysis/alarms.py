@@ -18,7 +18,8 @@ from ..study.study import Study
 
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
-FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2, 10
+# Resampling needs more clusters, since it has no degrees of freedom, or keeps the design's.
+FEWEST_CLUSTERS, FOR_BOOTSTRAP, FOR_REPLICATES = 2.0, 10.0, 6.0
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
 
 
@@ -59,15 +60,18 @@ def cluster_alarms(
     estimates: Estimates, contrasts: Mapping[str, Contrast], options: Options
 ) -> Iterator[Finding]:
     """Find the contrast that rests on the fewest clusters, if they are too few for its interval."""
-    if not (clusters := estimates.steadiness and estimates.steadiness.clusters):
+    if not (clusters := estimates.clusters):
         return
     counts = {
         name: clusters.carrying(each.slope(estimates.values)) for name, each in contrasts.items()
     }
     name = min(counts, key=counts.__getitem__)
     least, remedy = FEWEST_CLUSTERS, "Report it as a finding about those clusters alone."
-    if options.resampled and counts[name] >= least:
-        least, remedy = FEWEST_RESAMPLED, "Use inference='sandwich', which allows for that."
+    if counts[name] >= least and options.method == "bootstrap":
+        least, remedy = FOR_BOOTSTRAP, "Use inference='sandwich', which allows for that."
+    elif counts[name] >= least and options.resampled:
+        least = min(FOR_REPLICATES, estimates.df / 2)
+        remedy = "If the file has PSUs, pass cluster= and strata= instead."
     if counts[name] < least:
         facts = {"count": counts[name]}
         yield Finding("clusters", term=name, size=1 / counts[name], remedy=remedy, facts=facts)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,13 @@ class Replication:
     factors: Array
     scales: Array
     mse: bool
+
+    @cached_property
+    def clusters(self) -> Array:
+        """Rows that the same replicates leave out, or nearly, are taken to share a PSU."""
+        down = self.factors < 0.75
+        shared = np.unique(np.packbits(down, axis=0), axis=1, return_inverse=True)[1].ravel()
+        return np.where(down.any(axis=0), shared, shared.max() + 1 + np.arange(len(shared)))
 
     def of_rows(self, rows: Array) -> Replication:
         return replace(self, factors=self.factors[:, rows])

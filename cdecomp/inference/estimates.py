@@ -13,6 +13,7 @@ from scipy import special
 
 from ..data.replicates import Replication
 from ..formula.values import Array
+from .clusters import Clusters
 from .few_events import Events
 from .small_sample import Steadiness
 
@@ -83,7 +84,7 @@ class Estimates:
 
     `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
     Replicates are the bootstrap's, unless there is a `replication`. Learners give the values of
-    each of their `splits`, in columns. `events` is there where they may be few.
+    each of their `splits`, in columns. `clusters` and `events` are there where they may be few.
     `failures` counts the replicates that failed, by reason.
     """
 
@@ -92,6 +93,7 @@ class Estimates:
     covariance: Array | None = None
     df: float = np.nan
     steadiness: Steadiness | None = None
+    clusters: Clusters | None = None
     replicates: Array | None = None
     replication: Replication | None = None
     splits: Array | None = None
@@ -132,7 +134,9 @@ class Estimates:
     def degrees(self, contrast: Contrast) -> float:
         if self.steadiness is None:
             return self.df
-        return min(self.df, self.steadiness.degrees(contrast.slope(self.values)))
+        slope = contrast.slope(self.values)
+        of_clusters = self.clusters.count(slope) - 1 if self.clusters else np.inf
+        return max(min(self.df, self.steadiness.degrees(slope), of_clusters), 1.0)
 
     def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
         """A contrast's estimate, standard error and two limits."""

@@ -11,7 +11,7 @@ from ..engine.fits import Fit
 from ..engine.plan import Run
 from ..fitting.gradients import Traced, plain
 from ..formula.values import Array
-from .clusters import cluster_inflation, has_few_clusters
+from .clusters import Clusters, cluster_inflation, has_few_clusters
 from .estimates import Estimates
 from .sandwich import covariance, degrees_of_freedom, influence
 from .small_sample import (
@@ -46,14 +46,19 @@ class Linearizer:
             corrected = False
         elif corrected is None:
             corrected = has_thin_fit(fits) or self._unsteady(values)
-        rows, steadiness = self._influences(values, corrected), None
+        rows, steadiness, clusters = self._influences(values, corrected), None, None
         if corrected:
             rows *= cluster_inflation(study, rows)
             steadiness = Steadiness.of(study, rows)
+        if study.design.replication is not None:
+            clusters = Clusters.of(replace(study, psu=study.design.replication.clusters), rows)
+        elif corrected and study.design.cluster is not None:
+            clusters = Clusters.of(study, rows)
         points, spread = point_estimates(values, self._level), covariance(study, rows)
         if points.splits is not None:
             spread = spread + np.cov(points.splits) / points.splits.shape[1]
-        return replace(points, covariance=spread, df=self._df, steadiness=steadiness), rows
+        found = replace(points, covariance=spread, df=self._df)
+        return replace(found, steadiness=steadiness, clusters=clusters), rows
 
     def _unsteady(self, values: Sequence[Traced]) -> bool:
         """Say whether a few clusters or rows carry the variance of a value, or of a gap."""

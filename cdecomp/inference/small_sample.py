@@ -15,7 +15,6 @@ from ..engine.samples import STANDARD
 from ..fitting.arrays import kish
 from ..formula.values import Array
 from ..study.study import Study
-from .clusters import Clusters
 from .sandwich import scatter
 
 AMPLE_ROWS_PER_COLUMN = 20
@@ -56,21 +55,16 @@ class Steadiness:
 
     root: Array
     fourth: Array
-    clusters: Clusters | None
 
     @classmethod
     def of(cls, study: Study, influences: Array) -> Steadiness:
         columns, root = np.linalg.qr(scatter(study, influences).T)
         pairs = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
-        clusters = None if study.design.cluster is None else Clusters.of(study, influences)
-        return cls(root, pairs.T @ pairs, clusters)
+        return cls(root, pairs.T @ pairs)
 
     def degrees(self, slope: Array) -> float:
         direction = self.root @ slope
         if not np.abs(direction).max() > 0:
             return np.inf
         square = np.outer(direction, direction).ravel() / (direction @ direction)
-        df = 2 / (square @ self.fourth @ square)
-        if self.clusters:
-            df = min(df, self.clusters.count(slope) - 1)
-        return max(float(df), 1.0)
+        return 2 / float(square @ self.fourth @ square)

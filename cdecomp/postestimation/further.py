@@ -20,12 +20,13 @@ def further_estimates(
     tasks: Sequence[Task], size: int, options: Options, inspect: Inspect | None = None
 ) -> list[list[Estimates]]:
     """Estimate each task's targets, which come in sets of `size`."""
-    found = []
+    # Alarms use influences, so what is inspected is traced for resampling too.
+    found, traced = [], options.method == "sandwich" or bool(inspect and options.resampled)
     try:
         for plan, own in itertools.groupby(tasks, lambda task: task.plan):
-            run = start_run(plan, traced=options.method == "sandwich")
+            run = start_run(plan, traced)
             for task in own:
-                sets = _estimates(run, task, size, options)
+                sets = _estimates(run, task, size, options.level, traced)
                 found.append([inspect(run, task, each) for each in sets] if inspect else sets)
         return resample(tasks, found, options) if options.resampled else found
     finally:
@@ -33,10 +34,10 @@ def further_estimates(
             task.plan.release()
 
 
-def _estimates(run: Run, task: Task, size: int, options: Options) -> list[Estimates]:
+def _estimates(run: Run, task: Task, size: int, level: float, traced: bool) -> list[Estimates]:
     values = evaluate(run, task.values)
     sets = [values[start : start + size] for start in range(0, len(values), size)]
-    if options.method != "sandwich":
-        return [point_estimates(each, options.level) for each in sets]
-    linearize = Linearizer(run, options.level)
+    if not traced:
+        return [point_estimates(each, level) for each in sets]
+    linearize = Linearizer(run, level)
     return [linearize(each, fits_of(run, task.step).values())[0] for each in sets]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from cdecomp import Control, decompose
+from cdecomp import Control, Replicates, decompose
 from tests.helpers import quiet
 
 CALL = {"outcome": "y", "group": "g", "intervention": "z", "cluster": "clinic"}
@@ -88,9 +88,20 @@ def test_the_ineligible_and_a_second_variable_do_not_hide_it():
     assert alarmed(both.problems) and alarmed(some.problems)
 
 
-def test_parts_rest_on_the_advantaged_groups_treated_clinics_too():
+@pytest.mark.parametrize("more", [{}, {"inference": "bootstrap", "n_boot": 20}])
+def test_parts_rest_on_the_advantaged_groups_treated_clinics_too(more):
     data = offered(1).assign(g=lambda d: 1 - d["g"], x=np.arange(2400) % 7)
-    result = decompose(data, non_allowable="x", **CALL)
-    with pytest.warns(UserWarning, match="rests in effect on"):
+    with quiet():
+        result = decompose(data, non_allowable="x", **more, **CALL)
+    with pytest.warns(UserWarning) as caught:
         result.parts()
-    assert not alarmed(result.problems)
+    assert alarmed(str(each.message) for each in caught) and not alarmed(result.problems)
+
+
+@pytest.mark.parametrize(("clinics", "alarm"), [(3, True), (30, False)])
+def test_replicate_weights_show_the_clusters(clinics, alarm):
+    data = offered(clinics).assign(w=1.0)
+    data = data.assign(**{f"r{j}": 1.0 * (data["clinic"] != j) for j in range(40)})
+    design = {"cluster": None, "weights": "w", "replicate_weights": Replicates(r"^r\d", "JK1")}
+    with quiet():
+        assert alarmed(decompose(data, **CALL | design).problems) == alarm
