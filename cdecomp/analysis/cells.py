@@ -133,7 +133,7 @@ class Analysis:
     """Some cells, with what is common to all of them.
 
     If they were pooled, `tables` holds the analysis of each completed table, and the cells have the
-    first one's comparisons.
+    first one's plans.
     """
 
     cells: tuple[Cell, ...]

@@ -15,15 +15,19 @@ from ..data.rows import Account, Exclusion
 from ..diagnostics.check import Histogram
 from ..diagnostics.findings import ALARMS, OF_FITS, Finding, Findings
 from ..diagnostics.usage import Usage
-from ..errors import DataError
+from ..errors import DataError, listing
 from ..inference.estimates import Estimates
 from ..inference.pooling import Pooled
-from .cells import Analysis
+from .cells import Analysis, Comparison
 
 _T = TypeVar("_T")
 
 # Chance can raise these in a table or two, and the pooled interval then allows for it.
 _BY_MAJORITY = ("density", "disagreement", "influence")
+_SAME_LEVELS = (
+    "Give each factor the same levels in the same order, with a common one first. Merge rare "
+    "levels, and leave out terms that repeat others."
+)
 
 
 class Largest(float):
@@ -59,15 +63,13 @@ def by_row(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
     return over_tables(analysis, compute)
 
 
-def agreed(facts: Sequence[dict[str, _T]]) -> dict[str, _T]:
+def agreed(facts: Sequence[dict[str, _T]], remedy: str = _SAME_LEVELS) -> dict[str, _T]:
     """Refuse to pool what does not mean the same in every table. Keys name the facts."""
     for number, other in enumerate(facts, 1):
         if name := next((k for k in facts[0] | other if other.get(k) != facts[0].get(k)), ""):
             raise DataError(
                 f"{name} differs between imputations: {facts[0].get(name) or 'none'} in table 1, "
-                f"but {other.get(name) or 'none'} in table {number}. Give each factor the same "
-                "levels in the same order, with a common one first. Merge rare levels, and "
-                "leave out terms that repeat others."
+                f"but {other.get(name) or 'none'} in table {number}. {remedy}"
             )
     return facts[0]
 
@@ -125,19 +127,24 @@ def _entries(dicts: Sequence[dict[Any, Any]], key: Any) -> list[Any]:
 
 def _analysis(tables: Sequence[Analysis]) -> Analysis:
     """An estimator that fails on one table is left out of all."""
-    shapes = [(t.account.total, t.outcomes, [cell.key for cell in t.cells]) for t in tables]
-    for number, shape in enumerate(shapes, 1):
-        if shape != shapes[0]:
-            raise DataError(
-                f"data: table {number} differs from the first in its rows, groups or outcomes. "
-                "Pass completed versions of one table, with the same rows in the same order."
-            )
+    agreed(
+        [
+            {"The number of rows": t.account.total}
+            | {"The list of groups": listing(each.group for each in t.comparisons)}
+            | {f"The event of `{o.name}`": o.event or "1" * o.binary for o in t.outcomes}
+            for t in tables
+        ],
+        "Pass completed versions of one table, with the same rows and levels in the same order.",
+    )
     cells, members = [], []
+    alike = zip(*(table.comparisons for table in tables), strict=True)
+    comparisons = {own[0]: _comparison(own) for own in alike}
     for own in zip(*(table.cells for table in tables), strict=True):
         findings = pool([cell.findings for cell in own])
         if failed := Findings(each for each in findings if each.kind == "failure"):
             own, findings = tuple(replace(c, usage=Usage(), findings=failed) for c in own), failed
-        cells.append(replace(own[0], estimates=pool([c.estimates for c in own]), findings=findings))
+        estimates, comparison = pool([c.estimates for c in own]), comparisons[own[0].comparison]
+        cells.append(replace(own[0], comparison=comparison, estimates=estimates, findings=findings))
         members.append(own)
     by_table = zip(tables, zip(*members, strict=True), strict=True)
     account, own_cells = (
@@ -145,6 +152,22 @@ def _analysis(tables: Sequence[Analysis]) -> Analysis:
         (replace(t, cells=c) for t, c in by_table),
     )
     return Analysis(tuple(cells), account, tables[0].options, tuple(own_cells))
+
+
+def _comparison(tables: Sequence[Comparison]) -> Comparison:
+    """A fit has the mean of its rows and its shrinkage, and the faults that it has in any table."""
+    records = {}
+    for key, first in tables[0].records.items():
+        own = [each.records[key] for each in tables if key in each.records]
+        records[key] = replace(
+            first,
+            rows=round(float(np.mean([each.rows for each in own]))),
+            shrunk=float(np.mean([each.shrunk for each in own])),
+            converged=all(each.converged for each in own),
+            aliased=tuple(merged([each.aliased for each in own])),
+            separated=tuple(merged([each.separated for each in own])),
+        )
+    return replace(tables[0], records=records)
 
 
 def _account(accounts: Sequence[Account]) -> Account:

@@ -151,3 +151,13 @@ def test_each_skewed_variable_has_its_own_count_of_tables():
         result = run(tables, non_allowable="dose + other", strategy="n-model")
     found = [each for each in result.problems if "normal density" in each]
     assert len(found) == 2 and all("in 1 of 2 imputations" in each for each in found)
+
+
+def test_a_fits_rows_and_shrinkage_do_not_depend_on_the_order_of_the_tables():
+    data = sample(900).assign(kept=True)
+    tables = [data, data.assign(kept=data.index < 120)]
+    with quiet():
+        results = [run(each, subset="kept") for each in (tables, tables[::-1])]
+    for result in results:
+        assert result.models["group_ay"].n == 510 and "were shrunk" in text(result.summary())
+    pd.testing.assert_frame_equal(*(result.diagnostics().models for result in results))

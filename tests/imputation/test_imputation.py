@@ -132,7 +132,7 @@ def test_the_eligibility_rule_is_kept():
     ("data", "arguments", "message"),
     [
         ([sample()], {}, "at least two completed tables"),
-        ([sample(), sample(300)], {}, "table 2 differs from the first"),
+        ([sample(), sample(300)], {}, "rows differs between imputations: 400 in table 1, but 300"),
         ([sample(), sample().assign(z=1)], {}, "In imputation 2: The intervention `z` is 1"),
         ([holed(), holed()], IMPUTE, "has no place"),
         (
