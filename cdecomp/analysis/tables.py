@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -50,17 +50,22 @@ def by_row(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
     def columns(table: Analysis) -> pd.DataFrame:
         study = table.study
         values = {k: column.values for k, column in study.frame.columns.items()} | study.responses
-        return pd.DataFrame(values).groupby(study.positions).first().rank()
+        return pd.DataFrame(values).groupby(study.positions).first()
 
-    for number, table in enumerate(analysis.tables[1:], 2):
-        first, other = columns(analysis.tables[0]), columns(table)
-        varied = first.columns[(first.nunique() > 1) & (other.nunique() > 1)]
-        if (first[varied].corrwith(other[varied]).abs() < 0.3).mean() >= 0.5:
+    found = map(columns, () if analysis.account.imputed else analysis.tables)
+    for number, (one, other) in enumerate(itertools.pairwise(found), 2):
+        varied = one.columns[(one.nunique() > 1) & (other.nunique() > 1)]
+        unrelated = one[varied].rank().corrwith(other[varied].rank()).abs() < 0.3
+        if unrelated.mean() >= 0.5 or any(_shuffled(one[k], other[k]) for k in varied[unrelated]):
             raise DataError(
-                f"data: the rows of table {number} are not those of the first, in its order, so "
-                "they cannot be averaged one by one. Sort every table by the same ID."
+                f"data: the rows of table {number} are not those of the one before, in its order, "
+                "so they cannot be averaged one by one. Sort every table by the same ID."
             )
     return over_tables(analysis, compute)
+
+
+def _shuffled(one: pd.Series, other: pd.Series) -> bool:
+    return one.nunique() > 10 and np.array_equal(np.sort(one), np.sort(other), equal_nan=True)
 
 
 def agreed(facts: Sequence[dict[str, _T]], remedy: str = _SAME_LEVELS) -> dict[str, _T]:
@@ -147,11 +152,8 @@ def _analysis(tables: Sequence[Analysis]) -> Analysis:
         cells.append(replace(own[0], comparison=comparison, estimates=estimates, findings=findings))
         members.append(own)
     by_table = zip(tables, zip(*members, strict=True), strict=True)
-    account, own_cells = (
-        _account([t.account for t in tables]),
-        (replace(t, cells=c) for t, c in by_table),
-    )
-    return Analysis(tuple(cells), account, tables[0].options, tuple(own_cells))
+    kept = tuple(replace(table, cells=own) for table, own in by_table)
+    return Analysis(tuple(cells), _account(tables), tables[0].options, kept)
 
 
 def _comparison(tables: Sequence[Comparison]) -> Comparison:
@@ -170,18 +172,27 @@ def _comparison(tables: Sequence[Comparison]) -> Comparison:
     return replace(tables[0], records=records)
 
 
-def _account(accounts: Sequence[Account]) -> Account:
+def _account(tables: Sequence[Analysis]) -> Account:
     """A subset, or a table that is not complete, can leave out other rows in each table."""
+    accounts = [table.account for table in tables]
+    codes = [[level.code for c in t.comparisons for level in c.study.levels] for t in tables]
 
     def mean(counts: Iterable[Any]) -> dict[Any, int]:
-        total = sum(map(Counter, map(dict, counts)), Counter[Any]())
-        return {key: math.ceil(count / len(accounts) - 0.5) or 1 for key, count in total.items()}
+        """Of each table's counts. Those by group are put under the first table's codes."""
+        total: Counter[Any] = Counter()
+        for own, each in zip(codes, map(dict, counts), strict=True):
+            same = dict(zip(own, codes[0], strict=True))
+            total.update(
+                {same.get(k, k): n for k, n in each.items() if k in same or k not in codes[0]}
+            )
+        return {key: round(n / len(tables)) for key, n in total.items() if round(n / len(tables))}
 
-    exclusions, every = [], [e for each in accounts for e in each.exclusions]
-    for reason, rows in mean({e.reason: e.rows} for e in every).items():
-        own = [e for e in every if e.reason == reason]
+    exclusions, by_reason = [], [{e.reason: e for e in each.exclusions} for each in accounts]
+    for reason, rows in mean({k: e.rows for k, e in each.items()} for each in by_reason).items():
+        own = [each.get(reason, Exclusion(0, reason)) for each in by_reason]
         columns, groups = mean(e.by_column for e in own), mean(e.by_group for e in own)
-        exclusions.append(Exclusion(rows, reason, tuple(columns.items()), own[0].asked_for, groups))
+        asked = all(e.asked_for for e in own)
+        exclusions.append(Exclusion(rows, reason, tuple(columns.items()), asked, groups))
     notices = {each: each for each in accounts[0].notices}
     for number, each in enumerate(accounts, 1):
         for text, kind in each.notices:

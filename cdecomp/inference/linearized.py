@@ -14,12 +14,7 @@ from ..formula.values import Array
 from .clusters import Clusters, cluster_inflation, has_few_clusters
 from .estimates import Estimates
 from .sandwich import covariance, degrees_of_freedom, influence
-from .small_sample import (
-    AMPLE_CARRIERS,
-    Steadiness,
-    carrying_rows,
-    has_thin_fit,
-)
+from .small_sample import AMPLE_CARRIERS, Steadiness, carrying_rows, has_thin_fit
 
 
 def point_estimates(values: Sequence[Traced], level: float) -> Estimates:
@@ -37,22 +32,22 @@ class Linearizer:
         self._recent: dict[tuple[int, bool], tuple[Traced, Array]] = {}
 
     def __call__(
-        self, values: Sequence[Traced], fits: Iterable[Fit], corrected: bool | None = None
+        self, values: Sequence[Traced], fits: Iterable[Fit], like: Estimates | None = None
     ) -> tuple[Estimates, Array]:
-        """Also give the influences. The values depend on `fits`. `corrected` repeats a decision."""
+        """Also give the influences. The values depend on `fits`, and may extend those of `like`."""
         study = self._run.study
-        corrected = self._run.plan.control.small_sample if corrected is None else corrected
+        corrected = like.corrected if like else self._run.plan.control.small_sample
         if study.design.replication is not None:
             corrected = False
         elif corrected is None:
             corrected = has_thin_fit(fits) or self._unsteady(values)
         rows, steadiness, clusters = self._influences(values, corrected), None, None
         if corrected:
-            rows *= cluster_inflation(study, rows)
+            rows *= cluster_inflation(study, rows[: len(like.values) if like else None])
             steadiness = Steadiness.of(study, rows)
         if study.design.replication is not None:
             clusters = Clusters.of(replace(study, psu=study.design.replication.clusters), rows)
-        elif corrected and study.design.cluster is not None:
+        elif study.design.cluster is not None:
             clusters = Clusters.of(study, rows)
         points, spread = point_estimates(values, self._level), covariance(study, rows)
         if points.splits is not None:

@@ -149,7 +149,7 @@ class _Work:
         traced = size + anp.dot(slopes, self.run.weights - study.weights)
         fits = fits_of(self.run, step_of(means, *self.cell.pair)).values()
         linearize = Linearizer(self.run, self.options.level)
-        return linearize([*means(self.run, *self.cell.pair), traced], fits, own.corrected)[0]
+        return linearize([*means(self.run, *self.cell.pair), traced], fits, own)[0]
 
     @cached_property
     def _rss(self) -> Array:

@@ -139,7 +139,7 @@ def test_weights_are_not_averaged_over_rows_that_do_not_correspond():
     data = sample(900)
     result = run([data, data.sort_values("g").reset_index(drop=True)])
     for show in (result.weights, result.influence):
-        with pytest.raises(CdecompError, match="rows of table 2 are not those of the first"):
+        with pytest.raises(CdecompError, match="rows of table 2 are not those of the one before"):
             show()
 
 
@@ -161,3 +161,12 @@ def test_a_fits_rows_and_shrinkage_do_not_depend_on_the_order_of_the_tables():
     for result in results:
         assert result.models["group_ay"].n == 510 and "were shrunk" in text(result.summary())
     pd.testing.assert_frame_equal(*(result.diagnostics().models for result in results))
+
+
+def test_rows_left_out_keep_their_group_whatever_its_code():
+    data = sample(900).assign(g=lambda d: d["g"].map({0: "W", 1: "B"}))
+    data.loc[data.index[data["g"] == "B"][:100], "n"] = np.nan
+    tables = [data.assign(g=pd.Categorical(data["g"], list(order))) for order in ("BW", "WB")]
+    with quiet():
+        result = run(tables, disadvantaged="B", advantaged="W")
+    assert "by group, 100 with g = B" in text(result.summary())

@@ -105,3 +105,17 @@ def test_replicate_weights_show_the_clusters(clinics, alarm):
     design = {"cluster": None, "weights": "w", "replicate_weights": Replicates(r"^r\d", "JK1")}
     with quiet():
         assert alarmed(decompose(data, **CALL | design).problems) == alarm
+
+
+def test_a_bound_with_no_confounding_is_the_results_own_interval():
+    result = decompose(offered(3), **CALL)
+    found = (
+        result.sensitivity(r2_outcome=0, r2_intervention=0).tidy().query("quantity == 'reduction'")
+    )
+    limits = [result.reduction.conf_low, result.reduction.conf_high]
+    np.testing.assert_allclose(found[["conf_low", "conf_high"]].iloc[0], limits)
+
+
+def test_the_alarm_does_not_need_the_correction():
+    with quiet():
+        assert alarmed(decompose(offered(1), control=Control(small_sample=False), **CALL).problems)
