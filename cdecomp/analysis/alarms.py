@@ -19,7 +19,7 @@ from ..study.study import Study
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
 # Resampling needs more clusters, since it has no degrees of freedom, or keeps the design's.
-FEWEST_CLUSTERS, FOR_BOOTSTRAP, FOR_REPLICATES = 2.0, 10.0, 6.0
+FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2.0, 10.0
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
 
 
@@ -68,9 +68,9 @@ def cluster_alarms(
     name = min(counts, key=counts.__getitem__)
     least, remedy = FEWEST_CLUSTERS, "Report it as a finding about those clusters alone."
     if counts[name] >= least and options.method == "bootstrap":
-        least, remedy = FOR_BOOTSTRAP, "Use inference='sandwich', which allows for that."
+        least, remedy = FEWEST_RESAMPLED, "Use inference='sandwich', which allows for that."
     elif counts[name] >= least and options.resampled:
-        least = min(FOR_REPLICATES, estimates.df / 2)
+        least = min(FEWEST_RESAMPLED, estimates.df / 2)
         remedy = "If the file has PSUs, pass cluster= and strata= instead."
     if counts[name] < least:
         facts = {"count": counts[name]}

@@ -15,7 +15,7 @@ from ..data.rows import Account, Exclusion
 from ..diagnostics.check import Histogram
 from ..diagnostics.findings import ALARMS, OF_FITS, Finding, Findings
 from ..diagnostics.usage import Usage
-from ..errors import DataError, listing
+from ..errors import DataError, Notice, listing
 from ..inference.estimates import Estimates
 from ..inference.pooling import Pooled
 from .cells import Analysis, Comparison
@@ -44,8 +44,19 @@ def over_tables(
     return (how or pool)(found) if found else compute(analysis)
 
 
-def by_row(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
-    """Like `over_tables`, for what is averaged row by row, so that the rows must correspond."""
+def by_row(
+    analysis: Analysis, compute: Callable[[Analysis], pd.DataFrame], factors: tuple[str, ...] = ()
+) -> pd.DataFrame:
+    """Like `over_tables`, for what is averaged row by row, so that the rows must correspond.
+
+    A row that a table leaves out is zero there, but for the columns that are named as `factors`.
+    """
+
+    def mean(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        rows = pd.concat([frame.reset_index(drop=True) for frame in frames]).groupby(level=0)
+        whole = [not str(name).startswith(factors) for name in rows.obj]
+        counts = np.where(whole, len(frames), rows.count())
+        return (rows.sum(min_count=1) / counts).set_axis(frames[0].index)
 
     def columns(table: Analysis) -> pd.DataFrame:
         study = table.study
@@ -61,7 +72,7 @@ def by_row(analysis: Analysis, compute: Callable[[Analysis], _T]) -> _T:
                 f"data: the rows of table {number} are not those of the one before, in its order, "
                 "so they cannot be averaged one by one. Sort every table by the same ID."
             )
-    return over_tables(analysis, compute)
+    return over_tables(analysis, compute, mean)
 
 
 def _shuffled(one: pd.Series, other: pd.Series) -> bool:
@@ -193,11 +204,13 @@ def _account(tables: Sequence[Analysis]) -> Account:
         columns, groups = mean(e.by_column for e in own), mean(e.by_group for e in own)
         asked = all(e.asked_for for e in own)
         exclusions.append(Exclusion(rows, reason, tuple(columns.items()), asked, groups))
-    notices = {each: each for each in accounts[0].notices}
+    notices: dict[Notice, Notice] = {}
     for number, each in enumerate(accounts, 1):
         for text, kind in each.notices:
-            if not any(shown and kind is other for shown, other in notices):
-                notices[text, kind] = text and f"In table {number}: {text}", kind
+            if all((text, kind) in other.notices for other in accounts):
+                notices[text, kind] = text, kind
+            elif text:
+                notices.setdefault(("differing", kind), (f"In table {number}: {text}", kind))
     missing = {
         name: mean(each.missing.get(name, {}) for each in accounts)
         for name in merged([each.missing for each in accounts])

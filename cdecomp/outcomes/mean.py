@@ -16,6 +16,7 @@ from ..formula.values import Array
 from .responses import Reader, Responses
 
 Namer = Callable[[Any], str]
+_SKEWED = 1.5
 
 
 class Mark(NamedTuple):
@@ -125,8 +126,8 @@ class Outcome:
         y = responses[self.name]
         if ends := self._two_values(y):
             return [y == end for end in ends]
-        if (above := _above_heap(y)) is not None:
-            return [np.abs(above) > 0]
+        if (above := _above_floor(y)) is not None:
+            return [np.nan_to_num(above) * np.nansum(above) / np.nansum(above**2)]
         return whole_counts(y) if self.family == "poisson" else []
 
     def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
@@ -134,7 +135,7 @@ class Outcome:
         if ends := self._two_values(responses[self.name]):
             return sum(ends) - 2 * y, 1
         # What an event adds: one, if they are counted singly.
-        above = _above_heap(responses[self.name])
+        above = _above_floor(responses[self.name])
         return np.full(len(y), 1.0 if above is None else np.nansum(above**2) / np.nansum(above)), 0
 
     def _two_values(self, y: Array) -> list[float]:
@@ -195,10 +196,15 @@ class Outcome:
         return self.per(name) or ("percentage points" if self.binary else "")
 
 
-def _above_heap(y: Array) -> Array | None:
-    """Measure an outcome from an end that many rows share, as costs and counts share zero."""
-    end = max((np.nanmin(y), np.nanmax(y)), key=lambda end: np.sum(y == end))
-    return y - end if 1 / 4 <= np.sum(y == end) / np.sum(~np.isnan(y)) < 1 else None
+def _above_floor(y: Array) -> Array | None:
+    """Measure an outcome from an end that many rows share or crowd, as costs do zero."""
+    own = y[~np.isnan(y)]
+    low, high, centred = own.min(), own.max(), own - own.mean()
+    end = max((low, high), key=lambda end: np.sum(own == end))
+    if 1 / 4 <= np.mean(own == end) < 1:
+        return y - end
+    third = np.mean(centred**3)
+    return y - (low if third > 0 else high) if abs(third) > _SKEWED * own.std() ** 3 else None
 
 
 def whole_counts(y: Array) -> list[Array]:

@@ -21,6 +21,8 @@ from ..formula.values import Array
 from ..learners.weights import learned_weights
 from .bracket_names import bracketed
 
+FACTORS = ("standardizing", "interventional", "censoring")
+
 
 def row_weights(analysis: Analysis) -> pd.DataFrame:
     """Name each column by its kind, adding in brackets whatever tells it from its fellows."""
@@ -38,7 +40,7 @@ def row_weights(analysis: Analysis) -> pd.DataFrame:
                 for kind, tags, values in _weights_of(run, cell):
                     full = np.full(len(analysis.account.index), np.nan)
                     # A row of a table of counts has the weight of all its people.
-                    whole = kind in ("observed", "counterfactual", "sampling")
+                    whole = kind not in FACTORS
                     full[study.positions] = values * (
                         np.bincount(study.positions)[study.positions] if whole else 1
                     )

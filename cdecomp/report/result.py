@@ -17,7 +17,7 @@ from ..postestimation import tidy
 from ..postestimation.bounds import bound
 from ..postestimation.intervention import intervention_disparity
 from ..postestimation.parts import four_parts
-from ..postestimation.row_weights import row_weights
+from ..postestimation.row_weights import FACTORS, row_weights
 from ..postestimation.selection import only_cell, selected
 from .diagnostics import Diagnostics
 from .models import Model, Models
@@ -323,7 +323,7 @@ class Result:
             Indexed like the data, with NaN for a row that was not analysed. Where a column
             differs by group, outcome or strategy, each version is named in brackets.
         """
-        return by_row(self._analysis, row_weights)
+        return by_row(self._analysis, row_weights, FACTORS)
 
     def influence(self, of: str = "data") -> pd.DataFrame:
         """Give each row's influence: its weight times each estimate's derivative in that weight.

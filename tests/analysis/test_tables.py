@@ -170,3 +170,14 @@ def test_rows_left_out_keep_their_group_whatever_its_code():
     with quiet():
         result = run(tables, disadvantaged="B", advantaged="W")
     assert "by group, 100 with g = B" in text(result.summary())
+
+
+def test_a_row_that_one_table_leaves_out_weighs_nothing_there():
+    data = sample(900)
+    tables = [data.assign(level=data.index % k) for k in (2, 3)]
+    pooled, *each = (run(own, subset="level > 0").weights() for own in (tables, *tables))
+    analysed = data.index % 6 > 0
+    assert (pooled["observed"].notna() == analysed).all()
+    expected = sum(own["counterfactual"].fillna(0) for own in each) / 2
+    np.testing.assert_allclose(pooled["counterfactual"][analysed], expected[analysed])
+    assert pooled["interventional"][2] == pytest.approx(each[1]["interventional"][2])

@@ -124,3 +124,15 @@ def test_repeating_each_persons_row_does_not_move_the_limit(times):
         found = decompose(data, cluster="person", **EVERYONE).mean_counterfactual
     square = stats.t.ppf(0.975, 39) ** 2
     assert found.conf_high == pytest.approx(square / (40 + square), rel=1e-3)
+
+
+def test_skewed_costs_among_few_treated_have_score_limits_too():
+    covered = []
+    for seed in range(100):
+        rng, g = np.random.default_rng(seed), np.arange(800) % 2
+        z = 1 * (np.arange(800) < np.where(g, 60, 400))
+        data = pd.DataFrame({"g": g, "z": z, "y": rng.lognormal(0, 1.2, 800)})
+        with quiet():
+            found = decompose(data, **EVERYONE).mean_counterfactual
+        covered.append(found.conf_low < np.exp(0.72) < found.conf_high)
+    assert np.mean(covered) >= 0.93
