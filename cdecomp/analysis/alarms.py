@@ -11,7 +11,7 @@ from ..data.groups import GROUP_NAMES
 from ..diagnostics.findings import Finding
 from ..errors import counted
 from ..formula.values import Array
-from ..inference.estimates import MEANS, Contrast, Estimates, quantities
+from ..inference.estimates import MEANS, Contrast, Estimates
 from ..inference.options import Options
 from ..study.roles import A, N, Z
 from ..study.study import Study
@@ -40,12 +40,17 @@ def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Finding]:
 
 
 def influence_alarms(
-    study: Study, outcome: str, influences: Array, labels: Any, by_weight: bool
+    study: Study,
+    outcome: str,
+    influences: Array,
+    contrasts: Mapping[str, Contrast],
+    labels: Any,
+    by_weight: bool,
 ) -> Iterator[Finding]:
     """`labels` is the user's index. `by_weight` says whether weights may be at fault."""
     rows = influences[:, : study.rows]
-    for name, quantity in (("reduction", "reduction"), ("observed disparity", "observed")):
-        squares = quantities(len(rows))[quantity].value(rows) ** 2
+    for name, contrast in contrasts.items():
+        squares = contrast.value(rows) ** 2
         # A contrast that is zero but for rounding has no variance to carry.
         if not squares.sum() > 1e-12 * (rows**2).sum():
             continue
@@ -73,7 +78,7 @@ def cluster_alarms(
         least = min(FEWEST_RESAMPLED, estimates.df / 2)
         remedy = "If the file has PSUs, pass cluster= and strata= instead."
     if counts[name] < least:
-        facts = {"count": counts[name]}
+        facts = {"count": np.floor(10 * counts[name]) / 10}
         yield Finding("clusters", term=name, size=1 / counts[name], remedy=remedy, facts=facts)
 
 

@@ -31,6 +31,8 @@ from .learning import split_alarms, trained_in
 from .unmatched import unmatched_alarms
 from .weight_alarms import weight_alarms
 
+_WATCHED = ("reduction", "observed disparity")
+
 
 def fit_plans(
     plans: Sequence[Plan], estimators: Sequence[Estimator], index: Any, options: Options
@@ -85,7 +87,8 @@ def _estimated(
     if linearize is not None:
         estimates, rows = linearize(values, fits_of(run, step).values())
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
-        found = found or list(influence_alarms(study, name, rows, index, bool(usage.weights)))
+        watched = {shown: estimates.quantities[shown.split()[0]] for shown in _WATCHED}
+        found = found or [*influence_alarms(study, name, rows, watched, index, bool(usage.weights))]
         found += unmatched_alarms(run, step)
         gaps = {name: estimates.quantities[name] for name in GAPS}
         found += cluster_alarms(estimates, gaps, options)

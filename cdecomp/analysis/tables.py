@@ -26,7 +26,7 @@ _T = TypeVar("_T")
 _BY_MAJORITY = ("density", "disagreement", "influence")
 _SAME_LEVELS = (
     "Give each factor the same levels in the same order, with a common one first. Merge rare "
-    "levels, and leave out terms that repeat others."
+    "levels, give cut() fixed breaks, and leave out terms that repeat others."
 )
 
 
@@ -88,6 +88,12 @@ def agreed(facts: Sequence[dict[str, _T]], remedy: str = _SAME_LEVELS) -> dict[s
                 f"but {other.get(name) or 'none'} in table {number}. {remedy}"
             )
     return facts[0]
+
+
+def unshared(analysis: Analysis, compute: Callable[[Analysis], Iterable[_T]]) -> set[_T]:
+    """What some tables have, but not all."""
+    counts = Counter(each for table in analysis.tables for each in set(compute(table)))
+    return {each for each, count in counts.items() if count < len(analysis.tables)}
 
 
 def merged(lists: Sequence[Iterable[Any]]) -> list[Any]:

@@ -131,10 +131,10 @@ def _cells(study: Study, otherwise: Array | int = 0) -> Array:
 
 def _may_be_few(study: Study, outcome: str) -> bool:
     """Count the events, and their absences, in each group and at each level of Z."""
-    if not (sides := study.outcomes[outcome].events(study.responses)):
-        return False
     cells = _cells(study)
-    present = np.bincount(cells) > 0
-    return any(
-        np.bincount(cells, side * study.counted)[present].min() < _SURELY_AMPLE for side in sides
-    )
+    for rows in (study.group == 0, study.group == 1):
+        present = np.bincount(cells[rows]) > 0
+        for side in study.outcomes[outcome].events(study.responses, rows):
+            if np.bincount(cells[rows], side * study.counted[rows])[present].min() < _SURELY_AMPLE:
+                return True
+    return False

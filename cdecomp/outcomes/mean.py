@@ -121,22 +121,21 @@ class Outcome:
     def must_be_zero(self, y: Array) -> bool:
         return not np.nan_to_num(y).any()
 
-    def events(self, responses: Responses) -> list[Array]:
-        """Each row's count of each thing that may be rare."""
-        y = responses[self.name]
-        if ends := self._two_values(y):
+    def events(self, responses: Responses, rows: Array) -> list[Array]:
+        """Each of one group's `rows`' count of each thing that may be rare."""
+        y = responses[self.name][rows]
+        if ends := self._two_values(responses[self.name]):
             return [y == end for end in ends]
-        if (above := _above_floor(y)) is not None:
-            return [np.nan_to_num(above) * np.nansum(above) / np.nansum(above**2)]
+        if (above := _above_floor(y, responses[self.name])) is not None:
+            return [np.nan_to_num(y - above[0]) / above[1]]
         return whole_counts(y) if self.family == "poisson" else []
 
     def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
         """If a row's mean rises from y by d, its variance rises by a d - b d d. Give a and b."""
         if ends := self._two_values(responses[self.name]):
             return sum(ends) - 2 * y, 1
-        # What an event adds: one, if they are counted singly.
-        above = _above_floor(responses[self.name])
-        return np.full(len(y), 1.0 if above is None else np.nansum(above**2) / np.nansum(above)), 0
+        above = _above_floor(y, responses[self.name])
+        return np.full(len(y), above[1] if above else len(self.events(responses, rows))), 0
 
     def _two_values(self, y: Array) -> list[float]:
         found = [0.0, 1.0] if self.binary else np.unique(y[~np.isnan(y)])[:3].tolist()
@@ -196,15 +195,19 @@ class Outcome:
         return self.per(name) or ("percentage points" if self.binary else "")
 
 
-def _above_floor(y: Array) -> Array | None:
-    """Measure an outcome from an end that many rows share or crowd, as costs do zero."""
-    own = y[~np.isnan(y)]
-    low, high, centred = own.min(), own.max(), own - own.mean()
-    end = max((low, high), key=lambda end: np.sum(own == end))
-    if 1 / 4 <= np.mean(own == end) < 1:
-        return y - end
-    third = np.mean(centred**3)
-    return y - (low if third > 0 else high) if abs(third) > _SKEWED * own.std() ** 3 else None
+def _above_floor(y: Array, both: Array) -> tuple[float, float] | None:
+    """An end that many of a group share or crowd, as costs do zero, and what an event adds to it.
+
+    A group with one value shows neither, so then `both` groups are looked at.
+    """
+    y = y if np.nanmin(y) < np.nanmax(y) else both
+    y = y[~np.isnan(y)]
+    end, third = max((y.min(), y.max()), key=lambda v: np.sum(y == v)), np.mean((y - y.mean()) ** 3)
+    if not 1 / 4 <= np.mean(y == end) < 1:
+        if not np.ptp(y) or abs(third) <= _SKEWED * y.std() ** 3:
+            return None
+        end = y.min() if third > 0 else y.max()
+    return end, np.sum((y - end) ** 2) / np.sum(y - end)
 
 
 def whole_counts(y: Array) -> list[Array]:

@@ -102,7 +102,7 @@ class Quantile(Outcome):
         alone = share > 0.1 and order[-1] > 5 * order[-2:][0]
         return (value, share) if alone and abs(value - estimate) < 3 * self.bandwidth else None
 
-    def events(self, responses: Responses) -> list[Array]:
+    def events(self, responses: Responses, rows: Array) -> list[Array]:
         return []
 
     def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:

@@ -41,8 +41,8 @@ class Rate(Outcome):
     def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
         return super().predictors(responses) | {(3, ""): np.log(_time(responses))}
 
-    def events(self, responses: Responses) -> list[Array]:
-        return whole_counts(responses[self.name] * _time(responses))
+    def events(self, responses: Responses, rows: Array) -> list[Array]:
+        return [each[rows] for each in whole_counts(responses[self.name] * _time(responses))]
 
     def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
         return 1 / _time(responses)[rows], 0

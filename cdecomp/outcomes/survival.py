@@ -179,8 +179,8 @@ class Survival(Outcome):
     def must_be_zero(self, y: Array) -> bool:
         return self.measure != "rmst" and super().must_be_zero(y)
 
-    def events(self, responses: Responses) -> list[Array]:
-        return [responses[self.name] > 0, responses[self.name] == 0]
+    def events(self, responses: Responses, rows: Array) -> list[Array]:
+        return [responses[self.name][rows] > 0, responses[self.name][rows] == 0]
 
     def variance(self, y: Array, responses: Responses, rows: Array) -> tuple[Array, float]:
         y, sign = (self.horizon - y, -1) if self.measure == "rmst" else (y, 1)

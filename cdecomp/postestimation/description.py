@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.cells import Analysis
-from ..analysis.tables import over_tables
+from ..analysis.tables import over_tables, unshared
 from ..data.groups import Level
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
@@ -56,27 +56,37 @@ def levels_of(analysis: Analysis) -> list[Level]:
 
 
 def describe(analysis: Analysis) -> list[Line]:
+    """A number whose breaks differ between completed tables is described as a number."""
+
+    def breaks(table: Analysis) -> list[tuple[str, tuple[str, ...]]]:
+        atoms = table.study.roles.atoms(*table.study.roles.terms)
+        cuts = (atom for atom in atoms if any(node.value == "cut" for node in atom.walk()))
+        return [(name, table.study.frame[atom].levels) for atom in cuts for name in atom.variables]
+
+    unsteady = {name for name, _ in unshared(analysis, breaks)}
+
     def numbers(table: Analysis) -> dict[tuple[str, str, str | None], Array]:
-        return dict(_describe(table))
+        return dict(_describe(table, unsteady))
 
     return [Line(*key, *values) for key, values in over_tables(analysis, numbers).items()]
 
 
-def _describe(analysis: Analysis) -> Iterator[_Numbers]:
+def _describe(analysis: Analysis, unsteady: set[str]) -> Iterator[_Numbers]:
     sides = sides_of(analysis)
     for outcome in analysis.outcomes:
         for own in zip(*(outcome.described(study.responses) for study, _ in sides), strict=True):
             yield _line(sides, OUTCOME, own[0][0], own[0][1], [values for *_, values in own])
     for role in (Z, AY, AZ, N):
         for name in analysis.study.roles.variables(role):
-            yield from _lines(sides, role, name, [_as_analysed(study, name) for study, _ in sides])
+            columns = [_as_analysed(study, name, name in unsteady) for study, _ in sides]
+            yield from _lines(sides, role, name, columns)
 
 
-def _as_analysed(study: Study, name: str) -> Vector:
+def _as_analysed(study: Study, name: str, raw: bool) -> Vector:
     """A number that the formulas see only as a factor is described by its categories."""
     atom, *others = plain_atoms(study, name)
     alone = not others and atom.variables == (name,) and study.frame[atom].values.ndim == 1
-    return study.frame[atom] if alone else study.frame.columns[name]
+    return study.frame[atom] if alone and not raw else study.frame.columns[name]
 
 
 def _lines(

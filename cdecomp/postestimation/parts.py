@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.alarms import cluster_alarms
+from ..analysis.alarms import cluster_alarms, influence_alarms
 from ..analysis.cells import Analysis, Cell
 from ..analysis.forced import forced_selection
 from ..analysis.tables import agreed, over_tables
@@ -21,6 +21,7 @@ from ..engine.health import record
 from ..engine.plan import Run
 from ..errors import CdecompError, listing
 from ..estimators.recipes import means_under
+from ..formula.values import Array
 from ..inference.estimates import Estimates, combination
 from ..inference.few_events import few_events
 from ..inference.resampling import Task
@@ -70,10 +71,14 @@ def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:
         arms, cells[cell] = _arms(cell, baseline), replace(cell, findings=Findings())
         tasks[cell.task(partial(means_under, *cell.pair, arms))] = cell, arms
 
-    def inspect(run: Run, task: Task, estimates: Estimates) -> Estimates:
+    def inspect(run: Run, task: Task, estimates: Estimates, rows: Array | None) -> Estimates:
         cell, arms = tasks[task]
         records = [record(key, fit) for key, fit in fits_of(run, task.step).items() if key.arm]
-        cells[cell].note([*weight_alarms(run, task.step), *fit_findings(records)])
+        alarms = list(weight_alarms(run, task.step))
+        if not alarms and rows is not None:
+            parts, index = {f"{k} part": v for k, v in PARTS.items()}, analysis.account.index
+            alarms += influence_alarms(run.study, cell.outcome.name, rows, parts, index, False)
+        cells[cell].note([*alarms, *fit_findings(records)])
         cells[cell].note(cluster_alarms(estimates, PARTS, options))
         events = None if options.method == "none" else few_events(run, *cell.pair, arms)
         return replace(estimates, events=events)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import CdecompError, InferenceWarning, MissingDataWarning, Replicates
+from cdecomp import CdecompError, EstimateWarning, InferenceWarning, MissingDataWarning, Replicates
 from cdecomp.postestimation.description import describe
 from tests.helpers import quiet, run, sample, text
 
@@ -181,3 +181,19 @@ def test_a_row_that_one_table_leaves_out_weighs_nothing_there():
     expected = sum(own["counterfactual"].fillna(0) for own in each) / 2
     np.testing.assert_allclose(pooled["counterfactual"][analysed], expected[analysed])
     assert pooled["interventional"][2] == pytest.approx(each[1]["interventional"][2])
+
+
+def test_a_number_whose_breaks_differ_is_described_as_a_number():
+    data = sample(900)
+    result = run([data, data.assign(dose=data["dose"] + 1)], non_allowable="cut(dose, 3)")
+    (line,) = (each for each in describe(result._analysis) if each.variable == "dose")
+    np.testing.assert_allclose(line.means[::-1], data.groupby("g")["dose"].mean() + 0.5)
+
+
+def test_parts_warn_of_a_row_that_carries_one():
+    data = sample(2000)
+    data.loc[data.query("g == 0 and z == 0").index[0], "y"] += 300
+    with quiet():
+        result = run(data)
+    with pytest.warns(EstimateWarning, match=r"In parts\(\).*one row .* part's variance"):
+        result.parts()

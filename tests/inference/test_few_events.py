@@ -9,7 +9,7 @@ from statsmodels.stats.proportion import proportion_confint
 from statsmodels.stats.rates import confint_poisson
 
 from cdecomp import Control, Learners, decompose
-from tests.helpers import quiet, text
+from tests.helpers import quiet, run, sample, text
 
 BARE = {"outcome": "y", "group": "g", "intervention": "z"}
 EVERYONE = {"assign": {"z": 1}, **BARE}
@@ -136,3 +136,11 @@ def test_skewed_costs_among_few_treated_have_score_limits_too():
             found = decompose(data, **EVERYONE).mean_counterfactual
         covered.append(found.conf_low < np.exp(0.72) < found.conf_high)
     assert np.mean(covered) >= 0.93
+
+
+def test_the_other_groups_skew_does_not_move_a_reductions_limits():
+    data = sample(600)
+    odd = data.assign(y=data["y"] + 120 * (data.index == data.query("g == 0").index[0]))
+    with quiet():
+        first, second = (run(each, control=Control(small_sample=True)) for each in (data, odd))
+    assert vars(second.reduction) == pytest.approx(vars(first.reduction))
