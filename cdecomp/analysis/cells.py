@@ -88,7 +88,8 @@ class Cell:
                 f"{quantity} needs an intervention on both groups. Pass assign_to='both'."
             )
         contrast = estimates.quantities[quantity]
-        if not (study.outcomes[self.outcome.name].proportion and quantity in MEANS):
+        outcome = study.outcomes[self.outcome.name]
+        if not (outcome.proportion and quantity in MEANS):
             return Estimate(*estimates.interval(contrast))
         if study.design.cluster is None:
             # The logit scale already allows for rare events, so fewer df would do so twice.
@@ -96,11 +97,11 @@ class Cell:
         value, error, low, high = estimates.plain_interval(contrast)
         if np.isnan(low):
             return Estimate(value, error, low, high)
-        seen = (study.group == MEANS[quantity]) & ~np.isnan(study.responses[self.outcome.name])
+        seen = (study.group == MEANS[quantity]) & outcome.known(study.responses)
         rows = study.people[seen].mean() * kish(study.weights[: study.rows][seen])
         low, high = bounded(value, low, high, rows, (1 - estimates.level) / 2, estimates.symmetric)
-        if "counterfactual" in quantity:
-            # It can rest on a part of the group, whose events are fewer than the logit supposes.
+        if "counterfactual" in quantity or (outcome.fitted_family != outcome.family and error):
+            # It rests on a part of the group, whose events are fewer than the logit supposes.
             low, high = np.clip(estimates.widened(contrast, error, low, high), 0, 1).tolist()
         return Estimate(value, error, low, high)
 

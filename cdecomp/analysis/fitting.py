@@ -104,7 +104,7 @@ def _inspect(cells: Sequence[Cell], run: Run, compare: bool) -> None:
     wanted = {key for cell in cells for key in cell.usage.fits} - set(records)
     records.update({key: record(key, fits[key]) for key in wanted})
     for cell in cells:
-        cell.note(fit_findings(cell.records, cell.outcome.convergence_remedy))
+        cell.note(fit_findings(cell.records))
     sound = [cell for cell in cells if not cell.alarms]
     if compare and len(sound) > 1:
         estimates, labels = [c.estimates for c in sound], [c.estimator.label for c in sound]

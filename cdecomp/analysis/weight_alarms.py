@@ -11,8 +11,8 @@ from ..diagnostics.usage import follow_up_weight
 from ..engine.plan import Run, Step
 from ..engine.samples import GROUPS, ZERO, Place
 from ..estimators.artificial import mass, sample_at
+from ..estimators.follow_up import followed
 from ..estimators.recipes import counterfactual_measure, observed_measure
-from ..estimators.responses import censoring_model
 from ..estimators.weights import weighted
 from ..fitting.arrays import kish
 from ..fitting.gradients import plain
@@ -35,8 +35,8 @@ def weight_alarms(run: Run, step: Step) -> Iterator[Finding]:
     for each in run.nested(step):
         yield from (alarm._replace(arm=each.arm) for alarm in weight_alarms(each.run, each.step))
     yield from _learned(run, step)
-    for clock, place in run.calls(censoring_model, step):
-        _, values, complete = follow_up_weight(run, clock, place)
+    for outcome, place in run.calls(followed, step):
+        _, values, complete = follow_up_weight(run, outcome, place)
         sampling = plain(mass(run, place))[complete]
         weights = sampling * plain(values)[complete]
         remedy = "Choose an earlier time, at which more people are still followed."

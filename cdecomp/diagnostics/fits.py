@@ -13,10 +13,9 @@ from .findings import Finding
 ROWS_PER_COLUMN = 5
 
 
-def fit_findings(records: Sequence[FitRecord], remedy: str = "") -> Iterator[Finding]:
-    """`remedy` replaces the usual one for a fit that did not converge."""
+def fit_findings(records: Sequence[FitRecord]) -> Iterator[Finding]:
     if failed := dict.fromkeys(r.key.formula for r in records if not r.converged):
-        remedy = remedy or f"Simplify {listing(map(argument_for, failed), 3)}."
+        remedy = f"Simplify {listing(map(argument_for, failed), 3)}."
         yield Finding("convergence", listing(failed, 3), remedy=remedy)
     for name, shape in {r.key.variable: r.misshapen for r in records if r.misshapen}.items():
         remedy = "Use strategy='z-bridge' or 'n-bridge', which need no density."

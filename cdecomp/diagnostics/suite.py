@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from .weights import check_weights
 
 def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]:
     """Return the findings, by the name of their table."""
+    usage = replace(usage, followed=tuple(each for each in usage.followed if each[0] in outcomes))
     with np.errstate(all="ignore"):
         obstacle, fitting = _z_model_obstacle(run), cross_fitting(run.plan)
         if fitting is None:

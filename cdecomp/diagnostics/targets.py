@@ -99,7 +99,7 @@ def censoring_targets(run: Run, usage: Usage) -> Iterator[Target]:
     found: list[tuple[Place, Any, Traced, Any]] = [
         (p, p.observed, censoring_weight(run, p), None) for p in usage.censored
     ]
-    found += [(place, *follow_up_weight(run, clock, place)) for clock, place in usage.followed]
+    found += [(place, *follow_up_weight(run, name, place)) for name, place in usage.followed]
     for place, what, values, kept in found:
         name = f"w_C[{place.named(run.study).sample}, {what}]"
         target = place.whole if kept is None else place

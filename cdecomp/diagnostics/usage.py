@@ -10,8 +10,8 @@ from ..engine.fits import FitKey, fits_of
 from ..engine.plan import Run, Step
 from ..engine.samples import Place
 from ..estimators.artificial import mass
-from ..estimators.responses import censoring_model
-from ..estimators.weights import WEIGHTS, Weight, capped, censoring_weight, values_of
+from ..estimators.follow_up import followed
+from ..estimators.weights import WEIGHTS, Weight, censoring_weight, values_of
 from ..fitting.gradients import Traced, average
 from ..formula.values import Array
 
@@ -20,7 +20,7 @@ from ..formula.values import Array
 class Usage:
     """`censored` lists the samples that carry a weight for missing outcomes.
 
-    `followed` holds the arguments of each Cox model of censoring.
+    `followed` holds each survival outcome and sample in which censoring is made up for.
     """
 
     fits: tuple[FitKey, ...] = ()
@@ -34,7 +34,7 @@ class Usage:
             tuple(fits_of(run, step)),
             tuple(weight for (weight,) in run.calls(values_of, step)),
             tuple(place for (place,) in run.calls(censoring_weight, step)),
-            tuple(run.calls(censoring_model, step)),
+            tuple(run.calls(followed, step)),
         )
 
     @classmethod
@@ -56,11 +56,10 @@ class Usage:
         return [weight for weight in self.weights if weight.interventional]
 
 
-def follow_up_weight(run: Run, clock: Any, place: Place) -> tuple[str, Traced, Array]:
-    """A Cox model's weight: its clock's name, its values, and the rows where they average one."""
-    fit = censoring_model(run, clock, place)
-    values = capped(run, fit.inverse) * average(fit.complete * 1.0, mass(run, place))
-    return fit.key.outcome, values, fit.complete
+def follow_up_weight(run: Run, outcome: str, place: Place) -> tuple[str, Traced, Array]:
+    """A censoring weight's name, its values, and the rows where they average one."""
+    own = followed(run, outcome, place)
+    return outcome, own.inverse * average(own.complete * 1.0, mass(run, place)), own.complete
 
 
 def formulas_behind(run: Run, step: Step) -> list[str]:

@@ -74,6 +74,9 @@ class Fit:
     gives its `sampling` weights. `prior` is set on a fit that was shrunk toward another.
     """
 
+    # The names of a hazard's periods, each of which has its own coefficients.
+    periods: tuple[str, ...] = ()
+
     def __init__(
         self,
         run: Run,

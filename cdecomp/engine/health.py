@@ -86,7 +86,7 @@ def _record(key: FitKey, fit: Fit) -> FitRecord:
     aliased = np.sort(matrix.aliased)
     counts = [len(sample.rows) for sample in fit.samples.values()]
     sides = [n for place, n in zip(fit.samples, counts, strict=True) if place != STANDARD]
-    levels: tuple[str, ...] = ()
+    levels = fit.periods
     if fit.family == "multinomial":
         (sample,) = fit.samples.values()
         found = np.unique(sample.spread(study.variables[key.variable].values))
@@ -126,7 +126,8 @@ def _response(fit: Fit) -> str:
     if key.formula in DENSITIES:
         return key.variable
     if fit.family == "cox":
-        return f"censored in {key.outcome}"
+        ending = {"censoring_time": "censored", "event_time": key.estimator or "event"}
+        return f"{ending.get(key.name, 'other causes')} in {key.outcome}"
     if key.name == "censoring":
         return f"!is.na({key.outcome})"
     if key.outcome:
@@ -166,7 +167,7 @@ def separated(fit: Fit) -> Array:
     """Mark the columns whose coefficients are infinite."""
     solution, matrix = fit.solution, fit.matrix
     none = np.zeros(len(matrix.norms), dtype=bool)
-    if fit.family in ("gaussian", "cox") or _fits_predictions(fit.key):
+    if fit.family in ("gaussian", "cox", "quasibinomial") or _fits_predictions(fit.key):
         return none
     if not solution.flat.size and np.trace(solution.inverse) * _EXTREME < 1:
         return none

@@ -97,10 +97,10 @@ class Plan:
         """The rows of a group that have an outcome. Outcomes with the same gaps share a place."""
 
         def find() -> Place:
-            study, rows = self.study, self.study.group == g
-            gaps = {name: np.isnan(values[rows]) for name, values in study.responses.items()}
-            first = next(name for name in gaps if np.array_equal(gaps[name], gaps[outcome]))
-            return GROUPS[g]._replace(observed=first if gaps[outcome].any() else None)
+            gaps = np.isnan(self.study.responses[outcome][self.study.group == g])
+            firsts: dict[bytes, str] = self.part(("gaps", g), dict)
+            first = firsts.setdefault(np.packbits(gaps).tobytes(), outcome)
+            return GROUPS[g]._replace(observed=first if gaps.any() else None)
 
         return self.part(("observed", g, outcome), find)
 

@@ -89,7 +89,9 @@ def measure(run: Run, outcome: str, g: int, which: str, mean: Callable[[str], Tr
             run.derive(name, Derived(outcome, family_of(run, outcome), values))
         return mean(outcome if values is None else name)
 
-    return study.outcomes[base].estimate(mean_of, study.responses[base], study.group == g)
+    return study.outcomes[base].estimate(
+        mean_of, study.responses[base], study.counted * (study.group == g)
+    )
 
 
 def means_of(pairs: Sequence[tuple[str, Estimator]], run: Run) -> list[Traced]:

@@ -62,6 +62,25 @@ class Binomial(Family):
         return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
 
 
+class Quasibinomial(Binomial):
+    """The logistic curve, continued as a line beyond its ends so that any mean can be fitted."""
+
+    _END = 1e-4
+    _EDGE, _SLOPE = float(np.log(1 / _END - 1)), _END * (1 - _END)
+
+    def mean(self, eta: Array) -> Array:
+        inside = np.clip(eta, -self._EDGE, self._EDGE)
+        return super().mean(inside) + self._SLOPE * (eta - inside)
+
+    def variance(self, mean: Array) -> Array:
+        return np.maximum(mean * (1 - mean), self._SLOPE)
+
+    def cumulant(self, eta: Array) -> Array:
+        inside = np.clip(eta, -self._EDGE, self._EDGE)
+        level = super().mean(inside) + self._SLOPE * (eta - inside) / 2
+        return super().cumulant(inside) + level * (eta - inside)
+
+
 class Poisson(Family):
     linear = False
 
@@ -113,6 +132,7 @@ class Multinomial(Family):
 FAMILIES = {
     "gaussian": Family(),
     "binomial": Binomial(),
+    "quasibinomial": Quasibinomial(),
     "poisson": Poisson(),
     "multinomial": Multinomial(),
 }

@@ -28,7 +28,7 @@ _MISSING_MARKS = {".", "nan", "NaN", "<NA>", "#N/A", "#NULL!", "#VALUE!", "#DIV/
 _SAS_ZERO = 16.0**-65
 _FEW_CATEGORIES = 10
 _NUMBERS = (numbers.Real, decimal.Decimal)
-_TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
+_TIMES = (datetime.date, datetime.time, pd.Period, np.datetime64)
 
 
 class LabelError(DataError):
@@ -81,6 +81,11 @@ def _from_objects(name: str, codes: Array, distinct: list[Any]) -> Vector:
 
 
 def _label(name: str, value: Any) -> str:
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        raise DataError(
+            f"Column `{name}` holds durations, such as {str(value)!r}. Make a number of it first, "
+            f"such as data[{name!r}] / pd.Timedelta(days=1)."
+        )
     if isinstance(value, _TIMES):
         raise DataError(_date_message(name, str(value)))
     if isinstance(value, bytes):

@@ -21,7 +21,7 @@ NULL = constant([])
 
 SURVIVAL_FORMS = (
     "As an outcome, write risk(Surv(time, status), 5) for the risk by time 5, with cause = 1 for "
-    "competing risks; rmst(Surv(time, status), 5); or time_lost(Surv(time, status), 5)."
+    "competing risks; 1 - risk(...); rmst(Surv(time, status), 5); or time_lost(...)."
 )
 _SPLINE = "Use a regression spline, such as ns(x, df = 4)."
 _UNSUPPORTED = {
@@ -30,8 +30,7 @@ _UNSUPPORTED = {
     "strata": "Pass strata= to decompose() for a design, or use factor().",
     "cluster": "Pass cluster= to decompose().",
     "Error": "Pass cluster= to decompose().",
-    "Surv": SURVIVAL_FORMS,
-    "survival::Surv": SURVIVAL_FORMS,
+    **dict.fromkeys(["Surv", "survival::Surv", "risk", "rmst", "time_lost"], SURVIVAL_FORMS),
     "cbind": "Give each column a term of its own.",
     **dict.fromkeys(["case_when", "switch", "recode"], "Nest ifelse(), or use cut() or factor()."),
     **dict.fromkeys(["rank", "ntile"], "Use cut(x, quantile(x), include.lowest = TRUE)."),

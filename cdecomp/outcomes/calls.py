@@ -22,11 +22,12 @@ def arguments_of(node: Node, names: Sequence[str], required: int) -> list[Node |
     return [given.get(name) for name in names]
 
 
-def positive_numbers(node: Node, what: str, high: float) -> list[float]:
+def positive_numbers(node: Node, what: str, high: float, or_zero: bool = False) -> list[float]:
     check_names(node, ())
     value = Evaluator()(node, {})
     numbers = value.values
-    if value.kind != "number" or not numbers.size or not ((numbers > 0) & (numbers < high)).all():
+    inside = ((numbers > 0) | (or_zero & (numbers == 0) & numbers.any())) & (numbers < high)
+    if value.kind != "number" or not numbers.size or not inside.all():
         bounds = "above 0" if high == np.inf else f"between 0 and {high:g}"
         raise node.error(f"{what} must be numbers {bounds}.")
     return list(dict.fromkeys(float(f"{number:.12g}") for number in numbers))

@@ -88,13 +88,21 @@ class Outcome:
 
     # Estimating
 
-    def response(self, responses: Responses, rows: Array, weigh: Callable[[Any], Traced]) -> Traced:
-        """What is averaged over these rows. `weigh` gives a clock's weights for censoring."""
+    def response(self, responses: Responses, rows: Array, complete: Callable[[], Traced]) -> Traced:
+        """What is averaged over these rows. `complete` makes up for censoring."""
         return responses[self.name][rows]
 
-    def estimate(self, mean: Callable[[Array | None], Traced], y: Array, own: Array) -> Traced:
-        """Use an estimator of the `own` group's mean: of the response, or else of given values."""
+    def estimate(self, mean: Callable[[Array | None], Traced], y: Array, people: Array) -> Traced:
+        """Use an estimator of a group's mean: of the response, or else of given values.
+
+        `people` counts those of the group in each row.
+        """
         return mean(None)
+
+    @property
+    def fitted_family(self) -> str:
+        """The family of the estimator's own GLMs."""
+        return self.family
 
     @property
     def working_family(self) -> str:
@@ -104,10 +112,6 @@ class Outcome:
     @property
     def proportion(self) -> bool:
         return self.binary or self.family == "binomial"
-
-    @property
-    def convergence_remedy(self) -> str:
-        return ""
 
     def range(self, y: Array) -> tuple[float, float, float]:
         """The least and greatest estimates that make sense, and by how much one may pass them."""
@@ -120,6 +124,10 @@ class Outcome:
 
     def must_be_zero(self, y: Array) -> bool:
         return not np.nan_to_num(y).any()
+
+    def known(self, responses: Responses) -> Array:
+        """Whose outcome was seen."""
+        return ~np.isnan(responses[self.name])
 
     def events(self, responses: Responses, rows: Array) -> list[Array]:
         """Each of one group's `rows`' count of each thing that may be rare."""
@@ -176,8 +184,14 @@ class Outcome:
 
     @property
     def title(self) -> str:
-        name = f"{self.name} = {self.event}" if self.event else self.name
-        return f"{name} {self.per()}".rstrip()
+        return f"{self.named()} {self.per()}".rstrip()
+
+    def named(self, name: Namer = str) -> str:
+        """Its name, with its event if that has a label."""
+        return self.event_phrase(name) if self.event else name(self.name)
+
+    def event_phrase(self, name: Namer = str) -> str:
+        return f"{self.name} = {name(self.event)}"
 
     @property
     def percent(self) -> int:

@@ -8,25 +8,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.source import SourceTable
+from ..fitting.timeline import NEAR
 from ..formula.evaluate import Evaluator, check_defined, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 
 
 class FollowUp(NamedTuple):
-    """`time` is NaN where it or the status is missing. `limit` is the last horizon asked for."""
+    """`time` is NaN where it or the status is missing. The `status` is zero for the censored, and
+    otherwise one of the `causes`. `event` is the label of what counts, where it is not plain.
+    """
 
     time: Array
-    ended: Array
-    limit: float
+    status: Array
+    causes: dict[str, float]
+    event: str | None
 
     def take(self, rows: Array) -> FollowUp:
-        return FollowUp(self.time[rows], self.ended[rows], self.limit)
+        return self._replace(time=self.time[rows], status=self.status[rows])
 
-    @property
-    def lost(self) -> Array:
+    def ending(self, cause: str | None = None) -> Array:
+        """Whose follow-up ended in a cause, or in any."""
+        return self.status > 0 if cause is None else self.status == self.causes[cause]
+
+    def by(self, horizon: float, cause: str | None) -> Array:
+        return self.ending(cause) & (self.time <= horizon * (1 + NEAR))
+
+    def lost(self, horizon: float) -> Array:
         """Who was censored too soon for their outcome to be known."""
-        return ~self.ended & (self.time < self.limit)
+        return (self.status == 0) & (self.time < horizon * (1 - NEAR))
 
 
 class Responses(dict[str, Array]):

@@ -58,7 +58,7 @@ def _columns(analysis: Analysis, key: FitKey) -> list[str]:
         factors = {name: each for name, each in own.items() if each.labelled}
         return {
             **{f"The first level of `{k}`": c.label(c.distinct()[0]) for k, c in factors.items()},
-            f"The list of levels of `{key.variable}`": ", ".join(fit.levels),
+            f"The list of {key.name}'s levels or periods": ", ".join(fit.levels),
             f"What is aliased in {key.name}": ", ".join(fit.absorbed),
         }
 

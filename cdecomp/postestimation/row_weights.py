@@ -14,8 +14,8 @@ from ..engine.plan import Run
 from ..engine.samples import GROUPS
 from ..errors import CdecompError
 from ..estimators.artificial import sample_at, widen
+from ..estimators.follow_up import followed
 from ..estimators.recipes import w_zn
-from ..estimators.responses import censoring_model
 from ..estimators.weights import STANDARDIZING, capped, censoring_weight, values_of
 from ..formula.values import Array
 from ..learners.weights import learned_weights
@@ -90,24 +90,25 @@ def _weights_of(run: Run, cell: Cell) -> Iterator[tuple[str, tuple[str, ...], Ar
     sampling = study.weights[: study.rows] * study.weight_scale * (study.counted > 0)
     places, factors = [run.plan.observed(g, outcome) for g in (0, 1)], _factors(run, cell)
     standardizing, censoring = by_group(*factors.standardizing), by_group(*factors.censoring)
-    for clock, place in cell.usage.followed:
-        fit = censoring_model(run, clock, place)
-        censoring[sample_at(run, place).rows] *= fit.inverse * fit.complete
+    lost = np.ones(study.rows)
+    for name, place in cell.usage.followed:
+        own = followed(run, name, place)
+        lost[sample_at(run, place).rows] = own.inverse * own.complete
     # Outcomes share these columns unless some are missing or censored.
     incomplete = study.responses.follow_up or any(
         np.isnan(y).any() for y in study.responses.values()
     )
     gaps = (cell.outcome.source if incomplete else "",)
 
-    yield "observed", gaps, sampling * capped(run, standardizing * censoring)
+    yield "observed", gaps, sampling * lost * capped(run, standardizing * censoring)
     if factors.interventional is not None:
         tag, interventional = (factors.form,), by_group(1.0, factors.interventional)
         product = capped(run, standardizing * interventional * censoring)
-        yield "counterfactual", gaps + tag, sampling * product
+        yield "counterfactual", gaps + tag, sampling * lost * product
         yield "interventional", tag, interventional
     yield "standardizing", (), standardizing
     if cell.usage.followed or any(place.observed for place in places):
-        yield "censoring", gaps, censoring
+        yield "censoring", gaps, censoring * lost
     design = study.design
     if design.weights or design.counts or design.fpc or study.responses.exposure is not None:
         yield "sampling", (), sampling

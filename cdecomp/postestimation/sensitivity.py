@@ -158,7 +158,7 @@ class _Work:
     def _squared_residuals(self, terms: Terms) -> Array:
         run, outcome = self._untraced, self.cell.outcome
         y = plain(response(run, outcome.name, self.place))
-        family = "gaussian" if self.linear else outcome.family
+        family = "gaussian" if self.linear else outcome.fitted_family
         run.derive(IMPLIED, Derived(outcome.name, family, None))
         model, samples = model_of(run.plan, terms, "mu"), {self.place: self.sample}
         fit = Fit(run, FitKey("mu", "mu", IMPLIED), model, family, samples, self.masses, y)

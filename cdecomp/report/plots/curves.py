@@ -60,6 +60,7 @@ def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
                 times, low, high, color=colour, alpha=0.15, linewidth=0 if cells[1:] else 2
             )
         cause = "" if mark.cause is None else f", cause {name(mark.cause)}"
+        cause += f", event: {first.outcome.event_phrase(name)}" if first.outcome.event else ""
         panel.set_title(wrapped(f"{name(first.estimator.label)}{cause}", 50), fontsize=11)
         lines = [wrapped(name(mark.x), 50)]
         if analysis.options.method != "none":

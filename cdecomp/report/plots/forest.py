@@ -33,7 +33,7 @@ def forest(analysis: Analysis, quantities: Sequence[str], name: Namer, ax: Any) 
             panel.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
         notes = []
         if (units := outcome.units(name)) and quantities != ["percent_reduction"]:
-            event = outcome.binary and outcome.event
+            event = outcome.binary and not outcome.mark and outcome.event
             notes.append(f"{units} of {name(event)}" if event else units)
         if analysis.options.method != "none":
             notes.append(f"{100 * analysis.options.level:g}% CI")

@@ -122,7 +122,7 @@ def _observed_note(
     units = outcome.units(name, factor)
     unit = f", {'in ' * units.startswith('percentage')}{units}" if units else ""
     method = "" if outcome.is_mean else f" {method_note(analysis, outcome)}"
-    event = f" The event is {outcome.name} = {name(outcome.event)}." if outcome.event else ""
+    event = f" The event is {outcome.event_phrase(name)}." if outcome.event else ""
     return f"Observed disparity{unit}: {'; '.join(parts)}.{event}{method}"
 
 

@@ -62,7 +62,7 @@ def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
 def outcome_title(outcome: Outcome, name: Namer) -> str:
     """Name the event too, unless the user has given the outcome a label."""
     title = name(outcome.name)
-    return f"{title} = {name(outcome.event)}" if outcome.event and title == outcome.name else title
+    return outcome.named(name) if title == outcome.name else title
 
 
 def cell_title(analysis: Analysis, cell: Cell, name: Namer) -> str:

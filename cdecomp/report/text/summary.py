@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -227,7 +228,7 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
             cells, title = analysis.within(comparison, outcome), outcome.title
             if len(series := analysis.series_of(outcome)) > 1:
                 cells = [c for o in series for c in analysis.within(comparison, o)]
-                title = outcome.source
+                title = replace(outcome, name=outcome.source).title
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
             blocks += [Heading(f"Estimates for {title}{which}"), _estimates(cells)]
     phrase = interval_phrase(analysis)

@@ -1,0 +1,129 @@
+"""Read a follow-up time and its status as R's Surv does, and catch common miscodings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..data.source import check_finite
+from ..errors import CdecompWarning, DataError, counted, listing, quoted
+from ..formula.nodes import Node
+from ..formula.values import Array, Vector
+from .responses import FollowUp, Reader
+
+# Labels, and names of columns, that speak of having had no event, or of having died.
+_SPARED = re.compile(
+    r"^\W*(\d+\W*)?((still|is|assumed|presumed)\W?)?(alive|living|surviv(ed|or|ing)|censored|cnsr"
+    r"|lost|no|none|no\W?event|event\W?free)\b",
+    re.I,
+)
+_DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
+
+
+def read_follow_up(reader: Reader, nodes: tuple[Node, ...], by_cause: bool) -> FollowUp:
+    node, (time, *given) = nodes[0], map(reader.column, nodes)
+    if time.trusted().kind != "number":
+        raise node.error(f"the time must be a number, not {time.kind}.", DataError)
+    times = np.where(reader.rows, time.values, np.nan)
+    check_finite(node.text, times)
+    if (negative := times[times < 0]).size:
+        raise node.error(
+            f"the time is negative in {counted(negative.size, 'row')} "
+            f"({listing((f'{v:g}' for v in np.unique(negative)[:5]), 4)}). Correct those rows.",
+            DataError,
+        )
+    status = given[0].trusted() if given else Vector(np.ones(len(times)))
+    found = status.take(reader.rows).distinct()
+    codes = _codes(nodes[-1], status, found, by_cause)
+    causes = {status.label(code): code for code in found[found > 0]}
+    event = None
+    if not by_cause and (status.labelled or codes is not status.values):
+        event = " or ".join(status.levels[1:]) if status.labelled else "2"
+    doubts = [
+        *_gaps(nodes, times, codes, reader.rows),
+        *_doubts(nodes[-1], status, found, by_cause),
+    ]
+    reader.table.notices += [(text, CdecompWarning) for text in doubts if given]
+    return FollowUp(np.where(status.missing, np.nan, times), codes, causes, event)
+
+
+def _codes(node: Node, status: Vector, found: Array, by_cause: bool) -> Array:
+    """Make zero mean censored."""
+    shown = quoted(map(status.label, found[:9]))
+    if status.kind == "text":
+        labels = [status.label(code) for code in found]
+        event = max(labels[::-1], key=lambda t: (bool(_DIED.match(t)), not _SPARED.match(t)))
+        raise node.error(
+            f"the status is text ({shown}), so nothing says which value is censored. Write a "
+            f"test such as {node.text} == {event!r}, or factor({node.text}, "
+            "levels = c(...)) with the censored level first.",
+            DataError,
+        )
+    if status.kind != "number" or (by_cause and not (found < 0).any()):
+        return status.values
+    # A subset may have only the ones of a column that is coded 1/2.
+    whole = status.distinct()
+    if np.isin(found, (1, 2)).all() and 2 in whole and 0 not in whole:
+        return status.values - 1
+    if not np.isin(found, (0, 1)).all():
+        raise node.error(
+            f"the status has the values {shown}, but must be 0/1, 1/2, logical or a factor. For "
+            f"any event write a test, such as {node.text} > {max(whole[0], 0):g}. For competing "
+            "risks add cause = , and make 0 the censored value.",
+            DataError,
+        )
+    return status.values
+
+
+def _gaps(nodes: tuple[Node, ...], times: Array, codes: Array, rows: Array) -> Iterator[str]:
+    """Gaps are taken to be unrelated to the event, which they are not if they follow the status."""
+    time, status = nodes[0].text, nodes[-1].text
+    sides = {"censored rows": rows & (codes == 0), "events": rows & (codes > 0)}
+    if not sides["censored rows"].any() and (blank := int((np.isnan(codes) & (times > 0)).sum())):
+        yield (
+            f"`{status}` shows nobody as censored, but is missing in {counted(blank, 'row')} "
+            "with a time. If a blank means that there was no event, fill it in: the risk is now "
+            "that among people who had one."
+        )
+    if not all(side.any() for side in sides.values()):
+        return
+    shares = {name: np.isnan(times[side]).mean() for name, side in sides.items()}
+    (few, least), (many, most) = sorted(shares.items(), key=lambda pair: pair[1])
+    text = (
+        f"`{time}` is missing for {most:.0%} of the {many}, but {least:.0%} of the {few}, so "
+        "leaving those rows aside biases the risk. Give each its time: to the event, or to the "
+        "last contact."
+    )
+    if most == 1 > least:
+        raise DataError(text)
+    noise = np.sqrt(sum(most * (1 - least) / side.sum() for side in sides.values()))
+    if most - least > max(0.05, 3 * noise):
+        yield text
+
+
+def _doubts(node: Node, status: Vector, found: Array, by_cause: bool) -> Iterator[str]:
+    if by_cause and not status.labelled and found.size and 0 not in status.distinct():
+        yield (
+            f"With cause =, only 0 is censored, and `{node.text}` has only the values "
+            f"{listing(map(status.label, found))}, so nobody is. If {found[0]:g} means censored, "
+            f"write {node.text} - {found[0]:g}, and lower the cause by as much."
+        )
+    if not status.labelled:
+        if node.kind == "name" and _SPARED.match(node.value) and not by_cause:
+            yield (
+                f"`{node.text}` = {status.label(found.max(initial=1))} is taken as the event, "
+                f"though its name says otherwise. Write a test, such as {node.text} == 0."
+            )
+        return
+    first, others = status.levels[0], [status.label(code) for code in found[found > 0]]
+    # With a cause, an event such as being discharged alive may well be meant.
+    spared = [each for each in others if _SPARED.match(each)]
+    if _DIED.match(first) or (spared and not (by_cause and _SPARED.match(first))):
+        yield (
+            f"The first level of `{node.text}`, {first!r}, is taken as censored, so "
+            f"{quoted(spared or others)} counts as an event. Write the event as a test, such as "
+            f"{node.text} == {next((t for t in status.levels if t not in spared), first)!r}, or "
+            "put the censored level first."
+        )
