@@ -28,10 +28,9 @@ def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Finding]:
     low, high, slack = kind.range(y)
     names = (*GROUP_NAMES, "counterfactual", "counterfactual")
     for g, name, mean in zip(MEANS.values(), names, means, strict=False):
-        if heap := kind.heap(y[study.group == g], mean):
-            remedy = f"Analyse the proportion above {heap[0]:g}, or a quantile beyond it."
-            facts = {"value": heap[0], "whose": GROUP_NAMES[g]}
-            yield Finding("ties", size=heap[1], remedy=remedy, facts=facts)
+        for doubt in kind.doubts(y, study.counted * (study.group == g), mean):
+            facts = doubt.facts | {"whose": GROUP_NAMES[g]}
+            yield Finding(doubt.kind, size=doubt.size, remedy=doubt.remedy, facts=facts)
         if (beyond := max(low - mean, mean - high)) > slack:
             remedy = "A bridge with variant='pw' gives a weighted mean, which stays inside."
             facts = {"whose": name, "mean": mean, "low": low, "high": high}

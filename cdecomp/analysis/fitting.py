@@ -26,6 +26,7 @@ from ..inference.resampling import resample
 from ..progress import progress_bar, silent
 from .alarms import cluster_alarms, disagreements, influence_alarms, range_alarms
 from .cells import Cell, Comparison
+from .extrapolation import extrapolation_alarms
 from .forced import forced_alarms
 from .learning import split_alarms, trained_in
 from .unmatched import unmatched_alarms
@@ -93,6 +94,7 @@ def _estimated(
         gaps = {name: estimates.quantities[name] for name in GAPS}
         found += cluster_alarms(estimates, gaps, options)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
+    found += extrapolation_alarms(run, step, *cell.pair, study.assignment.arms)
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])
     return replace(cell, estimates=estimates, usage=usage)
 

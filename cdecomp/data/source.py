@@ -25,8 +25,12 @@ class SourceTable(Mapping[str, Vector]):
     """The table's columns, cleaned on first use, without its blank rows.
 
     `positions` says where each remaining row stands in the user's table. In a table of counts,
-    rows are repeated, and each stands for a number of `people`. `notices` gathers warnings.
+    rows are repeated, and each stands for a number of `people`. Those who are alike begin at one of
+    the `places` among their cell's people, whom `sizes` counts. `notices` gathers warnings.
     """
+
+    places: Array
+    sizes: Array
 
     def __init__(self, data: Any, argument: str = "data") -> None:
         self._frame = frame = open_frame(data, argument)
@@ -61,9 +65,10 @@ class SourceTable(Mapping[str, Vector]):
     def __len__(self) -> int:
         return len(self._known)
 
-    def repeated(self, times: Array, people: Array) -> SourceTable:
+    def repeated(self, rows: Array, people: Array, places: Array, sizes: Array) -> SourceTable:
         table = copy.copy(self)
-        table.positions, table.people = np.repeat(self.positions, times), people
+        table.positions, table.people = self.positions[rows], people
+        table.places, table.sizes = places, sizes
         table.rows, table._whole, table._clean = len(people), False, {}
         return table
 

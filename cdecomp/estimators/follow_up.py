@@ -23,7 +23,7 @@ _LEAST_CAP = 10.0
 
 @shared
 def completed(run: Run, outcome: str, place: Place) -> tuple[Traced, Array]:
-    """The response, and the part of it that is extrapolated."""
+    """The response, and what the hazards expect of it: see `Augmented.response`."""
     seen = run.study.responses[outcome][sample_at(run, place).rows]
     return followed(run, outcome, place).response(seen)
 

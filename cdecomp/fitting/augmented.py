@@ -91,7 +91,7 @@ class Augmented:
     def response(self, seen: Array) -> tuple[Traced, Array]:
         """Stand in for what is `seen`, which is zero without an event by the horizon.
 
-        Also give each row's expected part of it in the times at which it could not be followed.
+        Also give what the hazards expect of each row: in all, and when it could not be followed.
         """
         line, (cuts, anchors, _) = self.line, self.cells
         lost = _Sums(self.hazards[CENSORED], cuts, before=True)
@@ -115,12 +115,12 @@ class Augmented:
         rows, credit = np.arange(len(seen)), weights[:-1] - weights[1:]
         values = np.einsum("ki,ki->i", credit, ahead[:-1])
         values = values + self.inverse * (self.complete * (seen - ahead[cell, rows]))
-        beyond = np.zeros(len(seen))
+        expected = np.array([ahead[0], 0 * seen])
         if (unfollowed := hazard[1:] > usual[1:] + np.log(_UNFOLLOWED)).any():
-            reached = np.cumprod(np.vstack([beyond + 1, stay[:-1]]), axis=0)
-            beyond = (reached * gain * unfollowed).sum(axis=0)
+            reached = np.cumprod(np.vstack([np.ones(len(seen)), stay[:-1]]), axis=0)
+            expected[1] = (reached * gain * unfollowed).sum(axis=0)
         if not isbox(values):
-            return values, beyond
+            return values, expected
 
         # Tracing these matrices would take several times as long as giving their slopes.
         weights *= hazard < self.cap + usual
@@ -133,7 +133,7 @@ class Augmented:
         if rivals:
             values = values + rivals[0].moved(-credit * gain)
             values = values + rivals[1].moved(credit * (gain - ahead[:-1]))
-        return values, beyond
+        return values, expected
 
     def _rivals(self) -> list[_Sums]:
         """The competing hazard in each cell: the part that comes before its events, and all."""

@@ -7,16 +7,14 @@ Wilson's interval, a limit is therefore judged by the variance that would hold i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..engine.plan import Run, start_run
+from ..engine.plan import Run
 from ..estimators.catalog import Estimator
-from ..estimators.implied import IMPLIED, implied_weights
-from ..estimators.recipes import means_under
+from ..estimators.implied import weights_in_means
 from ..estimators.responses import response
 from ..fitting.arrays import kish
 from ..fitting.gradients import plain
@@ -71,12 +69,8 @@ def few_events(
     if plan.control.small_sample is False or not _may_be_few(study, outcome):
         return None
 
-    def weights() -> Array:
-        targets = partial(means_under, IMPLIED, estimator, arms)
-        return implied_weights(start_run(plan, traced=False), outcome, targets)
-
     places = [plan.observed(g, outcome) for g in (0, 1)]
-    implied = plan.matrix((IMPLIED, estimator, *places, *arms), weights)
+    implied = weights_in_means(plan, outcome, estimator, arms)
     growth, responses = np.zeros(study.rows), np.full(study.rows, np.nan)
     for place in places:
         rows = plan.real(place).rows

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,7 +12,7 @@ from ..data.source import check_counts, check_finite
 from ..errors import CdecompWarning, DataError, Notice, listing, quoted
 from ..fitting.gradients import Traced
 from ..formula.nodes import Node
-from ..formula.values import Array
+from ..formula.values import Array, Vector
 from .responses import Reader, Responses
 
 Namer = Callable[[Any], str]
@@ -27,6 +27,15 @@ class Mark(NamedTuple):
     x: str
     y: str
     cause: str | None
+
+
+class Doubt(NamedTuple):
+    """The makings of an alarm."""
+
+    kind: str
+    size: float
+    remedy: str
+    facts: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Outcome:
 
     def read(self, reader: Reader, family: str | None) -> Self:
         """Check it on the analysed rows, and put its numbers for every row among those found."""
-        name, column = self.name, reader.column(self.nodes[0]).trusted()
+        name, column = self.name, self.column(reader).trusted()
         found, values, event = column.take(reader.rows).distinct(), column.values, None
         if not found.size:
             raise DataError(f"The outcome `{name}` is missing in every analysed row.")
@@ -78,6 +87,9 @@ class Outcome:
         reader.found[name], binary = values, bool(np.isin(found, (0, 1)).all())
         family = family or ("binomial" if binary else "gaussian")
         return replace(self, family=family, binary=binary, event=event)
+
+    def column(self, reader: Reader) -> Vector:
+        return reader.column(self.nodes[0])
 
     def check(self, responses: Responses, rows: Array, group: str) -> None:
         """Refuse what one group's `rows` cannot show."""
@@ -118,9 +130,9 @@ class Outcome:
         low, high = (0.0, 1.0) if self.proportion else (np.nanmin(y), np.nanmax(y))
         return low, high, 1e-8 * max(abs(low), abs(high), 1e-300)
 
-    def heap(self, y: Array, estimate: float) -> tuple[float, float] | None:
-        """A value that so many share as to spoil the estimate, and their share."""
-        return None
+    def doubts(self, y: Array, people: Array, estimate: float) -> Iterator[Doubt]:
+        """What in a group's values spoils its estimate."""
+        yield from ()
 
     def must_be_zero(self, y: Array) -> bool:
         return not np.nan_to_num(y).any()
@@ -159,8 +171,9 @@ class Outcome:
         """Who was lost to follow-up, and before when."""
         return None
 
-    def method(self, comparisons: Sequence[Self]) -> str:
-        """A sentence on how it was estimated, given its version in each comparison."""
+    @property
+    def method(self) -> str:
+        """A sentence on how it was estimated."""
         return ""
 
     @property

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
-from ..errors import AssumptionError, DataError, listing
+from ..errors import AssumptionError, DataError
 from ..fitting.gradients import Traced, plain
 from ..formula.nodes import Node
 from ..formula.values import Array
 from .calls import arguments_of, positive_numbers
-from .mean import Outcome
+from .mean import Doubt, Outcome
 from .responses import Reader, Responses
+from .scores import Scores
 
-_WIDENINGS = 12
+_WIDENINGS = 20
+FEWEST_BEYOND = 10
 
 
 def quantiles(node: Node, source: str) -> Iterator[Quantile]:
@@ -35,40 +37,30 @@ def quantiles(node: Node, source: str) -> Iterator[Quantile]:
 @dataclass(frozen=True)
 class Quantile(Outcome):
     probability: float
-    bandwidth: float = field(default=np.nan, compare=False)
 
     is_mean = False
 
     def read(self, reader: Reader, family: str | None) -> Self:
-        """The bandwidth leaves little bias, but is at least half the step of a rounded outcome."""
         super().read(reader, "gaussian")
         values = reader.found[self.name]
         every = values[reader.rows & ~np.isnan(values)]
-        rows = reader.disadvantaged & ~np.isnan(values)
         if len(np.unique(every)) < 3:
             raise DataError(
                 f"{self.name} needs a measurement, but `{self.nodes[0].text}` has only two values. "
                 "Analyse its proportion."
             )
-        # A group with no values is refused later, with its name.
-        y = values[rows] if rows.any() else every
-        spread = min(y.std(), np.ptp(np.quantile(y, [0.25, 0.75])) / 1.349)
-        steps = np.diff(np.unique(y if np.ptp(y) else every))
-        width = max(
-            spread * max(reader.table.people[rows].sum(), 1) ** (-1 / 3), np.median(steps) / 2
-        )
-        return replace(self, family=family or "binomial", bandwidth=float(width))
+        return replace(self, family=family or "binomial")
 
-    def estimate(self, mean: Callable[[Array | None], Traced], y: Array, own: Array) -> Traced:
+    def estimate(self, mean: Callable[[Array | None], Traced], y: Array, people: Array) -> Traced:
         from scipy.optimize import brentq
 
-        h, p = self.bandwidth, self.probability
+        scores, p = Scores(y, people), self.probability
 
         def excess(point: float) -> Traced:
-            return mean(special.ndtr((point - y) / h)) - p
+            return mean(scores.below(point)) - p
 
         gap = functools.cache(lambda point: float(plain(excess(point))))
-        near = float(np.nanquantile(y[own], p))
+        near, h = float(special.ndtri(p)), scores.bandwidth
         step = -h if gap(near) > 0 else h
         for _ in range(_WIDENINGS):
             if gap(near) * gap(near + step) <= 0:
@@ -81,8 +73,9 @@ class Quantile(Outcome):
             )
         point = brentq(gap, near, near + step, xtol=1e-9 * h)
         density = (gap(point + 1e-3 * h) - gap(point - 1e-3 * h)) / (2e-3 * h)
-        # One Newton step, taken in the trace, has the root's derivative.
-        return point - excess(point) / density
+        # A Newton step of zero, taken in the trace, has the root's derivative.
+        (value, slope), rest = scores.back(point), excess(point)
+        return value - (rest - plain(rest)) * slope / max(abs(density), 1e-12) * np.sign(density)
 
     @property
     def working_family(self) -> str:
@@ -92,15 +85,17 @@ class Quantile(Outcome):
     def proportion(self) -> bool:
         return False
 
-    def range(self, y: Array) -> tuple[float, float, float]:
-        return *super().range(y)[:2], 3 * self.bandwidth
-
-    def heap(self, y: Array, estimate: float) -> tuple[float, float] | None:
-        """Smoothing suits rounded values, but not a heap with nothing like it beside it."""
-        values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
-        value, share, order = values[counts.argmax()], counts.max() / counts.sum(), np.sort(counts)
-        alone = share > 0.1 and order[-1] > 5 * order[-2:][0]
-        return (value, share) if alone and abs(value - estimate) < 3 * self.bandwidth else None
+    def doubts(self, y: Array, people: Array, estimate: float) -> Iterator[Doubt]:
+        scores = Scores(y, people)
+        run = min(int(np.searchsorted(scores.values, estimate)), len(scores.values) - 1)
+        shares, total = scores.counts / scores.counts.sum(), scores.counts.sum()
+        exact = scores.values[run] == estimate
+        if exact and (heap := scores.heap(*scores.edges[run : run + 2])) is not None:
+            remedy = f"Analyse the proportion above {scores.values[heap]:g}, or another quantile."
+            yield Doubt("ties", shares[heap], remedy, {"value": scores.values[heap]})
+        elif (beyond := total * min(self.probability, 1 - self.probability)) < FEWEST_BEYOND:
+            remedy = "Choose a quantile nearer the median."
+            yield Doubt("tail", 1 / beyond, remedy, {"beyond": beyond})
 
     def events(self, responses: Responses, rows: Array) -> list[Array]:
         return []
@@ -108,10 +103,9 @@ class Quantile(Outcome):
     def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
         return [(self.nodes[0].text, None, responses[self.name])]
 
-    def method(self, comparisons: Sequence[Self]) -> str:
-        widths = listing(dict.fromkeys(f"{each.bandwidth:.3g}" for each in comparisons))
-        kernel = f"a normal kernel with bandwidth {widths}"
-        return f"For {self.name}, the distribution is smoothed by {kernel}."
+    @property
+    def method(self) -> str:
+        return "Quantiles are smoothed on the scale of each group's normal scores."
 
     @property
     def question(self) -> dict[str, str]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ..data.source import check_finite
+from ..data.source import SourceTable, check_finite
 from ..errors import CdecompError, DataError, counted, listing
 from ..formula.values import Array
 from .mean import Namer, Outcome, whole_counts
@@ -34,9 +34,13 @@ class Rate(Outcome):
         if family == "binomial":
             raise CdecompError("With exposure the outcome is a rate. Leave family out.")
         read, found = super().read(reader, family or "poisson"), reader.found
-        found.exposure = np.where(reader.rows, column.values, 1)
+        found.exposure = np.where(reader.rows, column.values / self.sharers(reader.table), 1)
         found[self.name] = found[self.name] / found.exposure
         return replace(read, binary=False)
+
+    def sharers(self, table: SourceTable) -> Array | int:
+        """How many people a row's time is spread over."""
+        return 1
 
     def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
         return super().predictors(responses) | {(3, ""): np.log(_time(responses))}
@@ -51,7 +55,8 @@ class Rate(Outcome):
         counts = (responses[self.name] * _time(responses)).round(9)
         return [(self.name, "", counts), (self.exposure, None, _time(responses))]
 
-    def method(self, comparisons: Sequence[Self]) -> str:
+    @property
+    def method(self) -> str:
         return "Each row counts by its time, so the standard population is one of person-time."
 
     @property

@@ -1,4 +1,4 @@
-"""Read what `outcome` asks for: a column, an expression, a quantile, or a measure of survival."""
+"""Read what `outcome` asks for: a column, an expression, a quantile, survival or cells."""
 
 from __future__ import annotations
 
@@ -12,10 +12,12 @@ from ..errors import CdecompError, DataError, FormulaError
 from ..formula.evaluate import check_names, unknown_column
 from ..formula.nodes import column_node
 from ..formula.syntax import parse_expression
+from .calls import arguments_of
 from .mean import Outcome
 from .quantile import quantiles
 from .rate import Rate
 from .survival import MEASURES, survivals
+from .totals import TotalRate, Trials
 
 
 def read_wanted(table: SourceTable, outcome: Any, exposure: str | None) -> tuple[Outcome, ...]:
@@ -23,13 +25,19 @@ def read_wanted(table: SourceTable, outcome: Any, exposure: str | None) -> tuple
     if not wanted:
         raise CdecompError("outcome is empty. Name at least one column.")
     if exposure is None:
+        if total := next((each for each in wanted if isinstance(each, TotalRate)), None):
+            raise CdecompError(
+                f"{total.name} needs exposure=, a column of each cell's person-time. For cases "
+                "among n people, write cbind(cases, n - cases)."
+            )
         return tuple(wanted)
-    if other := next((each for each in wanted if type(each) is not Outcome), None):
+    if other := next((each for each in wanted if type(each) not in (Outcome, TotalRate)), None):
         raise CdecompError(
             f"exposure makes every row count by its time, which does not suit {other.name}. "
-            "Analyse that in a call of its own."
+            "Analyse that in a call of its own, or for a cell's events write total(events)."
         )
-    return tuple(Rate(each.name, each.source, each.nodes, exposure) for each in wanted)
+    kinds = (TotalRate if isinstance(each, TotalRate) else Rate for each in wanted)
+    return tuple(k(o.name, o.source, o.nodes, exposure) for k, o in zip(kinds, wanted, strict=True))
 
 
 def _read(table: SourceTable, item: Any) -> Iterator[Outcome]:
@@ -52,6 +60,12 @@ def _read(table: SourceTable, item: Any) -> Iterator[Outcome]:
         found = list(survivals(node.args[1], source, "1 - "))
     elif function in ("quantile", "median"):
         found = list(quantiles(node, source))
+    elif function == "cbind":
+        found = [
+            Trials(source, source, (*filter(None, arguments_of(node, ["cases", "others"], 2)),))
+        ]
+    elif function == "total":
+        found = [TotalRate(source, source, (*filter(None, arguments_of(node, ["events"], 1)),), "")]
     else:
         found = [Outcome(source, source, (node,))]
     for part in found[0].nodes:

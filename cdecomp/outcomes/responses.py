@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,12 +54,10 @@ class Responses(dict[str, Array]):
 
 
 class Reader(NamedTuple):
-    """One comparison's rows, all the outcomes that are `wanted` of them, and what is `found`."""
+    """One comparison's rows, and what is `found` in them."""
 
     table: SourceTable
     rows: Array
-    disadvantaged: Array
-    wanted: Sequence[Any]
     found: Responses
 
     def column(self, node: Node) -> Vector:

@@ -115,10 +115,8 @@ def _line(
     for (study, g), column in zip(sides, columns, strict=True):
         rows = (study.group == g) & ~np.isnan(column)
         values = column[rows]
-        weights = study.weights[: study.rows][rows]
+        weights = study.of_people().weights[: study.rows][rows]
         count = study.people[rows].sum()
-        if (exposure := study.responses.exposure) is not None:
-            weights = weights / exposure[rows]
         mean = np.average(values, weights=weights)
         variance = np.average((values - mean) ** 2, weights=weights)
         unbiased = count / max(count - 1, 1) if level is None else 1

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..analysis.cells import Analysis
 from ..analysis.tables import agreed, over_tables
-from ..engine.plan import Run
+from ..engine.plan import Plan, Run
 from ..engine.samples import GROUPS
 from ..estimators.artificial import sample_at
 from ..estimators.catalog import SHIFTS
@@ -34,7 +34,7 @@ def intervention_disparity(analysis: Analysis) -> tuple[pd.DataFrame, list[tuple
     over_tables(analysis, levels, agreed)
 
     def estimates(table: Analysis) -> list[list[Estimates]]:
-        tasks = [Task(each.plan, intervention_means) for each in table.comparisons]
+        tasks = [Task(_of_people(each.plan), intervention_means) for each in table.comparisons]
         return further_estimates(tasks, 2, table.options)
 
     found = dict(zip(analysis.comparisons, over_tables(analysis, estimates), strict=True))
@@ -46,6 +46,12 @@ def intervention_disparity(analysis: Analysis) -> tuple[pd.DataFrame, list[tuple
     labels = ["group", "intervention", "level", "mean_advantaged", "mean_disadvantaged"]
     by_group = [(c.study.group_label(1), own[0]) for c, own in found.items()]
     return pd.DataFrame(rows, columns=labels + NUMBERS), by_group
+
+
+def _of_people(plan: Plan) -> Plan:
+    if plan.study.responses.exposure is None:
+        return plan
+    return Plan(plan.study.of_people(), plan.control, plan.seed)
 
 
 def intervention_columns(study: Study) -> dict[tuple[str, str], Array]:

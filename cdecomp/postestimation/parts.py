@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..analysis.alarms import cluster_alarms, influence_alarms
 from ..analysis.cells import Analysis, Cell
+from ..analysis.extrapolation import extrapolation_alarms
 from ..analysis.forced import forced_selection
 from ..analysis.tables import agreed, over_tables
 from ..analysis.weight_alarms import weight_alarms
@@ -80,6 +81,7 @@ def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:
             alarms += influence_alarms(run.study, cell.outcome.name, rows, parts, index, False)
         cells[cell].note([*alarms, *fit_findings(records)])
         cells[cell].note(cluster_alarms(estimates, PARTS, options))
+        cells[cell].note(extrapolation_alarms(run, task.step, *cell.pair, arms))
         events = None if options.method == "none" else few_events(run, *cell.pair, arms)
         return replace(estimates, events=events)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
 from .tidy import KEYS
 
 
-def selected(analysis: Analysis, *values: Any) -> Analysis:
+def selected(analysis: Analysis, time: Any, *values: Any) -> Analysis:
     """`values` are what to keep of each of the KEYS, or None for all."""
     cells = list(analysis.cells)
     for j, (argument, value) in enumerate(zip(KEYS, values, strict=False)):
@@ -32,7 +33,17 @@ def selected(analysis: Analysis, *values: Any) -> Analysis:
                 f"{argument}={value!r} is not in this result. Choose from {quoted(have, 20)}."
             )
         cells = [cell for cell in cells if any(same_level(cell.key[j], b) for b in wanted)]
-    return analysis.narrowed(cells)
+    return analysis.narrowed(cells if time is None else _at_times(cells, time))
+
+
+def _at_times(cells: Sequence[Cell], time: Any) -> list[Cell]:
+    times = {cell: f"{cell.outcome.mark.time:.9g}" for cell in cells if cell.outcome.mark}
+    wanted = {f"{t:.9g}" if isinstance(t, numbers.Real) else None for t in as_list(time)}
+    if not wanted or wanted - set(times.values()):
+        have = listing(dict.fromkeys(times.values()), 20)
+        choices = f"Choose from {have}" if times else "Only survival outcomes have times"
+        raise CdecompError(f"time={time!r} is not in this result. {choices}.")
+    return [cell for cell in times if times[cell] in wanted]
 
 
 def only_cell(analysis: Analysis, name: str) -> Cell:
@@ -48,10 +59,12 @@ def only_cell(analysis: Analysis, name: str) -> Cell:
 
 
 def _outcomes_named(cells: Sequence[Cell], text: Any) -> list[Any]:
-    """An expression may be spaced otherwise, or have asked for several outcomes."""
+    """An expression may be spaced or quoted otherwise, or have asked for several outcomes."""
     if any(cell.outcome.name == text for cell in cells):
         return [text]
-    wanted, outcomes = "".join(str(text).split()), (cell.outcome for cell in cells)
-    return [
-        o.name for o in outcomes if wanted in ("".join(t.split()) for t in (o.name, o.source))
-    ] or [text]
+
+    def bare(text: Any) -> str:
+        return "".join(str(text).split()).replace('"', "'")
+
+    outcomes = (cell.outcome for cell in cells)
+    return [o.name for o in outcomes if bare(text) in (bare(o.name), bare(o.source))] or [text]

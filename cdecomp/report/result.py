@@ -123,20 +123,26 @@ class Result:
         return tidy.differences(self._analysis)
 
     def select(
-        self, *, outcome: Any = None, group: Any = None, strategy: Any = None, variant: Any = None
+        self,
+        *,
+        outcome: Any = None,
+        group: Any = None,
+        strategy: Any = None,
+        variant: Any = None,
+        time: Any = None,
     ) -> Result:
         """Narrow the result.
 
         Parameters
         ----------
-        outcome, group, strategy, variant : one value or a list, optional
-            What to keep. `group` is a disadvantaged level.
+        outcome, group, strategy, variant, time : one value or a list, optional
+            What to keep. `group` is a disadvantaged level, and `time` a survival outcome's.
 
         Returns
         -------
         Result
         """
-        return Result(selected(self._analysis, outcome, group, strategy, variant))
+        return Result(selected(self._analysis, time, outcome, group, strategy, variant))
 
     def summary(self) -> Summary:
         """Report the question, rows, formulas, estimates and problems, and end in plain words.

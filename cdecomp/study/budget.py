@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..errors import CdecompError, LimitError
 from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
 from ..formula.values import Vector
+from ..outcomes.mean import Outcome
 
 CELL = 8
 _BASES = {"ns", "bs", "cr", "rcs", "poly", "polym", "lsp"}
@@ -33,6 +35,17 @@ def check_columns(atoms: Sequence[Node], rows: int, limit: float) -> None:
         needed = CELL * rows * (3 * sum(widths.values()) + 2 * widths[widest])
         what = f"The {sum(widths.values()):,} columns of the formulas' terms"
         check_total(needed, limit, what, f"Use fewer or smaller terms than `{widest.text}`")
+
+
+def check_outcomes(wanted: Sequence[Outcome], rows: int, limit: float) -> None:
+    """Size the responses, each of which has this many `rows` in all, before any is built."""
+    if wanted[1:]:
+        ((source, _),) = Counter(each.source for each in wanted).most_common(1)
+        what, advice = (
+            f"The {len(wanted):,} outcomes",
+            f"Ask for fewer, or fewer times than {source}",
+        )
+        check_total(CELL * rows * len(wanted), limit, what, advice)
 
 
 def _width(atom: Node) -> int:

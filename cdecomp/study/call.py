@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from ..arguments import choice
-from ..data.counts import expanded
 from ..data.design import read_design, read_weights
 from ..data.groups import Level, read_groups
 from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
@@ -24,7 +23,8 @@ from ..formula.values import Array
 from ..outcomes.mean import Outcome
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
-from .budget import check_columns
+from .budget import check_columns, check_outcomes
+from .cells import as_people, cells_as_people
 from .control import Control
 from .families import read_families
 from .formulas import read_formulas
@@ -47,9 +47,10 @@ class Call:
     def __init__(self, data: Any, given: Mapping[str, Any], control: Control) -> None:
         table, self.control = SourceTable(data), control
         names = {k: None if given[k] is None else table.column(given[k], k) for k in _COLUMNS}
-        self.exposure = names["exposure"]
-        self.table = table = expanded(table, names["counts"]) if names["counts"] else table
-        self._read_arguments(given)
+        self.exposure, self._names = names["exposure"], names
+        wanted = read_wanted(table, given["outcome"], self.exposure)
+        self.table = table = as_people(table, wanted, names)
+        self._read_arguments(given, wanted)
         self.weights = read_weights(table, names["weights"]) * table.people
 
         replicates = replicate_columns(table, given["replicate_weights"], names)
@@ -69,6 +70,8 @@ class Call:
 
         repeats = (len(self.disadvantaged) - 1) * len(self.rows_of(self.advantaged))
         check_columns(self.atoms, int(kept.sum()) + repeats, control.max_memory)
+        length = len(self.disadvantaged) * table.rows + int(kept.sum()) + repeats
+        check_outcomes(wanted, length, control.max_memory)
         # Among several groups, a resample must not depend on which of them are compared.
         sampled = sampled if len(group.take(sampled).distinct()) > 2 else kept
         design, self.psu = read_design(table, sampled, kept, names, control.lonely_psu)
@@ -94,9 +97,10 @@ class Call:
         codes = self.table[self.roles.group].values
         pair.rows.kept = kept = self.rows.kept & np.isin(codes, [self.advantaged.code, level.code])
         wanted, pair.responses = self.roles.wanted, Responses()
-        own = kept & (codes == level.code) & self._weighted
-        reader = Reader(self.table, kept, own, wanted, pair.responses)
+        reader = Reader(self.table, kept, pair.responses)
         pair.outcomes = {o.name: o.read(reader, self.families.get(o.name)) for o in wanted}
+        covariates = [self.roles.group, *self.roles.variables(*self.roles.terms)]
+        self.table.notices += cells_as_people(reader, pair.outcomes, covariates, self._names)
         pair.incomplete = pair._incomplete()
         return pair
 
@@ -105,9 +109,8 @@ class Call:
             return []
         return self.rows.imputable(self._imputable, self.roles.variables(Z))
 
-    def _read_arguments(self, given: Mapping[str, Any]) -> None:
+    def _read_arguments(self, given: Mapping[str, Any], wanted: tuple[Outcome, ...]) -> None:
         table = self.table
-        wanted = read_wanted(table, given["outcome"], self.exposure)
         self.roles = roles = read_roles(table, wanted, given)
         self.assign = given["assign"], given["assign_to"]
         self.families = read_families(given["family"], roles)

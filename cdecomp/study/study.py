@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -87,6 +87,13 @@ class Study:
     def counted(self) -> Array:
         """The people that each row adds to the full sample's fits."""
         return self.people * (self.weights[: self.rows] > NO_WEIGHT)
+
+    def of_people(self) -> Study:
+        """The same study with each row counting as a person, and not by its exposure."""
+        weights = self.weights.copy()
+        weights[: self.rows] /= 1 if self.responses.exposure is None else self.responses.exposure
+        weights[: self.rows] /= weights[: self.rows].mean()
+        return replace(self, weights=weights)
 
     def drawn(self, role: str) -> list[Variable]:
         """The variables of a role that an artificial sample gives values of their own."""

@@ -18,7 +18,7 @@ from ..text.intervals import interval_phrase
 from ..text.learners import cross_fitting_note
 from ..text.problems import alarm_sentences, warn_if_unstable
 from ..text.question import reduction_note
-from ..text.summary import ALARM_MARK, linear_note, method_note
+from ..text.summary import ALARM_MARK, linear_note
 from .grid import Grid, Marked
 from .labels import HEADINGS, TITLES, namer, outcome_title
 
@@ -121,7 +121,7 @@ def _observed_note(
         )
     units = outcome.units(name, factor)
     unit = f", {'in ' * units.startswith('percentage')}{units}" if units else ""
-    method = "" if outcome.is_mean else f" {method_note(analysis, outcome)}"
+    method = "" if outcome.is_mean else f" {outcome.method}"
     event = f" The event is {outcome.event_phrase(name)}." if outcome.event else ""
     return f"Observed disparity{unit}: {'; '.join(parts)}.{event}{method}"
 

@@ -19,8 +19,11 @@ _CLAUSES = {
     "disagreement": "the {count} estimators disagree far beyond noise. The reduction is "
     "{values[0]:.3g} by {labels[0]}, but {values[1]:.3g} by {labels[1]}",
     "influence": "one row (index {row!r}) carries {size:.0%} of the {term}'s variance",
-    "ties": "the quantile lies on a heap of ties ({size:.0%} of the {whose} have {value:g}), so it "
-    "shows the smoothing more than the data",
+    "ties": "the quantile lies on or beside a heap of ties ({size:.0%} of the {whose} have "
+    "{value:g}), so it moves in jumps and its interval is unreliable",
+    "tail": "only about {beyond:.2g} of the {whose} lie beyond the quantile, which is too few",
+    "extrapolation": "{size:.0%} of the {whose} estimate is expected at times when such people "
+    "could no longer be followed, so it rests on the model of the event's hazard",
     "unsplit": "with folds=1 the learners saw the rows that they predict, so they may overfit",
     "splits": "the choice of folds moves the reduction by {moved:.2g}, more than its standard "
     "error of {error:.2g}",

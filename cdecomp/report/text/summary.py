@@ -15,7 +15,6 @@ from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...formula.terms import term_text
-from ...outcomes.mean import Outcome
 from ...postestimation.description import sides_of, sizes_of
 from ...study.control import Control
 from ...study.roles import AY, AZ, N, Z
@@ -44,7 +43,7 @@ def summarize(analysis: Analysis) -> Summary:
         Heading("Question"),
         Fields(_question(analysis)),
         Heading("Rows"),
-        *(Paragraph(line) for line in _rows(analysis)),
+        *(Paragraph(line) for line in dict.fromkeys(_rows(analysis))),
         Heading("Models"),
         Fields(_formulas(analysis)),
         *(Paragraph(line) for line in _model_notes(analysis)),
@@ -176,7 +175,7 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
     plan, defaults = analysis.comparisons[0].plan, Control()
     yield from filter(None, [linear_note(analysis), cross_fitting_note(analysis)])
     yield from split_notes(analysis)
-    yield from filter(None, dict.fromkeys(method_note(analysis, o) for o in analysis.outcomes))
+    yield from filter(None, dict.fromkeys(o.method for o in analysis.outcomes))
     samples = {
         place.sample: layout(comparison.plan, place)
         for comparison in analysis.comparisons
@@ -204,10 +203,6 @@ def _model_notes(analysis: Analysis) -> Iterator[str]:
     ]
     if changed:
         yield f"Control: {', '.join(changed)}."
-
-
-def method_note(analysis: Analysis, outcome: Outcome) -> str:
-    return outcome.method([each.study.outcomes[outcome.name] for each in analysis.comparisons])
 
 
 def linear_note(analysis: Analysis) -> str:

@@ -1,0 +1,66 @@
+"""One group's values on the scale of their normal scores, where smoothing is blind to skew."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..formula.values import Array
+
+# A run of ties is a heap if it is this many bandwidths wide, or half that and stands out so much.
+_WIDE, _STANDING_OUT = 2, 3
+
+
+class Scores:
+    """Each distinct value has a run of scores, as long as its share of the `people`.
+
+    Tied rows are spread evenly over their run, so a weighted distribution has no jumps.
+    """
+
+    def __init__(self, y: Array, people: Array) -> None:
+        own = (people > 0) & ~np.isnan(y)
+        self.values, run = np.unique(y[own], return_inverse=True)
+        self.counts = np.bincount(run, people[own])
+        self.bandwidth = min(float(self.counts.sum()), 1e12) ** (-1 / 3)
+        self._ends = np.append(0, np.cumsum(self.counts)) / self.counts.sum()
+        self._ends[-1] = 1
+        self.edges = special.ndtri(self._ends)
+        # Other rows count only in replicates, if at all, and join the next value up.
+        self._run = np.minimum(np.searchsorted(self.values, y), len(self.values) - 1)
+
+        pieces = np.union1d(self._ends, special.ndtr(np.arange(-5, 5, self.bandwidth / 4)))
+        self._owner = np.searchsorted(self._ends, pieces[:-1], "right") - 1
+        self._shares = np.diff(pieces) / np.diff(self._ends)[self._owner]
+        # Drawn in so that, once smoothed, they are standard normal again.
+        self._scores = special.ndtri(pieces[:-1] + np.diff(pieces) / 2)
+        self._scores *= np.sqrt(1 - self.bandwidth**2)
+
+    def below(self, score: float) -> Array:
+        """Each row's smoothed indicator of lying below a score."""
+        pieces = self._shares * special.ndtr((score - self._scores) / self.bandwidth)
+        return np.minimum(np.bincount(self._owner, pieces), 1)[self._run]
+
+    def back(self, score: float) -> tuple[float, float]:
+        """The value at a score, and its slope. Beside a heap the value is not smoothed.
+
+        The triweight kernel ends at three bandwidths, so what lies further off does not matter.
+        """
+        run = min(int(np.searchsorted(self.edges, score - 1e-9)), len(self.values)) - 1
+        reach, steps = 3 * self.bandwidth, np.diff(self.values)
+        gaps = np.clip((score - self.edges[1:-1]) / reach, -1, 1)
+        slope = steps @ (35 / 32 * (1 - gaps**2) ** 3) / reach
+        if self.heap(score, score) is not None:
+            return float(self.values[run]), float(slope)
+        passed = special.betainc(4, 4, (gaps + 1) / 2) - (np.arange(len(steps)) < run)
+        return float(self.values[run] + steps @ passed), float(slope)
+
+    def heap(self, low: float, high: float) -> int | None:
+        """A run at or within a bandwidth of these scores that smoothing cannot hide."""
+        h, counts = self.bandwidth, self.counts
+        # In the far tails a few rows span a long way.
+        widths = np.where(counts >= np.sqrt(counts.sum()), np.diff(self.edges), 0)
+        beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+        large = widths > np.where(counts > _STANDING_OUT * beside, _WIDE / 2, _WIDE) * h
+        near = large & (self.edges[1:] > low - h) & (self.edges[:-1] < high + h)
+        within = (self.edges[1:] > low) & (self.edges[:-1] < high)
+        return int(np.argmax(near * (1 + within))) if near.any() else None

@@ -1,0 +1,115 @@
+"""Turn a table of cells into people, and notice cells that were passed as if they were people."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ..data.counts import expanded, read_counts
+from ..data.design import read_weights
+from ..data.source import SourceTable
+from ..errors import CdecompError, CdecompWarning, DataError, Notice
+from ..formula.values import Array
+from ..outcomes.mean import Outcome
+from ..outcomes.responses import Reader
+from ..outcomes.totals import TotalRate, Trials
+from .variables import combinations
+
+_MANY = 5
+
+
+def as_people(
+    table: SourceTable, wanted: Sequence[Outcome], names: dict[str, str | None]
+) -> SourceTable:
+    """With cbind(), also say in `names` what counts the people."""
+    name, first = names["counts"], wanted[0]
+    whole = [each for each in wanted if isinstance(each, Trials | TotalRate)]
+    if whole and (other := next((o for o in wanted if type(o) is not type(whole[0])), None)):
+        raise CdecompError(
+            f"{whole[0].name} makes each row a cell of people, which does not suit {other.name}. "
+            "Analyse that in a call of its own."
+        )
+    if isinstance(first, Trials) and name:
+        raise CdecompError(f"{first.name} already counts each cell's people. Leave counts= out.")
+    if isinstance(first, TotalRate) and not name:
+        raise CdecompError(
+            f"{first.name} needs counts=, a column of each cell's people. If the table has only "
+            "person-years, round them for that."
+        )
+    counts = read_counts(table, name) if name else None
+    if not whole:
+        return table if counts is None else expanded(table, counts, [])
+    found = [each.cells(table, counts) for each in whole]
+    if any((people != found[0][0]).any() for people, _ in found):
+        raise DataError(
+            "Each cbind() must add up to the same people. Analyse them in separate calls."
+        )
+    if isinstance(first, Trials):
+        names["counts"] = " + ".join(node.text for node in first.nodes)
+    if (weights := names["weights"]) and (read_weights(table, weights) == found[0][0]).all():
+        raise CdecompError(
+            f"{first.name} already counts each cell's people, so weights={weights!r} would count "
+            "them twice. Leave it out."
+        )
+    return expanded(table, found[0][0], [each for _, breaks in found for each in breaks])
+
+
+def cells_as_people(
+    reader: Reader,
+    outcomes: Mapping[str, Outcome],
+    covariates: Sequence[str],
+    names: Mapping[str, str | None],
+) -> Iterator[Notice]:
+    """Find outcomes that look like cells' totals or means, where each should be one person's."""
+    if not (name := names["counts"] or names["weights"]):
+        return
+    table, rows, responses = reader
+    _, first = np.unique(table.positions[rows], return_index=True)
+    rows = np.flatnonzero(rows)[first]
+    for outcome in {each.source: each for each in outcomes.values()}.values():
+        if isinstance(outcome, Trials | TotalRate) or outcome.mark:
+            continue
+        own = rows[~np.isnan(responses[outcome.name][rows])]
+        sizes, y = table[name].values[own], responses[outcome.name][own]
+        if np.median(sizes) < _MANY:
+            continue
+        time = 1 if responses.exposure is None else responses.exposure[own]
+        shares = y.min() >= 0 and y.max() <= 1 and (y % 1 > 0).mean() > 0.25 and np.ndim(time) == 0
+        shares = shares and np.allclose(y * sizes, np.round(y * sizes), 0, 1e-3)
+        if shares or (
+            names["counts"]
+            and (
+                any(_grows_with(sizes, v) for v in (y * time, time + 0 * y))
+                or _never_varies(y * time, sizes, [table[k].values[own] for k in covariates])
+            )
+        ):
+            right = f"outcome='cbind(cases, {name} - cases)', without counts= or weights="
+            if responses.exposure is not None:
+                right = f"outcome='total({outcome.nodes[0].text})'"
+            yield (
+                f"`{outcome.nodes[0].text}` looks like each cell's total or mean, but is taken as "
+                f"the value of each one of its `{name}` people, so the intervals would be wrong. "
+                f"For a table of cases or events, write {right}. Means need each person's row.",
+                CdecompWarning,
+            )
+
+
+def _grows_with(sizes: Array, values: Array) -> bool:
+    """Say whether the larger cells have about as much more of it as they have more people."""
+    large = sizes > np.median(sizes)
+    if not large.any() or values.min() < 0 or values.max() <= 1:
+        return False
+    more = sizes[large].mean() / sizes[~large].mean()
+    return bool(more > 1.5 and values[large].mean() > more**0.75 * values[~large].mean())
+
+
+def _never_varies(y: Array, sizes: Array, covariates: Sequence[Array]) -> bool:
+    """People who are alike differ in their outcome, and those who are not often share one."""
+    values, value = np.unique(y, return_inverse=True)
+    if len(values) > max(len(y) / 2, 20):
+        return True
+    cell = combinations([np.nan_to_num(each, nan=np.inf) for each in covariates])[1]
+    varied = np.bincount(cell[np.unique(combinations([cell, value])[1], return_index=True)[1]]) > 1
+    unusual = value != np.bincount(value, sizes).argmax()
+    return len(values) > 2 and np.average(varied[cell][unusual], weights=sizes[unusual]) < 0.1
