@@ -27,6 +27,9 @@ FEATURES = {
         {"outcome": "risk(Surv(time, died), 1)"},
         {"outcome": "rmst(Surv(time, died), 1)"},
         {"outcome": "visits", "exposure": "years"},
+        {"outcome": "quantile(visits * years, 0.8)"},
+        {"outcome": "time_lost(Surv(ceiling(4 * time), died + died * rare), 4, cause = 2)"},
+        {"outcome": "1 - risk(Surv(time, died), 2)"},
     ],
     "standard": [
         {},
@@ -135,7 +138,9 @@ def test_a_list_equals_separate_calls(seed):
     strategy, variant = alone.get("strategy", "n-bridge"), alone.get("variant", "swr")
     listed["strategy"] = [strategy, rng.choice(["z-model", "z-bridge", "n-bridge"])]
     listed["variant"] = [variant, "pw"]
-    parts = seed % 5 == 0 and alone["outcome"] != "median(y)"
+    if "Surv(time, died), 1)" in alone["outcome"] and "missing" not in alone:
+        listed["outcome"].append("risk(Surv(time, died), c(0.5, 2))")
+    parts = seed % 5 == 0 and not alone["outcome"].startswith(("median", "quantile"))
     expected = table(data, alone, parts)
     assert_equal(table(data, listed, parts).loc[expected.index], expected)
 
@@ -188,6 +193,21 @@ def test_counts_equal_repeated_rows(seed):
     repeated = data.loc[data.index.repeat(data["people"])]
     assert_equal(
         table(data, arguments | {"counts": "people"}), table(repeated, arguments | {"counts": None})
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_cases_of_trials_equal_repeated_rows(seed):
+    data, arguments, rng = mix(seed, 5)
+    if arguments.pop("replicate_weights", None):
+        arguments["weights"] = "w"
+    arguments |= {"counts": None, "exposure": None}
+    data["cases"] = rng.binomial(data["people"], expit(data["y"] / 2))
+    repeated = data.loc[data.index.repeat(data["people"])]
+    repeated = repeated.assign(event=1 * (repeated.groupby(level=0).cumcount() < repeated["cases"]))
+    assert_equal(
+        table(data, arguments | {"outcome": "cbind(cases, people - cases)"}),
+        table(repeated, arguments | {"outcome": "event"}),
     )
 
 

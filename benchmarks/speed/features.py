@@ -29,7 +29,8 @@ def features(repeats: int) -> None:
         impute = partial(decompose, gappy, outcome="y", missing="impute", **ROLES)
         for what, work, unit, target in (
             ("sensitivity()", partial(result.sensitivity, "n"), plain, "at most 3"),
-            ("a curve of 20 times", curve, risk, "at most 5"),
+            ("one risk", risk, partial(fit, outcome="status"), "at most 4"),
+            ("a curve of 20 times", curve, risk, "at most 3"),
             ("20 imputations", impute, plain, "at most 30"),
         ):
             taken = seconds(work, repeats)

@@ -14,7 +14,6 @@ from ..fitting.augmented import Augmented
 from ..fitting.gradients import Traced
 from ..fitting.timeline import CENSORED, COMPETING, EVENT, Timeline
 from ..formula.values import Array
-from ..outcomes.survival import Survival
 from .artificial import mass, sample_at
 
 _NAMES = {EVENT: "event_time", COMPETING: "competing_time", CENSORED: "censoring_time"}
@@ -30,8 +29,8 @@ def completed(run: Run, outcome: str, place: Place) -> tuple[Traced, Array]:
 
 @shared
 def followed(run: Run, outcome: str, place: Place) -> Augmented:
-    own = run.study.outcomes[outcome]
-    assert isinstance(own, Survival)
+    own = run.study.outcomes[outcome].watch
+    assert own is not None
     line, hazards = _timeline(run, own.clock, place, own.cause), []
     for kind in _NAMES:
         cause = None if kind == CENSORED else own.cause
@@ -47,7 +46,7 @@ def _timeline(run: Run, clock: Any, place: Place, cause: str | None) -> Timeline
         study, rows = run.study, sample_at(run, place).rows
         own = study.responses.follow_up[clock].take(rows)
         kind = np.select([own.ending(cause), own.ending()], [EVENT, COMPETING], CENSORED)
-        return Timeline(own.time, kind, study.counted[rows], study.weights[rows])
+        return Timeline(own.time, kind, study.counted[rows])
 
     return run.plan.matrix(("timeline", clock, place, cause), make)
 

@@ -30,7 +30,7 @@ class Cells(NamedTuple):
 class Timeline:
     """Gives each row a place in the `order`: three for each distinct time, one for each `kind`."""
 
-    def __init__(self, time: Array, kind: Array, people: Array, weights: Array) -> None:
+    def __init__(self, time: Array, kind: Array, people: Array) -> None:
         distinct, rank = np.unique(time, return_inverse=True)
         # As in R's survival package, times that differ only by rounding are tied.
         new = np.diff(distinct, prepend=-np.inf) > 1e-12 * distinct
@@ -41,10 +41,10 @@ class Timeline:
         self.before = np.array([self._before(self._counts * (np.arange(3) == k)) for k in range(3)])
         self._spent = self._before(self._counts * (np.arange(3) == EVENT) * self.times[:, None])
 
-        ends = np.bincount(self.order, np.maximum(weights, 0), self._counts.size)
+        ends = self._counts.ravel()
         leaving = ends / np.maximum(np.cumsum(ends[::-1])[::-1], 1e-300)
         leaving[np.arange(len(ends)) % 3 != CENSORED] = 0
-        # Minus the log of Kaplan and Meier's chance of being uncensored, before each place.
+        # Minus the log of the unweighted chance of being uncensored, before each place.
         self.attrition = self._before(-np.log1p(-np.minimum(leaving, 1 - 1e-12)))
 
     @staticmethod

@@ -29,6 +29,15 @@ class Mark(NamedTuple):
     cause: str | None
 
 
+class Watch(NamedTuple):
+    """A `cause`, or any event, up to a `horizon`. Its time matters if it is `timed`."""
+
+    clock: Any
+    cause: str | None
+    horizon: float
+    timed: bool
+
+
 class Doubt(NamedTuple):
     """The makings of an alarm."""
 
@@ -99,6 +108,11 @@ class Outcome:
         return {(0, self.name): responses[self.name]}
 
     # Estimating
+
+    @property
+    def watch(self) -> Watch | None:
+        """What censoring may hide."""
+        return None
 
     def response(self, responses: Responses, rows: Array, complete: Callable[[], Traced]) -> Traced:
         """What is averaged over these rows. `complete` makes up for censoring."""

@@ -14,7 +14,7 @@ from ..formula.nodes import Node
 from ..formula.registry import SURVIVAL_FORMS
 from ..formula.values import Array
 from .calls import arguments_of, positive_numbers
-from .mean import Mark, Namer, Outcome
+from .mean import Mark, Namer, Outcome, Watch
 from .responses import Reader, Responses
 from .status import read_follow_up
 
@@ -156,6 +156,10 @@ class Survival(Outcome):
             (1, (self.clock, "hazard")): np.where(np.isnan(time), np.nan, hazard),
             (2, self.source): responses[self.name],
         }
+
+    @property
+    def watch(self) -> Watch:
+        return Watch(self.clock, self.cause, self.horizon, self.timed)
 
     def response(self, responses: Responses, rows: Array, complete: Callable[[], Traced]) -> Traced:
         values = responses[self.name][rows]

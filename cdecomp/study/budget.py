@@ -14,6 +14,8 @@ from ..formula.values import Vector
 from ..outcomes.mean import Outcome
 
 CELL = 8
+# So few are priced later, with everything else.
+_FEW_OUTCOMES = 20
 _BASES = {"ns", "bs", "cr", "rcs", "poly", "polym", "lsp"}
 _TRIAL = Vector(np.linspace(1, 100, 500))
 
@@ -39,7 +41,7 @@ def check_columns(atoms: Sequence[Node], rows: int, limit: float) -> None:
 
 def check_outcomes(wanted: Sequence[Outcome], rows: int, limit: float) -> None:
     """Size the responses, each of which has this many `rows` in all, before any is built."""
-    if wanted[1:]:
+    if len(wanted) > _FEW_OUTCOMES:
         ((source, _),) = Counter(each.source for each in wanted).most_common(1)
         what, advice = (
             f"The {len(wanted):,} outcomes",

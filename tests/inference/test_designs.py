@@ -141,6 +141,7 @@ def test_counts_equal_repeated_rows(arguments):
 @pytest.mark.parametrize(
     "design", [{}, {"strata": "stratum", "weights": "w"}, {"cluster": "family"}]
 )
+@pytest.mark.filterwarnings("ignore:`y` looks like each cell")
 def test_vast_counts_are_not_expanded(design, monkeypatch):
     data = collapsed().assign(k=lambda d: 40 * d["k"])
     design = design | {

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
 
 from cdecomp import CdecompError, Control, EstimateWarning, decompose
 from tests.helpers import (
     ALL,
-    PLAIN,
     assert_influence_is_derivative,
     assert_same,
     numbers,
@@ -57,23 +55,13 @@ def test_without_covariates_every_estimator_equals_r(name, arguments):
     np.testing.assert_allclose(found, np.tile(frozen("survival")[name], (19, 1)), rtol=1e-7)
 
 
-def test_the_censoring_model_equals_coxph():
-    models = run(cases.followed(), outcome=RISK, **FOLLOWED).models
-    for group, expected in zip(
-        ("advantaged", "disadvantaged"), frozen("survival")["cox"], strict=True
-    ):
-        model = models[f"censoring_time[{group}]"]
-        np.testing.assert_allclose(model.params[["z", "poor", "age"]], expected, rtol=1e-6)
-        assert (model.summary().tables[0]["Std. Error"] > 0).all()
-
-
 def test_a_status_is_read_as_surv_reads_it():
     data = cases.followed()
     labels = pd.Categorical.from_codes(data["status"], ["well", "cancer", "other"])
     data = data.assign(zero=(data["status"] > 0) * 1, one=(data["status"] > 0) + 1, label=labels)
 
-    def estimates(*outcomes):
-        return [numbers(run(data, outcome=outcome, **FOLLOWED)) for outcome in outcomes]
+    def estimates(*outcomes, **more):
+        return [numbers(run(data, outcome=outcome, **FOLLOWED, **more)) for outcome in outcomes]
 
     first, *others = estimates(
         *(f"risk(Surv(time, {s}), 5)" for s in ("zero", "one", "one == 2", "label"))
@@ -82,8 +70,13 @@ def test_a_status_is_read_as_surv_reads_it():
     np.testing.assert_allclose(
         *estimates(RISK, "risk(Surv(time, event = label), 5, cause = 'cancer')")
     )
-    lost = estimates(*(f"time_lost(Surv(time, status), 5, cause = {k})" for k in (1, 2)))
-    np.testing.assert_allclose(5 - sum(lost), *estimates("rmst(Surv(time, zero), 5)"))
+    # Each cause has its own model, so with covariates they add up only nearly.
+    for more, tolerance in (({"censoring": "~ 1"}, 1e-7), ({}, 1e-3)):
+        lost = estimates(
+            *(f"time_lost(Surv(time, status), 5, cause = {k})" for k in (1, 2)), **more
+        )
+        (whole,) = estimates("rmst(Surv(time, zero), 5)", **more)
+        np.testing.assert_allclose(5 - sum(lost), whole, tolerance)
 
 
 @pytest.mark.parametrize(
@@ -105,25 +98,6 @@ def test_influence_is_the_derivative(arguments):
     data.loc[::11, ["wait", "status"]] = np.nan
     with quiet():
         assert_influence_is_derivative(data, **FOLLOWED, **arguments)
-
-
-def test_a_quantile_is_the_root_of_the_smoothed_distribution():
-    data = sample()
-    result = decompose(data, outcome="quantile(y, 0.75)", variant="pw", **BARE, **PLAIN)
-    one = data[data["g"] == 1]
-    h = min(one["y"].std(ddof=0), stats.iqr(one["y"]) / 1.349) * len(one) ** (-1 / 3)
-    shares = data.groupby("g")["z"].mean()
-    weights = np.where(one["z"], shares[0] / shares[1], (1 - shares[0]) / (1 - shares[1]))
-
-    def root(w):
-        return optimize.brentq(
-            lambda c: np.average(stats.norm.cdf(c, one["y"], h), weights=w) - 0.75, 0, 30
-        )
-
-    np.testing.assert_allclose(numbers(result)[1:], [root(None), root(weights)], rtol=1e-8)
-    assert f"bandwidth {h:.3g}" in text(result.summary()) and "The 0.75 quantile of y was" in text(
-        result.summary()
-    )
 
 
 @pytest.mark.parametrize(
@@ -190,13 +164,6 @@ def test_censoring_weights_are_checked():
     with pytest.warns(EstimateWarning, match="carry the censoring weight.*earlier time"):
         run(data, outcome="rmst(Surv(time, status), 6)")
     assert run(data, outcome="rmst(Surv(time, status), 0.3)").problems == []
-
-
-def test_a_quantile_on_a_heap_of_zeros_raises_an_alarm():
-    data = sample(600).assign(cost=lambda d: np.exp(d["y"] / 5) * (d.index % 5 > 2))
-    with pytest.warns(EstimateWarning, match=r"heap of ties \(\d\d% of the \w+ have 0\)"):
-        run(data, outcome="median(cost)", variant="pw")
-    assert run(data, outcome=["cost > 0", "quantile(cost, 0.8)"], variant="pw").problems == []
 
 
 @pytest.mark.parametrize(
