@@ -72,7 +72,8 @@ def decompose(
     outcome : str or list of str
         Columns, or expressions such as ``"log(cost)"`` and ``"sbp >= 140"``. Also ``median(y)``,
         ``quantile(y, p)``, and ``risk``, ``rmst`` or ``time_lost`` of ``Surv(time, status)`` and
-        a time, as in ``"risk(Surv(time, status), c(1, 5), cause = 1)"``.
+        a time, as in ``"risk(Surv(time, status), c(1, 5), cause = 1)"``. For a table of cells,
+        ``cbind(cases, n - cases)``, or ``total(events)`` with `exposure` and `counts`.
     group : str
         The column of social groups.
     intervention : str or list of str
@@ -98,7 +99,7 @@ def decompose(
         runs "obd" when neither of its variants is named.
     mu, zeta, nu, kappa, eta, censoring : str, optional
         Formulas for the regressions. ``.`` stands for the default terms. `censoring` models
-        missing outcomes and, by Cox regression, loss to follow-up.
+        missing outcomes and the hazard of censoring. An event's hazard has its terms and mu's.
     odds, densities : dict, optional
         Formulas by model name. A joint density takes one right-hand side, or a list of two-sided
         formulas in chain order.

@@ -21,6 +21,9 @@ from .odds import CONTRASTS, ratio_with
 from .recipes import in_form, w_zn
 from .weights import STANDARDIZING
 
+# Making up for censoring keeps as much as this many fits do.
+_FOLLOW_UP = 30
+
 
 class Need(NamedTuple):
     """A model, fitted to some samples or predicted on one. `by` tells apart fits of one matrix."""
@@ -36,7 +39,7 @@ def needs_of(plan: Plan, estimator: Estimator) -> Iterator[Need]:
     for g, group in enumerate(GROUPS):
         yield Need("eta", (group,), True, estimator.observation)
         if study.responses.follow_up:
-            yield from (Need("censoring", (group,), True, step) for step in range(4))
+            yield from (Need("censoring", (group,), True, step) for step in range(_FOLLOW_UP))
         if any(study.has_missing(outcome, g) for outcome in study.outcomes):
             yield from (Need("censoring", (group,), True), Need("mu", (group,), False))
             yield Need("mu", (group,), True, estimator.observation)

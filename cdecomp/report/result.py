@@ -301,7 +301,8 @@ class Result:
         """Estimate the disparity in the intervention itself, adjusted for all allowables.
 
         Both groups are weighted to the standard population's outcome-allowables and the
-        disadvantaged group's intervention-allowables. The intervals are of the result's own kind.
+        disadvantaged group's intervention-allowables. It compares people, even if the outcome is
+        a rate. The intervals are of the result's own kind.
 
         Returns
         -------

@@ -30,7 +30,8 @@ class Control:
         The estimator of the two observed means. By default it follows the variant.
     max_weight : float, optional
         Cap each estimated weight, and each product of them, at this value. Estimated weights
-        average one. Sampling weights are never capped.
+        average one. Sampling weights are never capped. A weight for censoring is capped at this
+        multiple of the group's usual one at that time.
     max_memory : float
         Refuse an analysis that would need more bytes than this, beyond the data themselves.
     small_sample : bool, optional
