@@ -18,10 +18,14 @@ from .targets import Given, Target, rows_at
 
 MEAN_TOLERANCE = 0.1
 LEAST_EFFECTIVE_SHARE = 0.1
+_EARLIER = (
+    "Few like some rows were followed that long, so the event's model speaks for them. Choose an "
+    "earlier time"
+)
 
 
 def check_weights(run: Run, listed: Sequence[Target], given: Given, remedy: str = "") -> Check:
-    """`remedy` replaces the usual ones, but for a Cox model's weights."""
+    """`remedy` replaces the usual ones, but for the weights for loss to follow-up."""
     found = Check()
     for name, _, place, _, _, traced, formulas, kept, *_ in listed:
         sample, base = rows_at(run, place, given)
@@ -33,7 +37,8 @@ def check_weights(run: Run, listed: Sequence[Target], given: Given, remedy: str 
         # In real rows, so that making more copies does not raise it.
         unweighted = kish(plain(mass(run, place.source)) if place.artificial else masses)
         ess = unweighted * kish(masses * values) / kish(masses)
-        sd, own = np.sqrt(average((values - plain(mean)) ** 2, masses)), remedy * (kept is None)
+        sd, own = np.sqrt(average((values - plain(mean)) ** 2, masses)), remedy
+        own = own if kept is None else _EARLIER
         found.add(
             "weights", name, str(shown), rows, plain(mean), sd, values.min(), values.max(), ess
         )

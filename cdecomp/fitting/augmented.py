@@ -19,8 +19,8 @@ from .cox import Hazard, over_times
 from .gradients import Traced, plain, totals
 from .timeline import CENSORED, COMPETING, EVENT, Timeline
 
-# A row cannot be followed once it is this much less likely to be than its group is.
-_UNFOLLOWED = 20
+# A row cannot be followed once its chance is below 5%, and below a third of its group's.
+_UNFOLLOWED = 0.05, 1 / 3
 
 
 class _Sums:
@@ -116,7 +116,8 @@ class Augmented:
         values = np.einsum("ki,ki->i", credit, ahead[:-1])
         values = values + self.inverse * (self.complete * (seen - ahead[cell, rows]))
         expected = np.array([ahead[0], 0 * seen])
-        if (unfollowed := hazard[1:] > usual[1:] + np.log(_UNFOLLOWED)).any():
+        bound = np.maximum(-np.log(_UNFOLLOWED[0]), usual - np.log(_UNFOLLOWED[1]))
+        if (unfollowed := (hazard > bound)[1:]).any():
             reached = np.cumprod(np.vstack([np.ones(len(seen)), stay[:-1]]), axis=0)
             expected[1] = (reached * gain * unfollowed).sum(axis=0)
         if not isbox(values):

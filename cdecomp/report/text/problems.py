@@ -146,7 +146,11 @@ def warn_of_replicates(analysis: Analysis, estimates: Estimates, lead: str = "")
 
 
 def unstable_percentages(analysis: Analysis) -> str:
-    names = dict.fromkeys(c.outcome.name for c in analysis.cells if c["observed"].includes_zero)
+    # A curve's start at time zero is known exactly.
+    gaps = ((cell.outcome.name, cell["observed"]) for cell in analysis.cells)
+    names = dict.fromkeys(
+        k for k, gap in gaps if gap.includes_zero and gap.conf_low < gap.conf_high
+    )
     if not names:
         return ""
     return (
