@@ -63,22 +63,23 @@ def influence_alarms(
 def cluster_alarms(
     estimates: Estimates, contrasts: Mapping[str, Contrast], options: Options
 ) -> Iterator[Finding]:
-    """Find the contrast that rests on the fewest clusters, if they are too few for its interval."""
-    if not (clusters := estimates.clusters):
-        return
-    counts = {
-        name: clusters.carrying(each.slope(estimates.values)) for name, each in contrasts.items()
-    }
-    name = min(counts, key=counts.__getitem__)
-    least, remedy = FEWEST_CLUSTERS, "Report it as a finding about those clusters alone."
-    if counts[name] >= least and options.method == "bootstrap":
+    """Find the contrast that rests on the fewest rows or clusters, if they are too few."""
+    counts = [
+        (own.carrying(each.slope(estimates.values)), name, own.unit)
+        for own in (estimates.rows, estimates.clusters)
+        for name, each in contrasts.items()
+        if own
+    ]
+    count, name, unit = min(counts, default=(np.inf, "", ""))
+    least, remedy = FEWEST_CLUSTERS, f"Report it as a finding about those {unit} alone."
+    if count >= least and options.method == "bootstrap":
         least, remedy = FEWEST_RESAMPLED, "Use inference='sandwich', which allows for that."
-    elif counts[name] >= least and options.resampled:
+    elif count >= least and options.resampled:
         least = min(FEWEST_RESAMPLED, estimates.df / 2)
         remedy = "If the file has PSUs, pass cluster= and strata= instead."
-    if counts[name] < least:
-        facts = {"count": np.floor(10 * counts[name]) / 10}
-        yield Finding("clusters", term=name, size=1 / counts[name], remedy=remedy, facts=facts)
+    if count < least:
+        facts = {"count": np.floor(10 * count) / 10, "unit": unit}
+        yield Finding("clusters", term=name, size=1 / count, remedy=remedy, facts=facts)
 
 
 def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:

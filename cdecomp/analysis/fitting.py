@@ -20,6 +20,7 @@ from ..estimators.catalog import Estimator
 from ..estimators.recipes import means, means_of
 from ..inference.estimates import GAPS, Estimates
 from ..inference.few_events import few_events
+from ..inference.few_rows import few_rows
 from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample
@@ -86,7 +87,8 @@ def _estimated(
     usage, found = Usage.of(run, step), list(weight_alarms(run, step))
     cell.comparison.trained.update(trained_in(run, step))
     if linearize is not None:
-        estimates, rows = linearize(values, fits_of(run, step).values())
+        few = few_rows(run.plan, *cell.pair, study.assignment.arms)
+        estimates, rows = linearize(values, fits_of(run, step).values(), few=few)
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
         watched = {shown: estimates.quantities[shown.split()[0]] for shown in _WATCHED}
         found = found or [*influence_alarms(study, name, rows, watched, index, bool(usage.weights))]

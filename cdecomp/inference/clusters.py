@@ -38,6 +38,7 @@ class Clusters:
     together: Array
     by_group: Array
     sharing: Array
+    unit = "clusters"
 
     @classmethod
     def of(cls, study: Study, influences: Array) -> Clusters:

@@ -15,6 +15,7 @@ from ..data.replicates import Replication
 from ..formula.values import Array
 from .clusters import Clusters
 from .few_events import Events
+from .few_rows import FewRows
 from .small_sample import Steadiness
 
 
@@ -84,7 +85,7 @@ class Estimates:
 
     `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
     Replicates are the bootstrap's, unless there is a `replication`. Learners give the values of
-    each of their `splits`, in columns. `clusters` and `events` are there where they may be few.
+    each of their `splits`, in columns. `clusters`, `rows` and `events` may be few.
     `failures` counts the replicates that failed, by reason.
     """
 
@@ -94,6 +95,7 @@ class Estimates:
     df: float = np.nan
     steadiness: Steadiness | None = None
     clusters: Clusters | None = None
+    rows: FewRows | None = None
     replicates: Array | None = None
     replication: Replication | None = None
     splits: Array | None = None
@@ -132,11 +134,14 @@ class Estimates:
         return replace(self, steadiness=None)
 
     def degrees(self, contrast: Contrast) -> float:
-        if self.steadiness is None:
-            return self.df
-        slope = contrast.slope(self.values)
-        of_clusters = self.clusters.count(slope) - 1 if self.clusters else np.inf
-        return max(min(self.df, self.steadiness.degrees(slope), of_clusters), 1.0)
+        slope, limits = contrast.slope(self.values), [self.df]
+        if self.rows:
+            limits.append(self.rows.carrying(slope) - 1)
+        if self.steadiness:
+            limits.append(self.steadiness.degrees(slope))
+        if self.steadiness and self.clusters:
+            limits.append(self.clusters.count(slope) - 1)
+        return max(min(limits), 1.0)
 
     def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
         """A contrast's estimate, standard error and two limits."""

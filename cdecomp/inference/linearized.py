@@ -13,6 +13,7 @@ from ..fitting.gradients import Traced, plain
 from ..formula.values import Array
 from .clusters import Clusters, cluster_inflation, has_few_clusters
 from .estimates import Estimates
+from .few_rows import FewRows
 from .sandwich import covariance, degrees_of_freedom, influence
 from .small_sample import AMPLE_CARRIERS, Steadiness, carrying_rows, has_thin_fit
 
@@ -32,7 +33,11 @@ class Linearizer:
         self._recent: dict[tuple[int, bool], tuple[Traced, Array]] = {}
 
     def __call__(
-        self, values: Sequence[Traced], fits: Iterable[Fit], like: Estimates | None = None
+        self,
+        values: Sequence[Traced],
+        fits: Iterable[Fit],
+        like: Estimates | None = None,
+        few: FewRows | None = None,
     ) -> tuple[Estimates, Array]:
         """Also give the influences. The values depend on `fits`, and may extend those of `like`."""
         study = self._run.study
@@ -40,7 +45,7 @@ class Linearizer:
         if study.design.replication is not None:
             corrected = False
         elif corrected is None:
-            corrected = has_thin_fit(fits) or self._unsteady(values)
+            corrected = bool(few) or has_thin_fit(fits) or self._unsteady(values)
         rows, steadiness, clusters = self._influences(values, corrected), None, None
         if corrected:
             rows *= cluster_inflation(study, rows[: len(like.values) if like else None])
@@ -52,7 +57,7 @@ class Linearizer:
         points, spread = point_estimates(values, self._level), covariance(study, rows)
         if points.splits is not None:
             spread = spread + np.cov(points.splits) / points.splits.shape[1]
-        found = replace(points, covariance=spread, df=self._df)
+        found = replace(points, covariance=spread, df=self._df, rows=like.rows if like else few)
         return replace(found, steadiness=steadiness, clusters=clusters), rows
 
     def _unsteady(self, values: Sequence[Traced]) -> bool:

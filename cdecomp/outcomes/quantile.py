@@ -21,6 +21,8 @@ from .scores import Scores
 
 _WIDENINGS = 20
 FEWEST_BEYOND = 10
+# In standard errors. A lognormal of 1,000 rows gives about half of this.
+MOST_DISTORTION = 0.6
 
 
 def quantiles(node: Node, source: str) -> Iterator[Quantile]:
@@ -96,6 +98,9 @@ class Quantile(Outcome):
         elif (beyond := total * min(self.probability, 1 - self.probability)) < FEWEST_BEYOND:
             remedy = "Choose a quantile nearer the median."
             yield Doubt("tail", 1 / beyond, remedy, {"beyond": beyond})
+        elif run and (size := scores.distortion(scores.edges[run])) > MOST_DISTORTION:
+            remedy = f"Analyse the proportion above {estimate:.3g}, or another quantile."
+            yield Doubt("trough", size, remedy, {})
 
     def events(self, responses: Responses, rows: Array) -> list[Array]:
         return []

@@ -45,14 +45,28 @@ class Scores:
 
         The triweight kernel ends at three bandwidths, so what lies further off does not matter.
         """
+        value, slope = self._smoothed(score, self.bandwidth)
+        return self._smoothed(score, 0)[0] if self.heap(score, score) is not None else value, slope
+
+    def _smoothed(self, score: float, bandwidth: float) -> tuple[float, float]:
         run = min(int(np.searchsorted(self.edges, score - 1e-9)), len(self.values)) - 1
-        reach, steps = 3 * self.bandwidth, np.diff(self.values)
+        if not bandwidth:
+            return float(self.values[run]), 0.0
+        reach, steps = 3 * bandwidth, np.diff(self.values)
         gaps = np.clip((score - self.edges[1:-1]) / reach, -1, 1)
-        slope = steps @ (35 / 32 * (1 - gaps**2) ** 3) / reach
-        if self.heap(score, score) is not None:
-            return float(self.values[run]), float(slope)
         passed = special.betainc(4, 4, (gaps + 1) / 2) - (np.arange(len(steps)) < run)
+        slope = steps @ (35 / 32 * (1 - gaps**2) ** 3) / reach
         return float(self.values[run] + steps @ passed), float(slope)
+
+    def distortion(self, score: float) -> float:
+        """The most that smoothing moves a value near this score, in its standard errors."""
+        h, sizes = self.bandwidth, [0.0]
+        for near in score + h * np.array([-1, 0, 1]):
+            (wide, slope), (narrow, _) = self._smoothed(near, h), self._smoothed(near, h / 2)
+            noise = np.sqrt(special.ndtr(near) * special.ndtr(-near) / self.counts.sum())
+            error = slope * noise * np.sqrt(2 * np.pi) * np.exp(near**2 / 2)
+            sizes.append(4 / 3 * abs(wide - narrow) / error if error else 0.0)
+        return max(sizes)
 
     def heap(self, low: float, high: float) -> int | None:
         """A run at or within a bandwidth of these scores that smoothing cannot hide."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .responses import FollowUp, Reader
 # Labels, and names of columns, that speak of having had no event, or of having died.
 _SPARED = re.compile(
     r"^\W*(\d+\W*)?((still|is|assumed|presumed)\W?)?(alive|living|surviv(ed|or|ing)|censored|cnsr"
-    r"|lost|no|none|no\W?event|event\W?free)\b",
+    r"|lost|no|not|none|noevent|well|healthy|functioning|remission|ongoing|0|false|.*free)\b",
     re.I,
 )
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
@@ -53,12 +53,9 @@ def _codes(node: Node, status: Vector, found: Array, by_cause: bool) -> Array:
     """Make zero mean censored."""
     shown = quoted(map(status.label, found[:9]))
     if status.kind == "text":
-        labels = [status.label(code) for code in found]
-        event = max(labels[::-1], key=lambda t: (bool(_DIED.match(t)), not _SPARED.match(t)))
         raise node.error(
-            f"the status is text ({shown}), so nothing says which value is censored. Write a "
-            f"test such as {node.text} == {event!r}, or factor({node.text}, "
-            "levels = c(...)) with the censored level first.",
+            f"the status is text ({shown}), so nothing says which value is censored. "
+            f"{_advice(node, [status.label(code) for code in found], by_cause)}",
             DataError,
         )
     if status.kind != "number" or (by_cause and not (found < 0).any()):
@@ -81,7 +78,8 @@ def _gaps(nodes: tuple[Node, ...], times: Array, codes: Array, rows: Array) -> I
     """Gaps are taken to be unrelated to the event, which they are not if they follow the status."""
     time, status = nodes[0].text, nodes[-1].text
     sides = {"censored rows": rows & (codes == 0), "events": rows & (codes > 0)}
-    if not sides["censored rows"].any() and (blank := int((np.isnan(codes) & (times > 0)).sum())):
+    blank = int((np.isnan(codes) & (times > 0)).sum())
+    if blank and not sides["censored rows"].any():
         yield (
             f"`{status}` shows nobody as censored, but is missing in {counted(blank, 'row')} "
             "with a time. If a blank means that there was no event, fill it in: the risk is now "
@@ -120,10 +118,27 @@ def _doubts(node: Node, status: Vector, found: Array, by_cause: bool) -> Iterato
     first, others = status.levels[0], [status.label(code) for code in found[found > 0]]
     # With a cause, an event such as being discharged alive may well be meant.
     spared = [each for each in others if _SPARED.match(each)]
-    if _DIED.match(first) or (spared and not (by_cause and _SPARED.match(first))):
+    # Levels in the alphabet's order were probably put there by pandas, and not by choice.
+    unchosen = node.kind == "name" and list(status.levels) == sorted(status.levels)
+    if _SPARED.match(first):
+        doubtful = bool(spared) and not by_cause
+    else:
+        doubtful = bool(spared or unchosen or _DIED.match(first))
+    if doubtful:
         yield (
             f"The first level of `{node.text}`, {first!r}, is taken as censored, so "
-            f"{quoted(spared or others)} counts as an event. Write the event as a test, such as "
-            f"{node.text} == {next((t for t in status.levels if t not in spared), first)!r}, or "
-            "put the censored level first."
+            f"{quoted(spared or others)} counts as an event. "
+            f"{_advice(node, status.levels, by_cause)}"
         )
+
+
+def _advice(node: Node, labels: Sequence[str], by_cause: bool) -> str:
+    """Suggest an event only where the labels leave no doubt."""
+    ordered = f"factor({node.text}, levels = c(...)) with the censored level first"
+    if by_cause:
+        return f"Write {ordered}. If the censored are blank, give them a label."
+    events = [each for each in labels if not _SPARED.match(each)]
+    if len(events) == len(labels) == 2:
+        events = list(filter(_DIED.match, labels))
+    event = repr(events[0]) if len(events) == 1 else "'the event'"
+    return f"Write a test such as {node.text} == {event}, or {ordered}."

@@ -99,9 +99,9 @@ class TotalRate(Rate):
     def sharers(self, table: SourceTable) -> Array | int:
         return table.sizes
 
-    def events(self, responses: Responses) -> list[Array]:
+    def events(self, responses: Responses, rows: Array) -> list[Array]:
         assert responses.exposure is not None
-        return [responses[self.name] * responses.exposure]
+        return [(responses[self.name] * responses.exposure)[rows]]
 
     @property
     def method(self) -> str:

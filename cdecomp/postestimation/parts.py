@@ -25,6 +25,7 @@ from ..estimators.recipes import means_under
 from ..formula.values import Array
 from ..inference.estimates import Estimates, combination
 from ..inference.few_events import few_events
+from ..inference.few_rows import few_rows
 from ..inference.resampling import Task
 from ..study.arms import EQUALIZED, Arm
 from ..study.assignment import baseline_values, set_arm
@@ -75,6 +76,8 @@ def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:
     def inspect(run: Run, task: Task, estimates: Estimates, rows: Array | None) -> Estimates:
         cell, arms = tasks[task]
         records = [record(key, fit) for key, fit in fits_of(run, task.step).items() if key.arm]
+        if rows is not None:
+            estimates = replace(estimates, rows=few_rows(run.plan, *cell.pair, arms))
         alarms = list(weight_alarms(run, task.step))
         if not alarms and rows is not None:
             parts, index = {f"{k} part": v for k, v in PARTS.items()}, analysis.account.index

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..data.counts import expanded, read_counts
 from ..data.design import read_weights
 from ..data.source import SourceTable
-from ..errors import CdecompError, CdecompWarning, DataError, Notice
+from ..errors import CdecompError, CdecompWarning, DataError, Notice, listing
 from ..formula.values import Array
 from ..outcomes.mean import Outcome
 from ..outcomes.responses import Reader
@@ -62,9 +63,10 @@ def cells_as_people(
     names: Mapping[str, str | None],
 ) -> Iterator[Notice]:
     """Find outcomes that look like cells' totals or means, where each should be one person's."""
-    if not (name := names["counts"] or names["weights"]):
-        return
     table, rows, responses = reader
+    if not (name := names["counts"] or names["weights"]):
+        yield from _uncounted(reader, outcomes, covariates)
+        return
     _, first = np.unique(table.positions[rows], return_index=True)
     rows = np.flatnonzero(rows)[first]
     for outcome in {each.source: each for each in outcomes.values()}.values():
@@ -93,6 +95,28 @@ def cells_as_people(
                 f"For a table of cases or events, write {right}. Means need each person's row.",
                 CdecompWarning,
             )
+
+
+def _uncounted(
+    reader: Reader, outcomes: Mapping[str, Outcome], covariates: Sequence[str]
+) -> Iterator[Notice]:
+    """A table of rates or shares has nearly every combination of values, each equally often."""
+    table, rows, responses = reader
+    y, right = responses[name := next(iter(outcomes))][rows], "cbind(cases, n - cases)'"
+    if responses.exposure is not None:
+        right = f"total({outcomes[name].nodes[0].text})', with counts="
+    elif outcomes[name].binary or not (np.nanmin(y) >= 0 and np.nanmax(y) <= 1):
+        return
+    columns = [np.nan_to_num(table[k].values[rows], nan=np.inf) for k in covariates]
+    repeats = np.bincount(combinations(columns)[1])
+    full = len(repeats) > 0.7 * math.prod(len(np.unique(each)) for each in columns)
+    if full and np.bincount(repeats).max() > 0.75 * len(repeats):
+        yield (
+            f"The rows look like the cells of a table, with each combination of "
+            f"{listing(covariates)} equally often, but each is taken as one person. So the "
+            f"intervals and the shares of Z would be wrong. For cells, write outcome='{right}.",
+            CdecompWarning,
+        )
 
 
 def _grows_with(sizes: Array, values: Array) -> bool:

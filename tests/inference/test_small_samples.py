@@ -113,3 +113,30 @@ def test_with_no_events_the_limit_is_exact_and_every_ratio_is_refused():
     for strategy, variant in means[["strategy", "variant"]].to_numpy():
         with pytest.raises(CdecompError, match=r"no events in the advantaged group \(g = 0\)"):
             result.select(strategy=strategy, variant=variant).tidy(scale="ratio")
+
+
+def few_treated(count, seed):
+    rng, g = np.random.default_rng(seed), np.repeat([1, 0], 400)
+    z = np.where(g, np.arange(800) < count, rng.random(800) < 0.2) * 1
+    return pd.DataFrame({"g": g, "z": z, "y": rng.normal(g - z)})
+
+
+def test_five_treated_rows_have_four_degrees_of_freedom_however_alike_they_are():
+    data = few_treated(5, 0)
+    data.loc[:4, "y"] = [0.01, -0.01, 0.01, -0.01, 0]
+    found = decompose(data, **BARE).reduction
+    multiple = (found.conf_high - found.estimate) / found.std_error
+    assert multiple == pytest.approx(stats.t.ppf(0.975, 4), rel=0.02)
+
+
+@pytest.mark.parametrize("count", [3, 6])
+def test_coverage_with_few_treated(count):
+    with quiet():
+        found = [decompose(few_treated(count, seed), **BARE).reduction for seed in range(100)]
+    assert np.mean([f.conf_low < 0.2 - count / 400 < f.conf_high for f in found]) >= 0.93
+
+
+def test_one_treated_row_raises_an_alarm():
+    with quiet():
+        problems = decompose(few_treated(1, 0), **BARE).problems
+    assert any("rests in effect on 1.0 rows" in each for each in problems)

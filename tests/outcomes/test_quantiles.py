@@ -82,3 +82,13 @@ def test_heaps_from_rounding_give_rs_value_but_even_rounding_is_smoothed(share, 
         result = fit(data, 0.5)
     assert bool(result.problems) == alarm
     assert (numbers(result)[:2] == data.groupby("g")["y"].median()).all() == alarm
+
+
+@pytest.mark.parametrize(("p", "alarm"), [(0.5, True), (0.2, False)])
+def test_between_two_modes_it_raises_an_alarm(p, alarm):
+    def pathways(rng, g, z):
+        return rng.lognormal(np.where(rng.random(len(g)) < 0.6 - 0.2 * z, 4.25, 2.3), 0.4)
+
+    with quiet():
+        problems = fit(people(2000, pathways), p).problems
+    assert any("as between two modes" in each for each in problems) == alarm

@@ -288,3 +288,20 @@ def test_memory_is_checked_before_the_responses_are_built():
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("labels", "cause", "advice"),
+    [
+        (["Remission", "Relapse"], "", "s == 'Relapse'"),
+        (["Stable", "Progressed"], "", "s == 'the event'"),
+        ([None, "Heart", "Cancer"], ", cause = 'Heart'", "If the censored are blank"),
+    ],
+)
+def test_levels_in_the_alphabets_order_are_doubted(labels, cause, advice):
+    data = cohort(2000, uniform)
+    codes = data["s"] * (1 + data["x"] * (len(labels) > 2))
+    data["s"] = pd.Categorical(np.array(labels, dtype=object)[codes])
+    with pytest.warns(CdecompWarning) as caught:
+        fit(data, f"risk(Surv(t, s), 5{cause})")
+    assert any("taken as censored" in (text := str(w.message)) and advice in text for w in caught)

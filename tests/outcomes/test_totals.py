@@ -128,3 +128,14 @@ def test_a_suppressed_cell_is_refused_only_if_it_is_analysed():
 def test_refusals(arguments, message):
     with pytest.raises(CdecompError, match=message):
         decompose(cells(people()), **arguments, **ROLES)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "right"),
+    [({"outcome": "visits", "exposure": "years"}, "total"), ({"outcome": "y / n"}, "cbind")],
+)
+def test_a_grid_of_cells_with_no_counts_draws_a_warning(arguments, right):
+    with pytest.warns(CdecompWarning) as caught:
+        decompose(cells(people(), "site"), **arguments, **ROLES)
+    found = pd.Series([str(each.message) for each in caught])
+    assert found.str.contains(f"look like the cells of a table.*'{right}").any()

@@ -22,6 +22,8 @@ _CLAUSES = {
     "ties": "the quantile lies on or beside a heap of ties ({size:.0%} of the {whose} have "
     "{value:g}), so it moves in jumps and its interval is unreliable",
     "tail": "only about {beyond:.2g} of the {whose} lie beyond the quantile, which is too few",
+    "trough": "the density of the {whose} changes sharply near the quantile, as between two modes, "
+    "so smoothing distorts it and its interval",
     "extrapolation": "{size:.0%} of the {whose} estimate is expected at times when such people "
     "could no longer be followed, so it rests on the model of the event's hazard",
     "unsplit": "with folds=1 the learners saw the rows that they predict, so they may overfit",
@@ -30,7 +32,7 @@ _CLAUSES = {
     "forced": "with assign='own' the models force the reduction to zero",
     "unmatched": "the odds {odds} are divided, but {model} lacks {term}, which then does not "
     "cancel from the weight",
-    "clusters": "the {term} estimate rests in effect on {count:.1f} clusters, so its interval may "
+    "clusters": "the {term} estimate rests in effect on {count:.1f} {unit}, so its interval may "
     "be too narrow",
     "replicates": "too many replicates failed for an interval",
     "no selection": "selection is shown as NaN, since it could only be zero",
