@@ -82,15 +82,17 @@ def observed_measure(run: Run, outcome: str, g: int, method: str) -> Traced:
 
 def measure(run: Run, outcome: str, g: int, which: str, mean: Callable[[str], Traced]) -> Traced:
     """Turn an estimator of group g's mean into one of what the outcome asks for."""
-    study, base, name = run.study, run.base_of(outcome), f"{outcome}, {which}"
+    if outcome in run.derived:
+        return mean(outcome)
+    study, name = run.study, f"{outcome}, {which}"
 
     def mean_of(values: Array | None) -> Traced:
         if values is not None:
             run.derive(name, Derived(outcome, family_of(run, outcome), values))
         return mean(outcome if values is None else name)
 
-    return study.outcomes[base].estimate(
-        mean_of, study.responses[base], study.counted * (study.group == g)
+    return study.outcomes[outcome].estimate(
+        mean_of, study.responses[outcome], study.counted * (study.group == g)
     )
 
 

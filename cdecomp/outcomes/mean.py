@@ -16,7 +16,7 @@ from ..formula.values import Array, Vector
 from .responses import Reader, Responses
 
 Namer = Callable[[Any], str]
-_SKEWED = 1.5
+_SKEWED, _LONG_TAILED = 1.5, 3.5
 
 
 class Mark(NamedTuple):
@@ -248,7 +248,10 @@ def _above_floor(y: Array, both: Array) -> tuple[float, float] | None:
         if not np.ptp(y) or abs(third) <= _SKEWED * y.std() ** 3:
             return None
         end = y.min() if third > 0 else y.max()
-    return end, np.sum((y - end) ** 2) / np.sum(y - end)
+    amounts = np.abs(y - end)[y != end]
+    # A long tail's variance grows as the square of its mean, which is twice as fast.
+    long = np.mean((amounts - amounts.mean()) ** 3) > _LONG_TAILED * amounts.std() ** 3 > 0
+    return end, (1 + long) * np.sum((y - end) ** 2) / np.sum(y - end)
 
 
 def whole_counts(y: Array) -> list[Array]:

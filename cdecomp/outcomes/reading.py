@@ -56,7 +56,7 @@ def _read(table: SourceTable, item: Any) -> Iterator[Outcome]:
     source, function = item.strip(), node.value if node.kind == "call" else ""
     if function in MEASURES:
         found: list[Outcome] = list(survivals(node, source))
-    elif node.text.startswith("1 - risk(") and node.args[1].value == "risk":
+    elif node.text.startswith("1 - risk(") and [a.value for a in node.args[1:]] == ["risk"]:
         found = list(survivals(node.args[1], source, "1 - "))
     elif function in ("quantile", "median"):
         found = list(quantiles(node, source))

@@ -46,13 +46,13 @@ class Scores:
         The triweight kernel ends at three bandwidths, so what lies further off does not matter.
         """
         value, slope = self._smoothed(score, self.bandwidth)
-        return self._smoothed(score, 0)[0] if self.heap(score, score) is not None else value, slope
+        return value if self.heap(score, score) is None else self.values[self._at(score)], slope
+
+    def _at(self, score: float) -> int:
+        return min(int(np.searchsorted(self.edges, score - 1e-9)), len(self.values)) - 1
 
     def _smoothed(self, score: float, bandwidth: float) -> tuple[float, float]:
-        run = min(int(np.searchsorted(self.edges, score - 1e-9)), len(self.values)) - 1
-        if not bandwidth:
-            return float(self.values[run]), 0.0
-        reach, steps = 3 * bandwidth, np.diff(self.values)
+        run, reach, steps = self._at(score), 3 * bandwidth, np.diff(self.values)
         gaps = np.clip((score - self.edges[1:-1]) / reach, -1, 1)
         passed = special.betainc(4, 4, (gaps + 1) / 2) - (np.arange(len(steps)) < run)
         slope = steps @ (35 / 32 * (1 - gaps**2) ** 3) / reach

@@ -167,14 +167,14 @@ class Survival(Outcome):
         return self._shown(complete() if hidden and values.any() else values)
 
     def estimate(self, mean: Callable[[Array | None], Traced], y: Array, people: Array) -> Traced:
-        return self._shown(0.0) if self.fixed else mean(None)
+        return self._shown(0.0) + 0 * mean(None) if self.fixed else mean(None)
 
     @property
     def fitted_family(self) -> str:
         """A response that makes up for censoring can lie outside its family's range."""
-        if not self.hidden:
-            return self.family
-        return "quasibinomial" if self.family == "binomial" else "gaussian"
+        if self.hidden and self.family == "binomial":
+            return "quasibinomial"
+        return "gaussian" if self.hidden or self.fixed else self.family
 
     @property
     def working_family(self) -> str:

@@ -16,6 +16,7 @@ from ..analysis.tables import agreed, merged, over_tables
 from ..engine.fits import FitKey, fits_of
 from ..engine.health import FitRecord
 from ..engine.plan import Run
+from ..errors import listing
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
 from ..fitting.gradients import Traced
@@ -58,11 +59,19 @@ def _columns(analysis: Analysis, key: FitKey) -> list[str]:
         factors = {name: each for name, each in own.items() if each.labelled}
         return {
             **{f"The first level of `{k}`": c.label(c.distinct()[0]) for k, c in factors.items()},
-            f"The list of {key.name}'s levels or periods": ", ".join(fit.levels),
             f"What is aliased in {key.name}": ", ".join(fit.absorbed),
         }
 
+    def levels(table: Analysis) -> dict[str, str]:
+        return {
+            f"What {key.name} has a column for": listing(
+                table.cells[0].comparison.records[key].levels, 99
+            )
+        }
+
     over_tables(analysis, coding, agreed)
+    remedy = "Merge rare levels. For a hazard's periods, look at the tables one by one."
+    over_tables(analysis, levels, partial(agreed, remedy=remedy))
     return over_tables(analysis, lambda t: list(t.cells[0].comparison.records[key].columns), merged)
 
 

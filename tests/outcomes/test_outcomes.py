@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import CdecompError, Control, EstimateWarning, decompose
+from cdecomp import CdecompError, Control, decompose
 from tests.helpers import (
     ALL,
     assert_influence_is_derivative,
@@ -161,8 +161,9 @@ def test_censoring_weights_are_checked():
     assert "adding `az` to censoring" in sentence
     data["time"] = np.minimum(times[0] / 3, times[1])
     data["status"] = times[1] < times[0] / 3
-    with pytest.warns(EstimateWarning, match="carry the censoring weight.*earlier time"):
-        run(data, outcome="rmst(Surv(time, status), 6)")
+    with quiet():
+        first, second = run(data, outcome="rmst(Surv(time, status), 6)").problems
+    assert "carry the censoring weight" in first and "no longer be followed" in second
     assert run(data, outcome="rmst(Surv(time, status), 0.3)").problems == []
 
 

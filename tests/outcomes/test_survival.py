@@ -8,7 +8,15 @@ import pytest
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from cdecomp import CdecompError, CdecompWarning, Control, EstimateWarning, LimitError, decompose
+from cdecomp import (
+    CdecompError,
+    CdecompWarning,
+    Control,
+    EstimateWarning,
+    Learners,
+    LimitError,
+    decompose,
+)
 from cdecomp.engine import hazards
 from cdecomp.engine.plan import start_run
 from cdecomp.engine.samples import GROUPS
@@ -305,3 +313,17 @@ def test_levels_in_the_alphabets_order_are_doubted(labels, cause, advice):
     with pytest.warns(CdecompWarning) as caught:
         fit(data, f"risk(Surv(t, s), 5{cause})")
     assert any("taken as censored" in (text := str(w.message)) and advice in text for w in caught)
+
+
+def test_time_zero_changes_no_other_time_and_suits_learners():
+    data = cohort(600, uniform).assign(z=lambda d: d["z"] * ((d["g"] == 0) | (d.index < 40)))
+    with quiet():
+        curve, alone = (fit(data, f"rmst(Surv(t, s), {times})") for times in ("c(0, 5)", 5))
+        learned = fit(data, "risk(Surv(t, s), c(0, 5))", learners=Learners(folds=2, repeats=2))
+    assert vars(curve.select(time=5).reduction) == pytest.approx(vars(alone.reduction))
+    assert "Estimates" in str(learned.summary()) and learned.select(time=0).reduction.estimate == 0
+
+
+def test_other_arithmetic_on_risks_is_refused():
+    with pytest.raises(CdecompError, match=r"1 - risk\(...\)"):
+        fit(cohort(500, uniform), "1 - risk(Surv(t, s), 5) - risk(Surv(t, s), 2)")
