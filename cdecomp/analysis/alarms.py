@@ -65,8 +65,8 @@ def cluster_alarms(
 ) -> Iterator[Finding]:
     """Find the contrast that rests on the fewest rows or clusters, if they are too few."""
     counts = [
-        (own.carrying(each.slope(estimates.values)), name, own.unit)
-        for own in (estimates.rows, estimates.clusters)
+        (own.carrying(each.slope(estimates.values)), name, unit)
+        for unit, own in (("rows", estimates.rows), ("clusters", estimates.clusters))
         for name, each in contrasts.items()
         if own
     ]

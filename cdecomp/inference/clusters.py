@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..fitting.arrays import kish
 from ..fitting.leverage import inflated
 from ..formula.values import Array
 from ..study.study import Study
+from .carriers import ROUNDING, Carriers
 
 AMPLE_CLUSTERS = 16
 # Clusters are few if allowing for it would widen an interval by more than this. The second is
@@ -19,26 +19,19 @@ AMPLE_CLUSTERS = 16
 _TOLERATED_WIDENING = 1.05, 1.15
 # A leverage that is estimated from the influences replaces a known one if it is this much greater.
 _BEYOND_NOISE = 1.25
-_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
-    """Counts the clusters that carry any contrast, without keeping the rows.
+class Clusters(Carriers):
+    """The clusters' own totals cannot count them, since a fit draws a large one's towards zero.
 
-    The clusters' own totals cannot tell, since a fit draws a large one's towards zero. But a
-    cluster's share of the rows' squared influences is its leverage. `root` takes a contrast's slope
-    to coordinates in which the rows' influences are orthonormal, and `together` sums the products
-    of those shares over pairs of rows in one cluster. `by_group` is each group's part of the
-    variance if its clusters were perfectly alike within, and `sharing` the cross-products of the
-    groups' shares of the clusters.
+    But a cluster's share of the rows' squared influences is its leverage, so `fourth` sums over
+    pairs of rows in one cluster. `by_group` is each group's part of the variance if its clusters
+    were perfectly alike within, and `sharing` the cross-products of the groups' shares of them.
     """
 
-    root: Array
-    together: Array
     by_group: Array
     sharing: Array
-    unit = "clusters"
 
     @classmethod
     def of(cls, study: Study, influences: Array) -> Clusters:
@@ -51,14 +44,6 @@ class Clusters:
         together = totals @ totals.T - squares @ squares.T
         return cls(root, together, np.array(by_group), shares @ shares.T)
 
-    def carrying(self, slope: Array) -> float:
-        """How many equal clusters would each have as much leverage as these do."""
-        direction = self.root @ slope
-        if not np.linalg.norm(direction) > _ROUNDING * np.linalg.norm(self.root) * abs(slope).max():
-            return np.inf
-        square = np.outer(direction, direction).ravel() / (direction @ direction)
-        return 1 / max(float(square @ self.together @ square), 1e-300)
-
     def count(self, slope: Array) -> float:
         """Those that carry a contrast, or those that its groups lie in, whichever are fewer."""
         parts = self.by_group @ slope @ slope
@@ -69,7 +54,7 @@ class Clusters:
 def _squares(study: Study, influences: Array) -> tuple[Array, Array, Array]:
     """Give `root`, each row's outer product in its coordinates, and their sums by cluster."""
     rows, sizes, turn = np.linalg.svd(influences[:, : study.rows].T, full_matrices=False)
-    kept = sizes > _ROUNDING * sizes[0]
+    kept = sizes > ROUNDING * sizes[0]
     unit, psu = rows.T[kept], study.psu[: study.rows]
     squares = (unit[:, None] * unit).reshape(-1, study.rows)
     totals = [np.bincount(psu, each) for each in squares]
@@ -90,9 +75,7 @@ def has_few_clusters(study: Study, influences: Array, df: float) -> bool:
     shares = _shares(study)
     if np.count_nonzero(shares.sum(axis=0)) < AMPLE_CLUSTERS:
         return True
-    clusters, unit = Clusters.of(study, influences), np.eye(len(influences))
-    slopes = [*unit, *(a - b for a, b in itertools.combinations(unit, 2))]
-    fewest = np.maximum([min(map(kish, shares)), min(map(clusters.carrying, slopes))], 1.01)
+    fewest = np.maximum([min(map(kish, shares)), Clusters.of(study, influences).fewest()], 1.01)
 
     def width(count: Array | float) -> Array:
         return special.stdtrit(count - 1, 0.975) / np.sqrt(1 - 1 / count)

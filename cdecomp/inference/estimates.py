@@ -13,10 +13,9 @@ from scipy import special
 
 from ..data.replicates import Replication
 from ..formula.values import Array
+from .carriers import Carriers
 from .clusters import Clusters
 from .few_events import Events
-from .few_rows import FewRows
-from .small_sample import Steadiness
 
 
 class Contrast(NamedTuple):
@@ -83,7 +82,8 @@ def _of_logs(slope: Array) -> Contrast:
 class Estimates:
     """A few estimates, with a sandwich covariance, replicates (in rows) or neither.
 
-    `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`.
+    `df` is the design's. A sandwich that was corrected for a small sample has a `steadiness`,
+    which gives Satterthwaite's.
     Replicates are the bootstrap's, unless there is a `replication`. Learners give the values of
     each of their `splits`, in columns. `clusters`, `rows` and `events` may be few.
     `failures` counts the replicates that failed, by reason.
@@ -93,9 +93,9 @@ class Estimates:
     level: float
     covariance: Array | None = None
     df: float = np.nan
-    steadiness: Steadiness | None = None
+    steadiness: Carriers | None = None
     clusters: Clusters | None = None
-    rows: FewRows | None = None
+    rows: Carriers | None = None
     replicates: Array | None = None
     replication: Replication | None = None
     splits: Array | None = None
@@ -138,7 +138,7 @@ class Estimates:
         if self.rows:
             limits.append(self.rows.carrying(slope) - 1)
         if self.steadiness:
-            limits.append(self.steadiness.degrees(slope))
+            limits.append(2 * self.steadiness.carrying(slope))
         if self.steadiness and self.clusters:
             limits.append(self.clusters.count(slope) - 1)
         return max(min(limits), 1.0)

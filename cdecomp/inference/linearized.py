@@ -11,11 +11,11 @@ from ..engine.fits import Fit
 from ..engine.plan import Run
 from ..fitting.gradients import Traced, plain
 from ..formula.values import Array
+from .carriers import Carriers
 from .clusters import Clusters, cluster_inflation, has_few_clusters
 from .estimates import Estimates
-from .few_rows import FewRows
-from .sandwich import covariance, degrees_of_freedom, influence
-from .small_sample import AMPLE_CARRIERS, Steadiness, carrying_rows, has_thin_fit
+from .sandwich import covariance, degrees_of_freedom, influence, scatter
+from .small_sample import AMPLE_CARRIERS, carrying_rows, has_thin_fit
 
 
 def point_estimates(values: Sequence[Traced], level: float) -> Estimates:
@@ -37,7 +37,7 @@ class Linearizer:
         values: Sequence[Traced],
         fits: Iterable[Fit],
         like: Estimates | None = None,
-        few: FewRows | None = None,
+        few: Carriers | None = None,
     ) -> tuple[Estimates, Array]:
         """Also give the influences. The values depend on `fits`, and may extend those of `like`."""
         study = self._run.study
@@ -49,7 +49,7 @@ class Linearizer:
         rows, steadiness, clusters = self._influences(values, corrected), None, None
         if corrected:
             rows *= cluster_inflation(study, rows[: len(like.values) if like else None])
-            steadiness = Steadiness.of(study, rows)
+            steadiness = Carriers.among(scatter(study, rows))
         if study.design.replication is not None:
             clusters = Clusters.of(replace(study, psu=study.design.replication.clusters), rows)
         elif study.design.cluster is not None:
