@@ -100,10 +100,8 @@ class Cell:
         seen = (study.group == MEANS[quantity]) & outcome.known(study.responses)
         rows = study.people[seen].mean() * kish(study.weights[: study.rows][seen])
         low, high = bounded(value, low, high, rows, (1 - estimates.level) / 2, estimates.symmetric)
-        if "counterfactual" in quantity or (
-            outcome.fitted_family != outcome.family and error > 1e-8
-        ):
-            # It rests on a part of the group, whose events are fewer than the logit supposes.
+        if "counterfactual" in quantity or error > 1e-8:
+            # Weights or censoring can leave fewer events in effect than the logit supposes.
             low, high = np.clip(estimates.widened(contrast, error, low, high), 0, 1).tolist()
         return Estimate(value, error, low, high)
 

@@ -15,10 +15,11 @@ from .responses import FollowUp, Reader
 
 # Labels, and names of columns, that speak of having had no event, or of having died.
 _SPARED = re.compile(
-    r"^\W*(\d+\W*)?((still|is|assumed|presumed)\W?)?(alive|living|surviv(ed|or|ing)|censored|cnsr"
+    r"^\W*(\d+\W*)?((still|is|was|assumed|presumed)[\W_]?)?(alive|living|surviv(ed|or|ing)|censored|cnsr"
     r"|lost|no|not|none|noevent|well|healthy|functioning|remission|ongoing|0|false|.*free)\b",
     re.I,
 )
+_TESTED = re.compile(r"== .(alive|living|censored).$", re.I)
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
 
 
@@ -102,12 +103,19 @@ def _gaps(nodes: tuple[Node, ...], times: Array, codes: Array, rows: Array) -> I
 
 
 def _doubts(node: Node, status: Vector, found: Array, by_cause: bool) -> Iterator[str]:
-    if by_cause and not status.labelled and found.size and 0 not in status.distinct():
+    if (
+        by_cause
+        and not status.labelled
+        and found.size
+        and not (status.missing | (status.values == 0)).any()
+    ):
         yield (
             f"With cause =, only 0 is censored, and `{node.text}` has only the values "
             f"{listing(map(status.label, found))}, so nobody is. If {found[0]:g} means censored, "
             f"write {node.text} - {found[0]:g}, and lower the cause by as much."
         )
+    if _TESTED.search(node.text):
+        yield f"{node.text} is taken as the event. Write what ends follow-up, perhaps with !=."
     if not status.labelled:
         if node.kind == "name" and _SPARED.match(node.value) and not by_cause:
             yield (

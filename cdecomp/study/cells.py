@@ -17,7 +17,7 @@ from ..outcomes.responses import Reader
 from ..outcomes.totals import TotalRate, Trials
 from .variables import combinations
 
-_MANY = 5
+_MANY = 4
 
 
 def as_people(
@@ -74,17 +74,12 @@ def cells_as_people(
             continue
         own = rows[~np.isnan(responses[outcome.name][rows])]
         sizes, y = table[name].values[own], responses[outcome.name][own]
-        if np.median(sizes) < _MANY:
-            continue
         time = 1 if responses.exposure is None else responses.exposure[own]
-        shares = y.min() >= 0 and y.max() <= 1 and (y % 1 > 0).mean() > 0.25 and np.ndim(time) == 0
-        shares = shares and np.allclose(y * sizes, np.round(y * sizes), 0, 1e-3)
-        if shares or (
-            names["counts"]
-            and (
-                any(_grows_with(sizes, v) for v in (y * time, time + 0 * y))
-                or _never_varies(y * time, sizes, [table[k].values[own] for k in covariates])
-            )
+        shares = y.min() >= 0 and y.max() <= 1 and (y % 1 > 0).any() and np.ndim(time) == 0
+        whole = np.allclose(y * sizes, np.round(y * sizes), 0, 1e-3)
+        columns = [table[k].values[own] for k in covariates]
+        if (shares and (name in outcome.variables or (whole and sizes.mean() > _MANY))) or (
+            names["counts"] and _are_totals(y * time, time + 0 * y, sizes, columns)
         ):
             right = f"outcome='cbind(cases, {name} - cases)', without counts= or weights="
             if responses.exposure is not None:
@@ -117,6 +112,18 @@ def _uncounted(
             f"intervals and the shares of Z would be wrong. For cells, write outcome='{right}.",
             CdecompWarning,
         )
+
+
+def _are_totals(y: Array, time: Array, sizes: Array, covariates: Sequence[Array]) -> bool:
+    if sizes.mean() < _MANY:
+        return False
+    # Where rows count the people with each value, a rare value's rows are small.
+    value = np.unique(y.round(9), return_inverse=True)[1]
+    people = np.bincount(value, sizes)
+    usual, rare = value == people.argmax(), (people < people.max() / 2)[value]
+    if min(usual.sum(), rare.sum()) >= _MANY and sizes[rare].mean() > 0.9 * sizes[usual].mean():
+        return True
+    return _grows_with(sizes, y) or _grows_with(sizes, time) or _never_varies(y, sizes, covariates)
 
 
 def _grows_with(sizes: Array, values: Array) -> bool:

@@ -144,3 +144,13 @@ def test_the_other_groups_skew_does_not_move_a_reductions_limits():
     with quiet():
         first, second = (run(each, control=Control(small_sample=True)) for each in (data, odd))
     assert vars(second.reduction) == pytest.approx(vars(first.reduction))
+
+
+def test_a_groups_own_risk_allows_for_heavy_rows_that_had_no_event():
+    g, place = np.repeat([0, 1], 500), np.arange(1000) % 500
+    data = pd.DataFrame(
+        {"g": g, "z": place % 2, "y": 1 * (place < 10), "w": 1 + 7 * (place >= 425)}
+    )
+    with quiet():
+        found = decompose(data, weights="w", **BARE).mean_advantaged
+    assert found.conf_high > 1.4 * found.estimate * np.exp(1.96 / np.sqrt(10))

@@ -256,6 +256,12 @@ def test_every_output_names_a_labelled_event():
             "s), 5",
             "'Alive' counts as an event.*s == 'Dead'",
         ),
+        ({"is_censored": lambda d: 1 - d["s"]}, "is_censored), 5", "its name says otherwise"),
+        (
+            {"v": lambda d: np.where(d["s"], "Dead", "Alive")},
+            "v == 'Alive'), 5",
+            "taken as the event",
+        ),
         ({"alive": lambda d: 1 - d["s"]}, "alive), 5", "its name says otherwise"),
         ({"s": lambda d: d["s"] + 1}, "s), 5, cause = 2", "so nobody is.*s - 1"),
         ({"s": lambda d: d["s"].mask(d["s"] == 0)}, "s), 5", "nobody as censored, but is missing"),

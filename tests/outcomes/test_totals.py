@@ -139,3 +139,11 @@ def test_a_grid_of_cells_with_no_counts_draws_a_warning(arguments, right):
         decompose(cells(people(), "site"), **arguments, **ROLES)
     found = pd.Series([str(each.message) for each in caught])
     assert found.str.contains(f"look like the cells of a table.*'{right}").any()
+
+
+@pytest.mark.parametrize("outcome", ["y", "y / n"])
+def test_so_do_small_cells_of_a_rare_disease(outcome):
+    data = people().assign(y=lambda d: d["y"] * (d.index % 10 == 0), site=lambda d: d.index % 70)
+    with pytest.warns(CdecompWarning) as caught:
+        decompose(cells(data, "site"), outcome=outcome, counts="n", **ROLES)
+    assert any("looks like each cell's total" in str(each.message) for each in caught)
