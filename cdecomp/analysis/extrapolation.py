@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..data.groups import GROUP_NAMES
 from ..diagnostics.findings import Finding
 from ..engine.plan import Run, Step
 from ..estimators.artificial import sample_at
@@ -15,7 +16,6 @@ from ..estimators.implied import weights_in_means
 from ..study.arms import Arm
 
 LARGEST_SHARE = 0.15
-_WHOSE = ("advantaged", "disadvantaged")
 _REMEDY = "Choose an earlier time, or use subset= to keep those who entered early enough."
 
 
@@ -32,5 +32,5 @@ def extrapolation_alarms(
     weights = weights_in_means(run.plan, outcome, estimator, arms)
     shares = weights @ beyond / np.maximum(weights @ expected, 1e-300)
     if (share := shares[worst := int(shares.argmax())]) > LARGEST_SHARE:
-        facts = {"whose": _WHOSE[worst] if worst < 2 else "counterfactual"}
+        facts = {"whose": GROUP_NAMES[worst] if worst < 2 else "counterfactual"}
         yield Finding("extrapolation", size=min(share, 1), remedy=_REMEDY, facts=facts)

@@ -33,8 +33,6 @@ from .learning import split_alarms, trained_in
 from .unmatched import unmatched_alarms
 from .weight_alarms import weight_alarms
 
-_WATCHED = ("reduction", "observed disparity")
-
 
 def fit_plans(
     plans: Sequence[Plan], estimators: Sequence[Estimator], index: Any, options: Options
@@ -90,10 +88,10 @@ def _estimated(
         few = few_rows(run.plan, *cell.pair, study.assignment.arms)
         estimates, rows = linearize(values, fits_of(run, step).values(), few=few)
         estimates = replace(estimates, events=few_events(run, *cell.pair, study.assignment.arms))
-        watched = {shown: estimates.quantities[shown.split()[0]] for shown in _WATCHED}
+        gaps = {gap: estimates.quantities[gap] for gap in GAPS}
+        watched = {"reduction": gaps["reduction"], "observed disparity": gaps["observed"]}
         found = found or [*influence_alarms(study, name, rows, watched, index, bool(usage.weights))]
         found += unmatched_alarms(run, step)
-        gaps = {name: estimates.quantities[name] for name in GAPS}
         found += cluster_alarms(estimates, gaps, options)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     found += extrapolation_alarms(run, step, *cell.pair, study.assignment.arms)

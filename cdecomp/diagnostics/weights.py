@@ -37,8 +37,8 @@ def check_weights(run: Run, listed: Sequence[Target], given: Given, remedy: str 
         # In real rows, so that making more copies does not raise it.
         unweighted = kish(plain(mass(run, place.source)) if place.artificial else masses)
         ess = unweighted * kish(masses * values) / kish(masses)
-        sd, own = np.sqrt(average((values - plain(mean)) ** 2, masses)), remedy
-        own = own if kept is None else _EARLIER
+        sd = np.sqrt(average((values - plain(mean)) ** 2, masses))
+        own = remedy if kept is None else _EARLIER
         found.add(
             "weights", name, str(shown), rows, plain(mean), sd, values.min(), values.max(), ess
         )
