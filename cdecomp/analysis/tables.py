@@ -76,7 +76,10 @@ def by_row(
 
 
 def _shuffled(one: pd.Series, other: pd.Series) -> bool:
-    return one.nunique() > 10 and np.array_equal(np.sort(one), np.sort(other), equal_nan=True)
+    """It has the same values, or but for a few imputed ones, and hardly any in the same place."""
+    moved = one.isin(other).mean() > 0.5 and (one == other).mean() < 0.05
+    same = np.array_equal(np.sort(one), np.sort(other), equal_nan=True)
+    return one.nunique() > 10 and (moved or same)
 
 
 def agreed(facts: Sequence[dict[str, _T]], remedy: str = _SAME_LEVELS) -> dict[str, _T]:

@@ -96,7 +96,9 @@ class Replication:
     @cached_property
     def clusters(self) -> Array:
         """Rows that the same replicates leave out, or nearly, are taken to share a PSU."""
-        down = self.factors < (1 + max(self.factors.min(), 0)) / 2
+        # A quantile, since a stray zero would hide the usual least factor.
+        least = max(np.quantile(self.factors, 0.25 / len(self.factors)), 0)
+        down = self.factors < (1 + least) / 2
         shared = np.unique(np.packbits(down, axis=0), axis=1, return_inverse=True)[1].ravel()
         return np.where(down.any(axis=0), shared, shared.max() + 1 + np.arange(len(shared)))
 

@@ -16,7 +16,6 @@ from ..analysis.tables import agreed, merged, over_tables
 from ..engine.fits import FitKey, fits_of
 from ..engine.health import FitRecord
 from ..engine.plan import Run
-from ..errors import listing
 from ..estimators.catalog import Estimator
 from ..estimators.recipes import means_of
 from ..fitting.gradients import Traced
@@ -64,8 +63,8 @@ def _columns(analysis: Analysis, key: FitKey) -> list[str]:
 
     def levels(table: Analysis) -> dict[str, str]:
         return {
-            f"What {key.name} has a column for": listing(
-                table.cells[0].comparison.records[key].levels, 99
+            f"What {key.name} has a column for": ", ".join(
+                table.cells[0].comparison.records[key].levels
             )
         }
 

@@ -197,3 +197,11 @@ def test_parts_warn_of_a_row_that_carries_one():
         result = run(data)
     with pytest.warns(EstimateWarning, match=r"In parts\(\).*one row .* part's variance"):
         result.parts()
+
+
+def test_nor_where_ties_were_sorted_otherwise_and_a_few_values_imputed():
+    data = sample(900)
+    other = data.assign(**{k: data[k] + 0.1 * (data.index < 20) for k in ("y", "az", "ay")})
+    tables = [each.sort_values(["g", "z", "n"], kind="stable") for each in (data, other[::-1])]
+    with pytest.raises(CdecompError, match="not those of the one before"):
+        run(tables).influence()

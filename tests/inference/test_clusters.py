@@ -119,3 +119,12 @@ def test_a_bound_with_no_confounding_is_the_results_own_interval():
 def test_the_alarm_does_not_need_the_correction():
     with quiet():
         assert alarmed(decompose(offered(1), control=Control(small_sample=False), **CALL).problems)
+
+
+def test_a_stray_zero_does_not_hide_the_clusters_of_fays_replicates():
+    data, rng = offered(3).assign(w=1.0), np.random.default_rng(0)
+    data = data.assign(**{f"r{j}": rng.choice([0.5, 1.5], 40)[data["clinic"]] for j in range(32)})
+    data.loc[0, "r0"] = 0
+    design = {"cluster": None, "weights": "w", "replicate_weights": Replicates(r"^r\d", "Fay", 0.5)}
+    with quiet():
+        assert alarmed(decompose(data, **CALL | design).problems)
