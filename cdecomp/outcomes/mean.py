@@ -17,6 +17,8 @@ from .responses import Reader, Responses
 
 Namer = Callable[[Any], str]
 _SKEWED, _LONG_TAILED = 1.5, 3.5
+# The greatest variance of the logs that a tail is taken to have beyond the data.
+_WIDEST = 3
 
 
 class Mark(NamedTuple):
@@ -249,9 +251,13 @@ def _above_floor(y: Array, both: Array) -> tuple[float, float] | None:
             return None
         end = y.min() if third > 0 else y.max()
     amounts = np.abs(y - end)[y != end]
+    # A sample often misses a long tail, which a lognormal fitted to its upper half still shows.
+    middle = np.median(logs := np.log(amounts))
+    spread = 2 * np.mean(np.maximum(logs - middle, 0) ** 2)
+    unit = max(amounts @ amounts / amounts.sum(), np.exp(middle + 1.5 * min(spread, _WIDEST)))
     # A long tail's variance grows as the square of its mean, which is twice as fast.
     long = np.mean((amounts - amounts.mean()) ** 3) > _LONG_TAILED * amounts.std() ** 3 > 0
-    return end, (1 + long) * np.sum((y - end) ** 2) / np.sum(y - end)
+    return end, np.sign(np.sum(y - end)) * (1 + (long or spread > 1 / 2)) * unit
 
 
 def whole_counts(y: Array) -> list[Array]:

@@ -138,6 +138,18 @@ def test_skewed_costs_among_few_treated_have_score_limits_too():
     assert np.mean(covered) >= 0.93
 
 
+def test_a_sample_that_misses_a_long_tail_still_reaches_the_mean():
+    covered = []
+    for seed in range(100):
+        rng, g = np.random.default_rng(seed), np.arange(800) % 2
+        y = rng.binomial(1, 0.2, 800) * rng.lognormal(0, 1.5, 800)
+        data = pd.DataFrame({"g": g, "z": np.arange(800) // 2 % 2, "y": y})
+        with quiet():
+            found = decompose(data, **BARE).mean_advantaged
+        covered.append(found.conf_low < 0.2 * np.exp(1.125) < found.conf_high)
+    assert np.mean(covered) >= 0.94
+
+
 def test_the_other_groups_skew_does_not_move_a_reductions_limits():
     data = sample(600)
     odd = data.assign(y=data["y"] + 120 * (data.index == data.query("g == 0").index[0]))
