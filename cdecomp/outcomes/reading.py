@@ -66,6 +66,11 @@ def _read(table: SourceTable, item: Any) -> Iterator[Outcome]:
         ]
     elif function == "total":
         found = [TotalRate(source, source, (*filter(None, arguments_of(node, ["events"], 1)),), "")]
+    elif inner := next((n for n in node.walk() if n.kind == "call" and n.value in MEASURES), None):
+        raise inner.error(
+            f"{inner.value}() must be the whole outcome, though 1 - risk(...) works too. Tables "
+            "show a risk as a percentage. For other units of time, rescale it within Surv()."
+        )
     else:
         found = [Outcome(source, source, (node,))]
     for part in found[0].nodes:

@@ -91,7 +91,8 @@ class Survival(Outcome):
         "taken not to affect censoring. The intervals are approximate."
     )
     influence_remedy = (
-        "Choose an earlier time, at which more people are still followed, or fewer covariates."
+        "If few are still followed at that time, choose an earlier one. If events are few, choose "
+        "a later one. Fewer covariates also help."
     )
 
     @property

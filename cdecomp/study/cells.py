@@ -115,14 +115,19 @@ def _uncounted(
 
 
 def _are_totals(y: Array, time: Array, sizes: Array, covariates: Sequence[Array]) -> bool:
-    if sizes.mean() < _MANY:
-        return False
     # Where rows count the people with each value, a rare value's rows are small.
     value = np.unique(y.round(9), return_inverse=True)[1]
     people = np.bincount(value, sizes)
     usual, rare = value == people.argmax(), (people < people.max() / 2)[value]
-    if min(usual.sum(), rare.sum()) >= _MANY and sizes[rare].mean() > 0.9 * sizes[usual].mean():
-        return True
+    if (fewest := min(usual.sum(), rare.sum())) >= _MANY:
+        least = 0.9 * sizes[usual].mean()
+        if sizes.mean() < _MANY:
+            # Where most rows are one person, both kinds are alike either way.
+            least = sizes[usual].mean() + 3 * sizes.std() / np.sqrt(fewest)
+        if sizes[rare].mean() > least:
+            return True
+    if sizes.mean() < _MANY:
+        return False
     return _grows_with(sizes, y) or _grows_with(sizes, time) or _never_varies(y, sizes, covariates)
 
 

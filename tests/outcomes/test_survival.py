@@ -330,6 +330,7 @@ def test_time_zero_changes_no_other_time_and_suits_learners():
     assert "Estimates" in str(learned.summary()) and learned.select(time=0).reduction.estimate == 0
 
 
-def test_other_arithmetic_on_risks_is_refused():
-    with pytest.raises(CdecompError, match=r"1 - risk\(...\)"):
-        fit(cohort(500, uniform), "1 - risk(Surv(t, s), 5) - risk(Surv(t, s), 2)")
+@pytest.mark.parametrize("start", ["100 *", "1 - risk(Surv(t, s), 5) -"])
+def test_other_arithmetic_on_risks_is_refused(start):
+    with pytest.raises(CdecompError, match=r"whole outcome, though 1 - risk\(...\)"):
+        fit(cohort(500, uniform), f"{start} risk(Surv(t, s), 2)")

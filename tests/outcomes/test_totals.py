@@ -141,6 +141,15 @@ def test_a_grid_of_cells_with_no_counts_draws_a_warning(arguments, right):
     assert found.str.contains(f"look like the cells of a table.*'{right}").any()
 
 
+def test_cells_of_about_two_people_are_told_from_a_table_of_frequencies():
+    data = people().assign(site=lambda d: d.index % 180)
+    with pytest.warns(CdecompWarning, match="looks like each cell's total"):
+        decompose(cells(data, "site"), outcome="y", counts="n", **ROLES)
+    table = data.groupby(["g", "z", "age", "site", "y"], as_index=False)["n"].sum()
+    found = decompose(table, outcome="y", counts="n", **ROLES)
+    assert_same(found, decompose(data, outcome="y", **ROLES))
+
+
 @pytest.mark.parametrize("outcome", ["y", "y / n"])
 def test_so_do_small_cells_of_a_rare_disease(outcome):
     data = people().assign(y=lambda d: d["y"] * (d.index % 10 == 0), site=lambda d: d.index % 70)
