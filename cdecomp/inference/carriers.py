@@ -38,7 +38,10 @@ class Carriers:
         return 1 / max(float(square @ self.fourth @ square), 1e-300)
 
     def fewest(self) -> float:
-        """Of those that carry a value, or a gap between two."""
-        unit = np.eye(self.root.shape[1])
-        gaps = (a - b for a, b in itertools.combinations(unit, 2))
-        return min(map(self.carrying, [*unit, *gaps]))
+        return min(map(self.carrying, values_and_gaps(self.root.shape[1])))
+
+
+def values_and_gaps(count: int) -> list[Array]:
+    """The slopes of each of some values, and of the gap between any two."""
+    unit = np.eye(count)
+    return [*unit, *(a - b for a, b in itertools.combinations(unit, 2))]

@@ -20,9 +20,9 @@ from ..fitting.arrays import kish
 from ..fitting.gradients import plain
 from ..formula.values import Array
 from ..study.arms import Arm
-from ..study.roles import Z
 from ..study.study import Study
-from ..study.variables import combinations, few_combinations
+from ..study.variables import combinations
+from .clusters import cells_of
 
 # Wald's interval for a Poisson mean covers at least 92% from about this many events.
 AMPLE_EVENTS = 20
@@ -78,7 +78,7 @@ def few_events(
         growth[rows], bend = study.outcomes[outcome].variance(y, study.responses, rows)
     moves = implied / study.weights[: study.rows]
     # Where a cluster's rows are alike, its events come several at a time.
-    alike = intraclass(study, responses, _cells(study))
+    alike = intraclass(study, responses, cells_of(study))
 
     def sums(rows: Array) -> tuple[Array, ...]:
         c, d, each = implied[:, rows], moves[:, rows], moves[:, rows] / study.people[rows]
@@ -94,7 +94,7 @@ def few_events(
 
     # A reduction weights some rows up and others down, so each kind sets a limit of its own.
     own = np.where(study.group, implied[1] - implied[2], implied[0] - implied[-1])
-    cells = _cells(study, own > 1e-9 * np.abs(implied).max())
+    cells = cells_of(study, own > 1e-9 * np.abs(implied).max())
     members = [np.flatnonzero(cells == cell) for cell in np.unique(cells)]
     parts = [np.array([*part, sum(part)]) for part in zip(*map(sums, members), strict=True)]
     df = np.full(len(members) + 1, np.inf)
@@ -117,15 +117,9 @@ def intraclass(study: Study, values: Array, cells: Array) -> float:
     return float(np.clip(products / chance, 0, 1)) if chance > 0 else 0.0
 
 
-def _cells(study: Study, otherwise: Array | int = 0) -> Array:
-    """Number each group's levels of Z, if they are few."""
-    levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
-    return study.group + 2 * (levels[1] if levels else otherwise)
-
-
 def _may_be_few(study: Study, outcome: str) -> bool:
     """Count the events, and their absences, in each group and at each level of Z."""
-    cells = _cells(study)
+    cells = cells_of(study)
     for rows in (study.group == 0, study.group == 1):
         present = np.bincount(cells[rows]) > 0
         for side in study.outcomes[outcome].events(study.responses, rows):

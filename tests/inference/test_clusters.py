@@ -128,3 +128,13 @@ def test_a_stray_zero_does_not_hide_the_clusters_of_fays_replicates():
     design = {"cluster": None, "weights": "w", "replicate_weights": Replicates(r"^r\d", "Fay", 0.5)}
     with quiet():
         assert alarmed(decompose(data, **CALL | design).problems)
+
+
+def test_two_large_clinics_count_as_few_even_if_they_agree():
+    rng, clinic, g = np.random.default_rng(0), np.arange(40).repeat(60), np.arange(2400) % 2
+    z = (clinic < 2) | (rng.random(2400) < np.where(g, 0.05, 0.6))
+    effects = np.append([0, 0], rng.normal(0, 1.5, 38))[clinic]
+    data = pd.DataFrame({"clinic": clinic, "g": g, "z": 1 * z, "y": rng.normal(g + effects * z)})
+    shares = data.query("g == 1 and z == 1")["clinic"].value_counts(normalize=True)
+    found = decompose(data, assign={"z": 1}, **CALL).mean_counterfactual
+    assert multiple(found) == pytest.approx(stats.t.ppf(0.975, 1 / (shares @ shares) - 1), rel=0.02)
