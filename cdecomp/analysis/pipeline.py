@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
-from ..imputation.chained import impute
+from ..imputation.chain import impute
 from ..inference.options import Options
 from ..inference.workers import run_all
 from ..learners.choice import Learners
@@ -20,6 +20,7 @@ from ..study.making import make_study
 from .cells import Analysis
 from .compile import compile_plans
 from .fitting import fit_plans
+from .listed import check_listed
 from .tables import pool
 
 
@@ -44,6 +45,9 @@ def analyse(
             "data is a list of completed tables, so missing='impute' has no place. Complete "
             f"`{incomplete[0]}` with the rest, or pass the original table."
         )
+    notices = check_listed(calls) if listed else []
+    for call in calls:
+        call.table.notices += notices
     count = control.imputations if incomplete else len(calls)
 
     # Workers take whole tables.
@@ -66,7 +70,10 @@ def _analyse_table(
     own = options if count == 1 else replace(options, n_jobs=0, progress=False)
     learning = CrossFitting(learners, own) if learners else None
     try:
-        studies = [make_study(pair, impute(pair, seed, number)) for pair in call.pairs]
+        studies = [
+            make_study(pair, impute(pair, seed, number) if pair.incomplete else None)
+            for pair in call.pairs
+        ]
         plans = compile_plans(studies, estimators, call.control, seed, together, count, learning)
         return Analysis(
             fit_plans(plans, estimators, call.table.index, own), call.account(), options

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ import pandas as pd
 from ..data.rows import Account, Exclusion
 from ..diagnostics.check import Histogram
 from ..diagnostics.findings import ALARMS, OF_FITS, Finding, Findings
+from ..diagnostics.imputed import unsettled
 from ..diagnostics.usage import Usage
 from ..errors import DataError, Notice, listing
 from ..inference.estimates import Estimates
@@ -47,7 +47,7 @@ def over_tables(
 def by_row(
     analysis: Analysis, compute: Callable[[Analysis], pd.DataFrame], factors: tuple[str, ...] = ()
 ) -> pd.DataFrame:
-    """Like `over_tables`, for what is averaged row by row, so that the rows must correspond.
+    """Like `over_tables`, for what is averaged row by row.
 
     A row that a table leaves out is zero there, but for the columns that are named as `factors`.
     """
@@ -58,28 +58,7 @@ def by_row(
         counts = np.where(whole, len(frames), rows.count())
         return (rows.sum(min_count=1) / counts).set_axis(frames[0].index)
 
-    def columns(table: Analysis) -> pd.DataFrame:
-        study = table.study
-        values = {k: column.values for k, column in study.frame.columns.items()} | study.responses
-        return pd.DataFrame(values).groupby(study.positions).first()
-
-    found = map(columns, () if analysis.account.imputed else analysis.tables)
-    for number, (one, other) in enumerate(itertools.pairwise(found), 2):
-        varied = one.columns[(one.nunique() > 1) & (other.nunique() > 1)]
-        unrelated = one[varied].rank().corrwith(other[varied].rank()).abs() < 0.3
-        if unrelated.mean() >= 0.5 or any(_shuffled(one[k], other[k]) for k in varied[unrelated]):
-            raise DataError(
-                f"data: the rows of table {number} are not those of the one before, in its order, "
-                "so they cannot be averaged one by one. Sort every table by the same ID."
-            )
     return over_tables(analysis, compute, mean)
-
-
-def _shuffled(one: pd.Series, other: pd.Series) -> bool:
-    """It has the same values, or but for a few imputed ones, and hardly any in the same place."""
-    moved = one.isin(other).mean() > 0.5 and (one == other).mean() < 0.05
-    same = np.array_equal(np.sort(one), np.sort(other), equal_nan=True)
-    return one.nunique() > 10 and (moved or same)
 
 
 def agreed(facts: Sequence[dict[str, _T]], remedy: str = _SAME_LEVELS) -> dict[str, _T]:
@@ -154,8 +133,7 @@ def _analysis(tables: Sequence[Analysis]) -> Analysis:
     """An estimator that fails on one table is left out of all."""
     agreed(
         [
-            {"The number of rows": t.account.total}
-            | {"The list of groups": listing(each.group for each in t.comparisons)}
+            {"The list of groups": listing(each.group for each in t.comparisons)}
             | {f"The event of `{o.name}`": o.event or "1" * o.binary for o in t.outcomes}
             for t in tables
         ],
@@ -165,7 +143,8 @@ def _analysis(tables: Sequence[Analysis]) -> Analysis:
     alike = zip(*(table.comparisons for table in tables), strict=True)
     comparisons = {own[0]: _comparison(own) for own in alike}
     for own in zip(*(table.cells for table in tables), strict=True):
-        findings = pool([cell.findings for cell in own])
+        findings, group = pool([c.findings for c in own]), own[0].comparison.study.group_label(1)
+        findings += (f._replace(group=group) for f in unsettled([c.comparison.study for c in own]))
         if failed := Findings(each for each in findings if each.kind == "failure"):
             own, findings = tuple(replace(c, usage=Usage(), findings=failed) for c in own), failed
         estimates, comparison = pool([c.estimates for c in own]), comparisons[own[0].comparison]
@@ -214,7 +193,9 @@ def _account(tables: Sequence[Analysis]) -> Account:
         asked = all(e.asked_for for e in own)
         exclusions.append(Exclusion(rows, reason, tuple(columns.items()), asked, groups))
     notices: dict[Notice, Notice] = {}
-    for number, each in enumerate(accounts, 1):
+    # Of warnings that differ, that of the table which lost the most rows is shown.
+    lost = [sum(e.rows for e in each.exclusions if not e.asked_for) for each in accounts]
+    for number, each in sorted(enumerate(accounts, 1), key=lambda pair: -lost[pair[0] - 1]):
         for text, kind in each.notices:
             if all((text, kind) in other.notices for other in accounts):
                 notices[text, kind] = text, kind

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, InferenceWarning, Notice, counted
+from ..errors import DataError, Notice, counted
 from ..formula.evaluate import Evaluator, may_differ_in_missingness, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array
@@ -37,7 +37,7 @@ class RowFilter:
     """Narrows the rows one reason at a time, so that each row is counted once."""
 
     def __init__(self, table: SourceTable, group: str) -> None:
-        self.table, self._group = table, table[group].values
+        self.table, self._name, self._group = table, group, table[group].values
         # For each column, its missing values by group, before any row was dropped for them.
         self.missing: dict[str, dict[float, int]] = {}
         self.kept = np.ones(table.rows, dtype=bool)
@@ -113,9 +113,9 @@ class RowFilter:
                 found[atom.text][rows] = missing_on_purpose(atom, value, columns)
         return found
 
-    def imputable(self, atoms: Sequence[Node], always: Sequence[str]) -> list[str]:
-        """List the columns whose missing values would otherwise cost a row."""
-        names = dict.fromkeys(always)
+    def imputable(self, atoms: Sequence[Node], always: Sequence[str]) -> dict[str, Array]:
+        """Mark, by column, the missing values that would otherwise cost a row."""
+        needed = dict.fromkeys(always, self.kept)
         for atom in atoms:
             gaps = self.kept & np.any(list(self.gaps([atom], ()).values()), axis=0)
             absent = np.any([self.table[name].missing for name in atom.variables], axis=0)
@@ -125,36 +125,30 @@ class RowFilter:
                     "column first.",
                     DataError,
                 )
-            names |= dict.fromkeys(atom.variables if gaps.any() else ())
-        return [name for name in names if self.table[name].missing[self.kept].any()]
+            needed |= {name: gaps | needed.get(name, False) for name in atom.variables}
+        found = {name: rows & self.table[name].missing for name, rows in needed.items()}
+        return {name: rows for name, rows in found.items() if rows.any()}
 
     def account(self) -> str:
         return "; ".join(map(str, self.exclusions)) or "none"
 
-    def dropped(self, advice: str) -> str:
-        """A warning about the rows that the user did not ask to leave out, if there are any."""
+    def dropped(self, savable: int) -> str:
+        """A warning about the rows that the user did not ask to leave out, if there are any.
+
+        Imputation would keep the `savable`.
+        """
         lost = [exclusion for exclusion in self.exclusions if not exclusion.asked_for]
         if not lost:
             return ""
         count, kept = sum(exclusion.rows for exclusion in lost), self.count(self.kept)
+        which = "them" if savable == count else f"{savable:,} of them"
+        advice = f" That can bias a disparity: missing='impute' keeps {which}." * bool(savable)
+        if savable < count and any(self._name in dict(each.by_column) for each in lost):
+            advice += " The group is never imputed."
         return (
             f"Dropped {count:,} of {count + kept:,} rows: {'; '.join(map(str, lost))}. "
             f"{kept:,} are analysed.{advice}"
         )
-
-
-def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
-    """Warn of the column by which mice, Stata, SAS or SPSS numbers its imputations."""
-    for name in table:
-        if name.casefold() in (".imp", "_mi_m", "_mj", "_imputation_", "imputation_"):
-            count = table.series(name)[rows].nunique()
-            if count > 1:
-                message = (
-                    f"`{name}` has {count} values, so the data look like stacked imputations, and "
-                    "the intervals are too narrow. Pass a list of the completed tables: "
-                    f"[table for number, table in data.groupby({name!r}) if int(number) > 0]"
-                )
-                yield message, InferenceWarning
 
 
 @dataclass(frozen=True)
@@ -169,5 +163,5 @@ class Account:
     subset: str | None
     exclusions: tuple[Exclusion, ...]
     missing: dict[str, dict[float, int]]
-    imputed: tuple[str, ...]
+    imputed: dict[str, int]
     notices: tuple[Notice, ...]

@@ -72,6 +72,15 @@ class SourceTable(Mapping[str, Vector]):
         table.rows, table._whole, table._clean = len(people), False, {}
         return table
 
+    def having(self, columns: Mapping[str, Vector], rows: Array) -> SourceTable:
+        """A copy in which some columns have other values on these rows."""
+        table = copy.copy(self)
+        table._clean, table.notices = dict(self._clean), []
+        for name, column in columns.items():
+            table._clean[name] = column.having(self[name].values.copy())
+            table[name].values[rows] = column.values
+        return table
+
     def detach(self) -> None:
         """Let go of the user's table, so that only the columns read so far travel to workers."""
         del self._frame

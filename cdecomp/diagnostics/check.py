@@ -21,6 +21,8 @@ COLUMNS = {
     "overlap": "assumption target sample max_ratio share_thin share_outside",
     "clipping": "weight share_raised share_lowered carried",
     "learners": "model learner measure loss glm_loss",
+    "imputations": "variable level sample observed imputed observed_mean imputed_mean observed_sd "
+    "imputed_sd",
 }
 # The chance that sampling noise alone draws a complaint from one family of checks.
 FALSE_ALARMS = 0.01
@@ -44,6 +46,7 @@ class Check:
     tables: list[pd.DataFrame] = field(default_factory=list)
     problems: list[Finding] = field(default_factory=list)
     histograms: list[Histogram] = field(default_factory=list)
+    quantiles: dict[tuple[Any, ...], Array] = field(default_factory=dict)
 
     def add(self, name: str, *values: Any) -> None:
         """Add a row to the table of this name."""

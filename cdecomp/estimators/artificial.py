@@ -70,7 +70,9 @@ def layout(plan: Plan, place: Place) -> Layout:
             if math.prod(map(len, levels)) <= MAX_ENUMERATED:
                 grid = np.array(list(itertools.product(*levels)))
                 return Layout(donors, len(grid), dict(zip(values, grid.T, strict=True)))
-        copies = plan.control.draws or default_draws(study.rows, place)
+        # Each imputation has its own draws, so their noise averages out.
+        tables = plan.control.imputations if study.completion else 1
+        copies = plan.control.draws or default_draws(tables * study.rows, place)
         if copies > MAX_DRAWS:
             raise LimitError(
                 f"draws is {copies:,}, and the limit is {MAX_DRAWS:,}. Lower Control(draws=...): "
@@ -140,7 +142,8 @@ def _draw(
             f"{role} has more than {MAX_ENUMERATED} combinations, or is not categorical. Merge "
             "levels, or use a strategy that replaces the other role."
         )
-    rng = np.random.default_rng([run.plan.seed, 0, ARTIFICIAL.index(place)])
+    table = [study.completion.number] if study.completion else []
+    rng = np.random.default_rng([run.plan.seed, 0, ARTIFICIAL.index(place), *table])
     variables = study.drawn(str(place.replaced))
     replaced = Dependence(study, role, shape.donors)
     kept = Dependence(study, N if place.replaced == Z else Z, rows)

@@ -1,1 +1,1 @@
-"""Internal: fill in missing covariates by chained equations."""
+"""Internal: fill in missing covariates, by models that agree with the analysis."""

@@ -105,9 +105,9 @@ class Outcome:
     def check(self, responses: Responses, rows: Array, group: str) -> None:
         """Refuse what one group's `rows` cannot show."""
 
-    def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
-        """What an imputation model should see of it, by rank and name."""
-        return {(0, self.name): responses[self.name]}
+    def observations(self, responses: Responses) -> list[Array]:
+        """What was seen of it, for an imputation to model. Each is NaN where it does not apply."""
+        return [responses[self.name]]
 
     # Estimating
 

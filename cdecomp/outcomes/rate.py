@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -42,8 +41,8 @@ class Rate(Outcome):
         """How many people a row's time is spread over."""
         return 1
 
-    def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
-        return super().predictors(responses) | {(3, ""): np.log(_time(responses))}
+    def observations(self, responses: Responses) -> list[Array]:
+        return [(responses[self.name] * _time(responses)).round(9)]
 
     def events(self, responses: Responses, rows: Array) -> list[Array]:
         return [each[rows] for each in whole_counts(responses[self.name] * _time(responses))]

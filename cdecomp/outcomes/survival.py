@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -146,17 +146,12 @@ class Survival(Outcome):
                 f"{last:g}. Choose an earlier time, and check its units."
             )
 
-    def predictors(self, responses: Responses) -> dict[tuple[int, Hashable], Array]:
-        """The event and the cumulative hazard, as White and Royston advise, and a curve's end."""
-        own = responses.follow_up[self.clock]
-        time, ended = own.time, own.ending()
-        order, hazard = np.argsort(np.nan_to_num(time, nan=-1), kind="stable"), np.empty(len(time))
-        hazard[order] = np.cumsum((ended & ~np.isnan(time))[order] / np.arange(len(time), 0, -1))
-        return {
-            (1, (self.clock, "event")): np.where(np.isnan(time), np.nan, ended),
-            (1, (self.clock, "hazard")): np.where(np.isnan(time), np.nan, hazard),
-            (2, self.source): responses[self.name],
-        }
+    def observations(self, responses: Responses) -> list[Array]:
+        """How follow-up ended, and then for each such ending, when."""
+        time, status, *_ = responses.follow_up[self.clock]
+        status = np.where(np.isnan(time), np.nan, status)
+        endings = np.unique(status[~np.isnan(status)])
+        return [status, *(np.where(status == each, time, np.nan) for each in endings)]
 
     @property
     def watch(self) -> Watch:

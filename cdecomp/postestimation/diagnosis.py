@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,9 +11,11 @@ from ..analysis.cells import Analysis
 from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Findings
+from ..diagnostics.imputed import check_imputed
 from ..diagnostics.suite import run_checks
 from ..diagnostics.usage import Usage
 from ..engine.plan import Run
+from ..formula.values import Array
 from ..study.arms import Arm
 from .coefficients import model_table
 
@@ -24,6 +26,7 @@ class Diagnosis(NamedTuple):
     problems: Findings
     tables: dict[str, pd.DataFrame]
     histograms: dict[str, list[Histogram]]
+    quantiles: dict[tuple[Any, ...], Array]
 
 
 def diagnose(analysis: Analysis) -> Diagnosis:
@@ -33,7 +36,7 @@ def diagnose(analysis: Analysis) -> Diagnosis:
 
 def _diagnose(analysis: Analysis) -> Diagnosis:
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
-    found = Diagnosis(Findings(), {}, {name: [] for name in COLUMNS})
+    found = Diagnosis(Findings(), {}, {name: [] for name in COLUMNS}, {})
     # One time of a curve, or one of several quantiles, stands for the others.
     outcomes = list({outcome.source: outcome.name for outcome in analysis.outcomes}.values())
     for comparison in analysis.comparisons:
@@ -43,7 +46,8 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
         with comparison.reopened(cells, traced=True, progress=analysis.options.progress) as run:
             checks = list(run_checks(run, analysis.usage(comparison), outcomes).items())
             checks += _in_donor_studies(run, outcomes)
-        for name, own in checks:
+        for name, own in (*checks, ("imputations", check_imputed(comparison.study))):
+            found.quantiles.update({(comparison.group, *k): v for k, v in own.quantiles.items()})
             tables = (pd.DataFrame(own.rows), *own.tables)
             parts[name] += [table.assign(group=comparison.group) for table in tables if len(table)]
             group = comparison.study.group_label(1)

@@ -14,9 +14,10 @@ from ..diagnostics import balance, overlap
 from ..errors import CdecompError, counted, listing
 from ..postestimation.diagnosis import diagnose
 from .plots.histograms import histograms
+from .plots.imputed import observed_and_imputed
 from .plots.love import by_weight, overview
 from .text.document import Block, Document, Heading, Paragraph, Rows
-from .text.problems import check_sentences, model_sentences
+from .text.problems import alarm_sentences, check_sentences, model_sentences
 
 
 class Diagnostics(Document):
@@ -41,11 +42,15 @@ class Diagnostics(Document):
     clipping : pandas.DataFrame
         For each learned weight, the shares of its sample whose odds were raised to 1/99 and
         lowered to 99, and the share of the weight that is `carried` by the latter.
+    imputations : pandas.DataFrame
+        With ``missing="impute"``, each variable's observed and imputed values in each group: their
+        number, mean and standard deviation, or for a factor each level's share.
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        problems, frames, self._histograms = diagnose(analysis)
+        problems, frames, self._histograms, self._quantiles = diagnose(analysis)
         self.problems: list[str] = model_sentences(analysis) + check_sentences(analysis, problems)
+        self.problems += alarm_sentences(analysis, ["unsettled"])
         self.weights: pd.DataFrame = frames["weights"]
         self.balance: pd.DataFrame = frames["balance"]
         self.densities: pd.DataFrame = frames["densities"]
@@ -53,6 +58,7 @@ class Diagnostics(Document):
         self.models: pd.DataFrame = frames["models"]
         self.learners: pd.DataFrame = frames["learners"]
         self.clipping: pd.DataFrame = frames["clipping"]
+        self.imputations: pd.DataFrame = frames["imputations"]
         self._balance = frames["balance for plots"]
         self._titles = {outcome.name: outcome.title for outcome in analysis.outcomes}
         self._several = len(analysis.comparisons) > 1
@@ -65,9 +71,9 @@ class Diagnostics(Document):
 
         Parameters
         ----------
-        kind : {"balance", "love", "weights", "overlap"}
+        kind : {"balance", "love", "weights", "overlap", "imputations"}
             "balance" and "love" both give a Love plot, with each term at its worst over all the
-            weights. The others have a panel for each weight or assumption.
+            weights. The others have a panel for each weight, assumption or imputed variable.
         weight : str, optional
             Draw a Love plot for each weight whose name starts with this, or for "all".
         top : int
@@ -79,7 +85,11 @@ class Diagnostics(Document):
         -------
         matplotlib axes, or an array of them if there are several panels
         """
-        kind = choice(kind, "kind", ("balance", "love", "weights", "overlap"))
+        kind = choice(kind, "kind", ("balance", "love", "weights", "overlap", "imputations"))
+        if kind == "imputations":
+            if self.imputations.empty:
+                raise CdecompError("There is no imputations plot: missing='impute' filled nothing.")
+            return observed_and_imputed(self.imputations, self._quantiles, ax)
         if kind == "overlap":
             return histograms(self._histograms[kind], "Weight needed (log scale)", ax)
         if (self.weights if kind == "weights" else self.balance).empty:
@@ -125,6 +135,16 @@ class Diagnostics(Document):
                 Heading("Densities"),
                 self._rows(
                     self.densities.replace({"outcome": self._titles}), ["density", "outcome"], specs
+                ),
+            ]
+        if len(self.imputations):
+            specs = {"imputed": ",", "observed_mean": ".4g", "imputed_mean": ".4g"}
+            blocks += [
+                Heading("Imputations"),
+                self._rows(self.imputations, ["variable", "level", "sample"], specs),
+                Paragraph(
+                    "A level's mean is its share. Imputed values rightly differ from the observed "
+                    "where the gaps depend on other variables, so ask whether they are plausible."
                 ),
             ]
         specs = {"max_ratio": ".3g", "share_thin": ".3f", "share_outside": ".3f"}

@@ -14,12 +14,13 @@ from ..arguments import choice
 from ..data.design import read_design, read_weights
 from ..data.groups import Level, read_groups
 from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
-from ..data.rows import Account, RowFilter, stacked_imputations
+from ..data.rows import Account, RowFilter
 from ..data.source import SourceTable
+from ..data.stacks import stacked_imputations
 from ..errors import DataError, MissingDataWarning, counted
 from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
-from ..formula.values import Array
+from ..formula.values import Array, Vector
 from ..outcomes.mean import Outcome
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
@@ -29,6 +30,7 @@ from .control import Control
 from .families import read_families
 from .formulas import read_formulas
 from .roles import A, Z, read_roles
+from .skips import skip_patterns
 from .standard import External, read_standard
 
 _COLUMNS = ("weights", "cluster", "strata", "fpc", "counts", "exposure")
@@ -37,7 +39,7 @@ _COLUMNS = ("weights", "cluster", "strata", "fpc", "counts", "exposure")
 class Call:
     """The `given` arguments, read against one table: its roles, rows and design.
 
-    `incomplete` lists the columns that must be imputed before the studies can be made. Each of
+    `incomplete` marks, by column, the rows to impute before the studies can be made. Each of
     its `pairs` is what a call with one disadvantaged group would read, and has the `responses`.
     """
 
@@ -87,7 +89,7 @@ class Call:
         if isinstance(self.standard, External) and not self.standard.known:
             self.design = self.design.with_outside_sample(len(self.standard.weights))
         self.pairs = [self._pair(level) for level in self.disadvantaged]
-        self.incomplete: list[str] = self._incomplete()
+        self.incomplete: dict[str, Array] = self._incomplete()
         table.detach()
 
     def _pair(self, level: Level) -> Call:
@@ -95,18 +97,32 @@ class Call:
         pair = copy.copy(self)
         pair.disadvantaged, pair.rows = [level], copy.copy(self.rows)
         codes = self.table[self.roles.group].values
-        pair.rows.kept = kept = self.rows.kept & np.isin(codes, [self.advantaged.code, level.code])
-        wanted, pair.responses = self.roles.wanted, Responses()
-        reader = Reader(self.table, kept, pair.responses)
-        pair.outcomes = {o.name: o.read(reader, self.families.get(o.name)) for o in wanted}
+        pair.rows.kept = self.rows.kept & np.isin(codes, [self.advantaged.code, level.code])
+        reader = pair._read_outcomes()
         covariates = [self.roles.group, *self.roles.variables(*self.roles.terms)]
         self.table.notices += cells_as_people(reader, pair.outcomes, covariates, self._names)
         pair.incomplete = pair._incomplete()
         return pair
 
-    def _incomplete(self) -> list[str]:
+    def _read_outcomes(self) -> Reader:
+        reader = Reader(self.table, self.rows.kept, Responses())
+        self.outcomes = {
+            o.name: o.read(reader, self.families.get(o.name)) for o in self.roles.wanted
+        }
+        self.responses = reader.found
+        return reader
+
+    def completed(self, columns: Mapping[str, Vector]) -> Call:
+        """The same pair with these values on its analysed rows. An outcome may read them."""
+        pair = copy.copy(self)
+        pair.table = self.table.having(columns, self.rows.kept)
+        if set(columns) & set(self.roles.outcome_variables):
+            pair._read_outcomes()
+        return pair
+
+    def _incomplete(self) -> dict[str, Array]:
         if self._imputable is None:
-            return []
+            return {}
         return self.rows.imputable(self._imputable, self.roles.variables(Z))
 
     def _read_arguments(self, given: Mapping[str, Any], wanted: tuple[Outcome, ...]) -> None:
@@ -129,8 +145,9 @@ class Call:
     def _drop_rows(self, policy: str) -> None:
         rows, roles, group = self.rows, self.roles, self.table[self.roles.group]
         codes = [level.code for level in (self.advantaged, *self.disadvantaged)]
-        others = ~np.isin(group.values, codes) & ~group.missing
-        rows.drop(others, f"at other levels of {roles.group}")
+        rows.drop(
+            ~np.isin(group.values, codes) & ~group.missing, f"at other levels of {roles.group}"
+        )
         rows.drop(self.weights == 0, "with a weight of zero")
         rows.drop_unknown_subset(policy)
         rows.count_missing([*roles.outcome_variables, *roles.variables(*roles.terms)])
@@ -138,12 +155,18 @@ class Call:
         always = [roles.group] if self.exposure is None else [roles.group, self.exposure]
         if policy in ("drop", "raise"):
             nodes = [*(node for each in roles.wanted for node in each.nodes), *nodes]
+        gaps, unusable = rows.gaps(nodes, [*always, *roles.variables(Z)]), rows.gaps([], always)
+        skips = list(skip_patterns(self.table, roles, rows.kept & ~group.missing, gaps))
+        self.table.notices += skips
+        self._savable = 0
+        others = {*always, *roles.outcome_variables} - set(roles.variables(*roles.terms))
         if policy == "impute":
-            rows.drop_missing(rows.gaps([], always), "with missing values", policy)
             self._imputable = nodes
-        else:
-            gaps = rows.gaps(nodes, [*always, *roles.variables(Z)])
-            rows.drop_missing(gaps, "with missing values", policy)
+        elif not skips and any(gaps[k][rows.kept].any() for k in gaps if k not in others):
+            self._savable = rows.count(
+                np.any([*gaps.values()], 0) & ~np.any([*unusable.values()], 0)
+            )
+        rows.drop_missing(unusable if policy == "impute" else gaps, "with missing values", policy)
         for level in (*self.disadvantaged, self.advantaged):
             if (left := int(self._weighted[self.rows_of(level)].sum())) < 2:
                 raise DataError(
@@ -161,7 +184,8 @@ class Call:
     @cached_property
     def ruled_values(self) -> dict[str, float]:
         """Each variable of Z's value among those known not to be eligible."""
-        assert self.rule is not None
+        if self.rule is None:
+            return {}
         outside = Evaluator().condition(self.rule, self.table, self.table.rows) == 0
         found = {
             k: self.table[k].take(outside & self.rows.kept).distinct()
@@ -170,23 +194,16 @@ class Call:
         return {name: values[0] for name, values in found.items() if len(values) == 1}
 
     def account(self) -> Account:
-        rows, covariates = self.rows, self.roles.variables(*self.roles.terms)
-        imputable = any(
-            name in covariates
-            for e in rows.exclusions
-            if e.reason == "with missing values"
-            for name, _ in e.by_column
-        )
-        advice = " That can bias a disparity: missing='impute' keeps them." if imputable else ""
+        rows = self.rows
         return Account(
             index=self.table.index,
             total=rows.total,
             subset=self.subset.text if self.subset else None,
             exclusions=tuple(rows.exclusions),
             missing=rows.missing,
-            imputed=tuple(self.incomplete),
+            imputed={name: rows.count(gaps) for name, gaps in self.incomplete.items()},
             notices=(
-                (rows.dropped(advice), MissingDataWarning),
+                (rows.dropped(self._savable), MissingDataWarning),
                 *dict.fromkeys(self.table.notices),
             ),
         )

@@ -45,6 +45,8 @@ class Control:
     lonely_psu : {"fail", "adjust", "average", "certainty"}
         What a stratum with one PSU adds to the variance, as in R's survey: an error, its distance
         from the overall mean, the other strata's average, or nothing.
+    sweeps : int, optional
+        The sweeps of each imputation's chain. The default rises with the share of incomplete rows.
     """
 
     draws: int | None = None
@@ -57,6 +59,7 @@ class Control:
     shrink: bool = True
     imputations: int = 20
     lonely_psu: str = "fail"
+    sweeps: int | None = None
 
     def __post_init__(self) -> None:
         named: dict[str, tuple[str, ...]] = {
@@ -75,8 +78,9 @@ class Control:
                 f"imputations is {self.imputations:,}, and the limit is {MAX_IMPUTATIONS:,}. "
                 "Use fewer."
             )
-        if self.draws is not None:
-            object.__setattr__(self, "draws", whole_number(self.draws, "draws", 1))
+        for name, least in (("draws", 1), ("sweeps", 2)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole_number(value, name, least))
         if self.max_weight not in (None, math.inf):
             number_between(self.max_weight, "max_weight", 1, math.inf, "10")
         if not isinstance(self.small_sample, bool | None):

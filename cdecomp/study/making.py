@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,24 +10,23 @@ from ..data.source import check_finite
 from ..errors import DataError
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
-from ..formula.values import Array, Vector
+from ..formula.values import Array
 from .assignment import read_assignment
 from .call import Call
 from .formulas import Formulas
 from .roles import N, Z
 from .standard import External, resolve_standard
-from .study import Study
+from .study import Completion, Study
 from .variables import Variable, joined, read_variable
 
 
-def make_study(call: Call, imputed: Mapping[str, Vector]) -> Study:
+def make_study(call: Call, completion: Completion | None = None) -> Study:
+    call = call.completed(completion.columns) if completion else call
     (level,), rows = call.disadvantaged, np.flatnonzero(call.rows.kept)
     roles, levels = call.roles, (call.advantaged, level)
     codes = call.table[roles.group].values
     names = roles.variables(*roles.terms)
-    columns = {
-        name: imputed.get(name, call.table[name]).take(rows) for name in (roles.group, *names)
-    }
+    columns = {name: call.table[name].take(rows) for name in (roles.group, *names)}
     frame = ModelFrame(columns, len(rows))
     for name in names:
         check_finite(name, frame.columns[name].values)
@@ -69,6 +67,7 @@ def make_study(call: Call, imputed: Mapping[str, Vector]) -> Study:
         weight_scale=float(own.mean()),
         psu=psu,
         positions=call.table.positions[rows],
+        completion=completion,
     )
     for g in (0, 1):
         for outcome in study.outcomes.values():

@@ -13,7 +13,7 @@ from ..data.groups import GROUP_NAMES, Level
 from ..data.replicates import NO_WEIGHT
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
-from ..formula.values import Array
+from ..formula.values import Array, Vector
 from ..outcomes.mean import Outcome
 from ..outcomes.responses import Responses
 from .arms import Arm, Assignment
@@ -34,6 +34,18 @@ class Origin(NamedTuple):
     def within(self, rows: Array) -> Array:
         """Locate some of the donor study's rows in the real group that they copy."""
         return (np.cumsum(self.study.group == self.arm.g) - 1)[self.sources[rows]]
+
+
+class Completion(NamedTuple):
+    """The imputation of this `number`: its `columns`, and the `rows` that were filled in each.
+
+    `traces` holds, by variable and group, a few moments of those values after each sweep.
+    """
+
+    columns: dict[str, Vector]
+    rows: dict[str, Array]
+    traces: dict[tuple[str, int], Array]
+    number: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +79,7 @@ class Study:
     people: Array
     assignment: Assignment = Assignment()
     origin: Origin | None = None
+    completion: Completion | None = None
 
     @property
     def real(self) -> Study:

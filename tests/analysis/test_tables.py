@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import CdecompError, EstimateWarning, InferenceWarning, MissingDataWarning, Replicates
+from cdecomp import (
+    CdecompError,
+    CdecompWarning,
+    EstimateWarning,
+    InferenceWarning,
+    Replicates,
+)
 from cdecomp.postestimation.description import describe
 from tests.helpers import quiet, run, sample, text
 
@@ -123,24 +129,18 @@ def test_parts_need_one_baseline_for_all_tables():
 def test_rows_are_counted_over_all_the_tables():
     data = sample(900)
     tables = [data.assign(level=(data.index + j) % k) for j, k in ((0, 2), (1, 3))]
-    result = run(tables, subset="level > 0")
+    with pytest.warns(InferenceWarning, match="whether a row is analysed differs"):
+        result, backward = (run(each, subset="level > 0") for each in (tables, tables[::-1]))
     assert result.n == pytest.approx(525, abs=1) and "Not selected" not in text(result.summary())
     assert "375 rows" in text(result.summary())
-    assert run(tables[::-1], subset="level > 0").n == result.n
+    assert backward.n == result.n
 
 
-def test_a_later_table_that_is_not_complete_draws_a_warning():
+def test_the_table_that_loses_most_rows_is_the_one_warned_of():
     data = sample(900)
-    with pytest.warns(MissingDataWarning, match="In table 3: .*90"):
-        assert run([data, data, data.assign(n=data["n"].mask(data.index < 90))]).n == 870
-
-
-def test_weights_are_not_averaged_over_rows_that_do_not_correspond():
-    data = sample(900)
-    result = run([data, data.sort_values("g").reset_index(drop=True)])
-    for show in (result.weights, result.influence):
-        with pytest.raises(CdecompError, match="rows of table 2 are not those of the one before"):
-            show()
+    with pytest.warns(CdecompWarning) as caught:
+        result = run([data.assign(n=data["n"].mask(data.index < k)) for k in (0, 3, 90)])
+    assert result.n == 869 and any("In table 3: Dropped 90" in str(w.message) for w in caught)
 
 
 def test_each_skewed_variable_has_its_own_count_of_tables():
@@ -175,7 +175,8 @@ def test_rows_left_out_keep_their_group_whatever_its_code():
 def test_a_row_that_one_table_leaves_out_weighs_nothing_there():
     data = sample(900)
     tables = [data.assign(level=data.index % k) for k in (2, 3)]
-    pooled, *each = (run(own, subset="level > 0").weights() for own in (tables, *tables))
+    with quiet():
+        pooled, *each = (run(own, subset="level > 0").weights() for own in (tables, *tables))
     analysed = data.index % 6 > 0
     assert (pooled["observed"].notna() == analysed).all()
     expected = sum(own["counterfactual"].fillna(0) for own in each) / 2
@@ -197,11 +198,3 @@ def test_parts_warn_of_a_row_that_carries_one():
         result = run(data)
     with pytest.warns(EstimateWarning, match=r"In parts\(\).*one row .* part's variance"):
         result.parts()
-
-
-def test_nor_where_ties_were_sorted_otherwise_and_a_few_values_imputed():
-    data = sample(900)
-    other = data.assign(**{k: data[k] + 0.1 * (data.index < 20) for k in ("y", "az", "ay")})
-    tables = [each.sort_values(["g", "z", "n"], kind="stable") for each in (data, other[::-1])]
-    with pytest.raises(CdecompError, match="not those of the one before"):
-        run(tables).influence()

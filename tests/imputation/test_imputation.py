@@ -6,7 +6,6 @@ import pytest
 from scipy.special import expit
 
 from cdecomp import CdecompError, Control, InferenceWarning, MissingDataWarning, decompose
-from cdecomp.imputation.draws import categories, matched
 from tests.helpers import assert_same, quiet, run, sample, tidy
 from tests.reference import cases, frozen
 
@@ -66,19 +65,6 @@ def test_imputation_undoes_the_bias_of_complete_cases():
         assert abs(ours.estimate - theirs.estimate) < 1.5 * theirs.std_error < 2 * ours.std_error
 
 
-def test_draws_have_the_right_law():
-    rng = np.random.default_rng(0)
-    x = np.vstack([np.ones(4000), rng.integers(0, 2, 4000)])
-    y, wanted = rng.normal(3 * x[1]), np.ones((2, 4000))
-    drawn = y[matched(x, y, wanted, rng)]
-    assert (drawn.mean(), drawn.std()) == pytest.approx((3, 1), abs=0.08) and len(set(drawn)) > 1000
-    levels = np.where(x[1], rng.choice(3, 4000, p=[0.1, 0.3, 0.6]), rng.choice(3, 4000))
-    shares = [np.bincount(levels[categories(x, levels, wanted, rng)]) / 4000 for _ in range(100)]
-    np.testing.assert_allclose(np.mean(shares, axis=0), [0.1, 0.3, 0.6], atol=0.03)
-    # Both the draws and the drawn parameters vary.
-    assert np.std(shares, axis=0)[2] == pytest.approx(np.sqrt(0.24 / 4000 + 0.24 / 2000), rel=0.2)
-
-
 def test_one_seed_gives_one_answer_and_the_data_are_left_alone():
     data = holed()
     before, arguments = data.copy(), {"non_allowable": "region + income", **IMPUTE}
@@ -91,7 +77,7 @@ def test_one_seed_gives_one_answer_and_the_data_are_left_alone():
 def test_everything_on_a_result_works_when_pooled():
     data = holed().assign(g=lambda d: d["g"].mask(d.index < 3))
     design = {"weights": "w", "cluster": "family", "strata": "stratum", "variant": ["pw", "swr"]}
-    with pytest.warns(MissingDataWarning, match=r"\(g: 3\). 597 are analysed.$"):
+    with pytest.warns(MissingDataWarning, match=r"\(g: 3\). 597 are analysed. The group is never"):
         result = run(
             data, outcome=["gappy", "event"], non_allowable="region + income", **design, **IMPUTE
         )

@@ -35,6 +35,8 @@ _CLAUSES = {
     "clusters": "the {term} estimate rests in effect on {count:.1f} {unit}, so its interval may "
     "be too narrow",
     "replicates": "too many replicates failed for an interval",
+    "unsettled": "the imputations of `{model}` in the {sample} group had not settled: their last "
+    "sweeps still moved by {size:.1f} standard errors",
     "no selection": "selection is shown as NaN, since it could only be zero",
     "unstable": "the bound's weights are unstable. One row has up to {size:.0%} of their sum of "
     "squares, so the bound and its interval are unreliable",

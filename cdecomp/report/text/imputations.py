@@ -28,9 +28,9 @@ def averaging_note(analysis: Analysis) -> Iterator[str]:
 
 def imputed_rows(analysis: Analysis) -> Iterator[str]:
     account = analysis.account
-    if counts := [f"{name}: {sum(account.missing[name].values()):,}" for name in account.imputed]:
+    if counts := [f"{name}: {count:,}" for name, count in account.imputed.items()]:
         yield (
-            f"Imputed {len(analysis.tables)} times, by chained equations within each group "
+            f"Imputed {len(analysis.tables)} times, within each group, to agree with the models "
             f"(seed {analysis.options.seed}): {listing(counts, 50)}."
         )
 

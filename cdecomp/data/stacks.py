@@ -1,0 +1,44 @@
+"""Notice imputations that are stacked in one table, and say how to split them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..errors import InferenceWarning, Notice
+from ..formula.values import Array
+from .source import SourceTable
+
+
+def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
+    """Warn of the column by which mice, Stata, SAS or SPSS numbers its imputations."""
+    for name in table:
+        if name.casefold() in (".imp", "_mi_m", "_mj", "_imputation_", "imputation_"):
+            count = table.series(name)[rows].nunique()
+            if count > 1 and (completed := _completed(table, name, count)):
+                message = (
+                    f"`{name}` has {count} values, so the data look like stacked imputations, and "
+                    "the intervals are too narrow. Pass a list of the completed tables: "
+                    f"[{completed} for number, table in data.groupby({name!r}) if int(number) > 0]"
+                )
+                yield message, InferenceWarning
+
+
+def _completed(table: SourceTable, name: str, count: int) -> str:
+    """Stata's mlong repeats only the incomplete rows, so the others come from the original.
+
+    One table that was put together so is no stack.
+    """
+    number = pd.to_numeric(table.series(name).astype(object), errors="coerce").to_numpy()
+    original, last = number == 0, number == number.max()
+    if name != "_mi_m" or original.sum() in (0, last.sum()):
+        return "table"
+    gaps = {column: table.series(column).isna().to_numpy() for column in table}
+    filled = [k for k, each in gaps.items() if each[original].any() and not each[last].any()]
+    if count == 2 and not filled:
+        return ""
+    whole = f"data[data['_mi_m'] == 0].dropna(subset={filled!r})"
+    if "_mi_id" in table:
+        whole = "data[(data['_mi_m'] == 0) & ~data['_mi_id'].isin(table['_mi_id'])]"
+    return f"pd.concat([{whole}, table])"

@@ -1,0 +1,241 @@
+"""Impute so as to agree with the analysis (Bartlett, Seaman, White and Carpenter, 2015).
+
+Candidates for a gap come from the variable's own law. One is kept in proportion to the likelihood
+of what follows it: Z, and then the outcomes. Each group has its own laws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..formula.frame import ModelFrame
+from ..formula.values import Array
+from ..study.call import Call
+from ..study.study import Completion
+from .clusters import cluster_means, design_effects
+from .laws import Law
+from .predictors import Predictors
+from .start import Start, features, numbered
+
+# The first fits all but ignore the rows that were filled at random.
+_FIRST_WEIGHT = 0.02
+_IMPOSSIBLE = -1e9
+_MOST_PATTERNS, _MOST_SWEEPS = 8, 60
+_FORGOTTEN, _FEW_GAPS = 0.005, 0.05
+
+
+@dataclass
+class _Link:
+    """A variable's law in one group, on some `columns`. It is fitted to `rows`, and speaks for
+    those that it `serves`. With a `ruled` value, it does so only while they are eligible.
+    """
+
+    law: Law
+    y: Array
+    columns: Array
+    rows: Array
+    serves: Array
+    ruled: float | None = None
+
+    @property
+    def coef(self) -> Array:
+        coef = np.zeros((len(self.law.coef), len(self.columns)))
+        coef[:, self.columns] = self.law.coef
+        return coef
+
+
+def impute(call: Call, seed: int, number: int) -> Completion:
+    """Complete one comparison's analysed rows. Each `number` has its own stream."""
+    start = Start(call, np.random.default_rng([seed, 2, number]))
+    traces = _Chain(start).run() if start.gaps else {}
+    columns = {name: start.columns[name] for name in call.incomplete}
+    rows = {name: gaps[start.rows] for name, gaps in call.incomplete.items()}
+    return Completion(columns, rows, traces, number)
+
+
+class _Chain:
+    def __init__(self, start: Start) -> None:
+        self.start, self.rng, self.weights = start, start.rng, start.weights()
+        seen, design = start.observations(), numbered("design", start.design())
+        earlier = [numbered(f"outcome {j}", features(*each)) for j, each in enumerate(seen[:-1])]
+        fixed = {name: column for each in (design, *earlier) for name, column in each.items()}
+        frame = ModelFrame(start.columns | fixed, len(start.rows))
+        outcomes = [name for name in fixed if name not in design]
+        self.terms = terms = Predictors(start.call, frame, list(design), outcomes)
+        z = start.interventions
+        terms.extend(start.surroundings(terms.x[terms.without([*z, *outcomes])]))
+        self.before = {k: [k, *z, *outcomes] for k in start.gaps}
+        self.before |= {k: [*z[j:], *outcomes] for j, k in enumerate(z)}
+        own = [k for k in self.before if k in z or k not in start.shared]
+        self.links = {name: list(self._links(name)) for name in own}
+        self.later = [self.links[name] for name in z]
+        self.later += [list(self._outcome_links(seen[: j + 1], earlier)) for j in range(len(seen))]
+        self.shared: dict[str, Law] = {}
+        self.outcome = np.nan_to_num(_standardized(seen[0][0])) if seen else 0 * start.group
+
+    def _link(
+        self, y: Array, discrete: bool, without: Collection[str], rows: Array, known: Array
+    ) -> _Link:
+        columns = self.terms.without(without)
+        x, added = self.terms.x[np.ix_(columns, rows)], self.terms.added[columns]
+        return _Link(Law(x, added, y[rows & known], discrete), y, columns, rows, rows)
+
+    def _links(self, name: str) -> Iterator[_Link]:
+        start, y = self.start, self.start.columns[name].values
+        ruled, known = start.call.ruled_values.get(name), start.known[name]
+        if ruled is not None:
+            assert start.call.rule is not None
+            guessed = np.any(
+                [start.gaps.get(k, known & False) for k in start.call.rule.variables], 0
+            )
+            known = known & start.eligible & (start.treated | ~guessed)
+        for rows in ((start.group == g) & ~np.isnan(y) for g in (0, 1)):
+            wanted = name in start.interventions or (rows & start.gaps[name]).any()
+            if wanted and (rows & known).any():
+                link = self._link(y, start.is_discrete(name), self.before[name], rows, known)
+                link.ruled = ruled
+                yield link
+
+    def _outcome_links(
+        self, seen: Sequence[tuple[Array, bool]], earlier: Sequence[Collection[str]]
+    ) -> Iterator[_Link]:
+        """The last outcome's laws, one for each common set of earlier ones that a row may have."""
+        (y, discrete), start = seen[-1], self.start
+        has = np.array([~np.isnan(values) for values, _ in seen])
+        patterns, kind, counts = np.unique(has, axis=1, return_inverse=True, return_counts=True)
+        rare = np.argsort(-counts * patterns[-1], kind="stable")[_MOST_PATTERNS:]
+        patterns[:-1, rare] = has[:-1].all(axis=1, keepdims=True)
+        wanted = np.any(list(start.gaps.values()), axis=0) & has[-1]
+        for pattern in np.unique(patterns[:, patterns[-1]], axis=1).T:
+            without = [
+                k for j, own in enumerate(earlier) for k in own if not pattern[:-1][j : j + 1].any()
+            ]
+            for group in (start.group == 0, start.group == 1):
+                serves = group & (pattern == patterns.T).all(axis=1)[kind.ravel()]
+                if (serves & wanted).any():
+                    rows = group & has[pattern].all(axis=0)
+                    link = self._link(y, discrete, without, rows, rows)
+                    link.serves = serves
+                    yield link
+
+    def run(self) -> dict[tuple[str, int], Array]:
+        """Give each variable's trace in each group. One with few gaps joins the last sweeps."""
+        start, incomplete = self.start, np.any(list(self.start.gaps.values()), axis=0)
+        needs = {name: self._sweeps(gaps) for name, gaps in start.gaps.items()}
+        weights = self.weights * np.where(incomplete, _FIRST_WEIGHT, 1)
+        traces: dict[tuple[str, int], list[Array]] = defaultdict(list)
+        weights *= self.weights.sum() / weights.sum()
+        for left in range(self._sweeps(incomplete), 0, -1):
+            for link in (link for links in self.later for link in links):
+                self._fit(link, weights)
+            for name in sorted(needs, key=lambda name: start.gaps[name].sum()):
+                if left <= needs[name] or start.gaps[name].mean() > _FEW_GAPS:
+                    (self._draw_shared if name in start.shared else self._draw)(name, weights)
+                    for g, moments in self._moments(name):
+                        traces[name, g].append(moments)
+            weights = self.weights
+        return {key: np.array(own) for key, own in traces.items()}
+
+    def _sweeps(self, gaps: Array) -> int:
+        """A chain forgets its start about as fast as the powers of its share of incomplete rows."""
+        share = max(gaps[self.start.group == g].mean() for g in (0, 1))
+        needed = math.ceil(math.log(_FORGOTTEN) / math.log(min(share, 0.99)))
+        return self.start.call.control.sweeps or min(needed + 1, _MOST_SWEEPS)
+
+    def _fit(self, link: _Link, weights: Array) -> None:
+        rows = link.rows & link.law.allows(link.y)
+        if link.ruled is not None:
+            rows &= self.terms.eligibility @ self.terms.x > 0
+        link.law.fit(self.terms.x[link.columns][:, rows], link.y[rows], weights[rows], self.rng)
+
+    def _wanted(self, name: str) -> Array:
+        """The gaps to draw. The ineligible have the rule's Z."""
+        gaps, terms = self.start.gaps[name], self.terms
+        if name in self.start.call.ruled_values:
+            return gaps & (terms.eligibility @ terms.x > 0)
+        return gaps
+
+    def _draw(self, name: str, weights: Array) -> None:
+        for link in self.links[name]:
+            rows = np.flatnonzero(self._wanted(name) & link.rows)
+            if not rows.size:
+                continue
+            if name not in self.start.interventions:
+                self._fit(link, weights)
+            x = self.terms.x[np.ix_(link.columns, rows)]
+            values, logs = link.law.candidates(x, link.y[rows], self.rng)
+            logs += self._evidence(name, rows, values).sum(axis=0)
+            self.terms.fill(name, rows, self._kept(values, logs))
+
+    def _draw_shared(self, name: str, weights: Array) -> None:
+        """Once for each cluster, from a law among clusters and the evidence of all their rows."""
+        start, terms, y = self.start, self.terms, self.start.columns[name].values
+        gaps = self._wanted(name)
+        rows = np.flatnonzero(gaps | start.known[name])
+        if name in start.call.ruled_values:
+            rows = rows[(terms.eligibility @ terms.x)[rows] > 0]
+        _, first, cluster = np.unique(start.cluster[rows], return_index=True, return_inverse=True)
+        columns, first = terms.without(self.before[name]), rows[first]
+        x = cluster_means(np.vstack([terms.x[np.ix_(columns, rows)], start.group[rows]]), cluster)
+        x, own = np.vstack([x, np.log(np.bincount(cluster))]), gaps[first]
+        if own.all() or not own.any():
+            return
+        if name not in self.shared:
+            added = np.append(terms.added[columns], [False, False])
+            self.shared[name] = Law(x, added, y[first[~own]], start.is_discrete(name))
+        law, sizes = self.shared[name], np.bincount(cluster, weights[rows])
+        law.fit(x, y[first], sizes / sizes.mean(), self.rng)
+        values, logs = law.candidates(x[:, own], y[first[own]], self.rng)
+        rows, place = rows[gaps[rows]], (np.cumsum(own) - 1)[cluster[gaps[rows]]]
+        for links, evidence in zip(
+            self.later, self._evidence(name, rows, values[:, place]), strict=True
+        ):
+            evidence /= design_effects(self._residuals(links), start.cluster)[rows]
+            logs += [np.bincount(place, each) for each in evidence]
+        terms.fill(name, rows, self._kept(values, logs)[place])
+
+    def _evidence(self, name: str, rows: Array, values: Array) -> Array:
+        """The log likelihood of each later variable, for each candidate and row."""
+        found, moved = np.zeros((len(self.later), *values.shape)), ~self.terms.without([name])
+        links = [(j, link) for j, links in enumerate(self.later) for link in links]
+        links = [(j, k) for j, k in links if k.serves[rows].any() and k.columns[moved].any()]
+        coef = [self.terms.eligibility[None], *(link.coef for _, link in links)]
+        linear = self.terms.times(np.vstack(coef), name, rows, values)
+        (eligible,), *parts = np.split(linear, np.cumsum([len(each) for each in coef[:-1]]))
+        for (j, link), own in zip(links, parts, strict=True):
+            y = link.y[rows]
+            logs = link.law.log_likelihood(own, y)
+            if link.ruled is not None:
+                logs = np.where(link.law.allows(y), logs, _IMPOSSIBLE)
+                logs = np.where(eligible > 0, logs, _IMPOSSIBLE * (y != link.ruled))
+            found[j] += np.where(link.serves[rows], logs, 0)
+        found[:, np.isnan(eligible)] = 1e3 * _IMPOSSIBLE
+        return found
+
+    def _residuals(self, links: Sequence[_Link]) -> Array:
+        found = np.full((2, len(self.weights)), np.nan)
+        for link in links:
+            rows = link.serves
+            found[:, rows] = link.law.residuals(link.coef @ self.terms.x[:, rows], link.y[rows])
+        return found
+
+    def _kept(self, values: Array, logs: Array) -> Array:
+        picks = np.argmax(logs + self.rng.gumbel(size=logs.shape), axis=0)
+        return np.take_along_axis(values, picks[None], 0)[0]
+
+    def _moments(self, name: str) -> Iterator[tuple[int, Array]]:
+        """What the gaps add to a variable's mean, spread and tie to the outcome, in SEs."""
+        start, scores = self.start, _standardized(self.start.columns[name].values)
+        for g in (0, 1):
+            if (own := start.gaps[name] & (start.group == g)).any():
+                sums = scores[own] @ np.c_[own[own], scores[own] / 2, self.outcome[own]]
+                yield g, sums / np.sqrt(np.sum(start.group == g))
+
+
+def _standardized(values: Array) -> Array:
+    return (values - np.nanmean(values)) / (np.nanstd(values) or 1)

@@ -1,0 +1,197 @@
+"""Where a chain begins: first values for the gaps, and the columns that never change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import special
+
+from ..data.replicates import NO_WEIGHT
+from ..errors import DataError
+from ..formula.evaluate import Evaluator
+from ..formula.values import Array, Vector
+from ..study.call import Call
+from ..study.roles import Z
+from .clusters import copied, is_shared, leaks, others_mean
+from .laws import split_heaps
+
+_TRIES = 100
+
+
+class Start:
+    """One comparison's analysed rows, with their `gaps` filled at random within each group.
+
+    A variable that is `shared` by each cluster's rows is first copied where its cluster has it.
+    """
+
+    def __init__(self, call: Call, rng: np.random.Generator) -> None:
+        self.call, self.rng = call, rng
+        rows, roles = np.flatnonzero(call.rows.kept), call.roles
+        self.rows = rows
+        self.group = 1 * (call.table[roles.group].values[rows] != call.advantaged.code)
+        self.cluster = np.unique(call.psu[rows], return_inverse=True)[1]
+        self.columns = {k: call.table[k].take(rows) for k in roles.variables(*roles.terms)}
+        self.gaps = {name: gaps[rows] for name, gaps in call.incomplete.items()}
+        self.shared = {name for name in self.gaps if self._is_shared(name)}
+        for name in self.shared:
+            values, gaps = self.columns[name].values, self.gaps[name]
+            values[gaps] = copied(values, self.cluster)[gaps]
+            self.gaps[name] = gaps & np.isnan(values)
+        self.known = {name: ~column.missing for name, column in self.columns.items()}
+        self.gaps = {name: gaps for name, gaps in self.gaps.items() if gaps.any()}
+        for name in self.gaps:
+            self._fill(name)
+        self._make_possible()
+
+    def _is_shared(self, name: str) -> bool:
+        return bool(self.call.design.cluster) and is_shared(self.columns[name].values, self.cluster)
+
+    def _fill(self, name: str) -> None:
+        values, gaps, known = self.columns[name].values, self.gaps[name], self.known[name]
+        for g, level in enumerate((self.call.advantaged, *self.call.disadvantaged)):
+            own = self.group == g
+            if (own & gaps).any() and not (own & known).any():
+                raise DataError(
+                    f"`{name}` is missing for everyone with {self.call.roles.group} = "
+                    f"{level.value}, so it cannot be imputed within that group. Leave it out."
+                )
+            values[own & gaps] = self.rng.choice(values[own & known], (own & gaps).sum())
+        if name in self.shared:
+            values[gaps] = copied(values, self.cluster)[gaps]
+
+    @property
+    def eligible(self) -> Array:
+        if self.call.rule is None:
+            return np.ones(len(self.rows), dtype=bool)
+        return Evaluator().condition(self.call.rule, self.columns, len(self.rows)) == 1
+
+    @property
+    def treated(self) -> Array:
+        """Who is known to have a Z that only the eligible can have."""
+        found = np.zeros(len(self.rows), dtype=bool)
+        for name, value in self.call.ruled_values.items():
+            found |= (self.columns[name].values != value) & self.known[name]
+        return found
+
+    def _make_possible(self) -> None:
+        """Draw again where a term is undefined, as log(a - b) can be, or the treated ineligible."""
+        joint = [atom for atom in self.call.atoms if atom.variables[1:]]
+        joint = [atom for atom in joint if set(atom.variables) & set(self.gaps)]
+        movable = {k: gaps for k, gaps in self.gaps.items() if k not in self.shared}
+        for _ in range(_TRIES):
+            wrong = self.treated & ~self.eligible
+            for value in (Evaluator()(atom, self.columns).values for atom in joint):
+                wrong |= ~np.isfinite(value).reshape(len(wrong), -1).all(axis=1)
+            donors = np.flatnonzero(~wrong & self.eligible)
+            if not donors.size or not any((wrong & gaps).any() for gaps in movable.values()):
+                break
+            picks = self.rng.choice(donors, len(wrong))
+            for name, gaps in movable.items():
+                values = self.columns[name].values
+                rows = wrong & gaps & ~np.isnan(values[picks])
+                values[rows] = values[picks[rows]]
+        for name, ruled in self.call.ruled_values.items():
+            self.columns[name].values[self.gaps.get(name, False) & ~self.eligible] = ruled
+
+    def is_discrete(self, name: str) -> bool:
+        return self.columns[name].labelled or any(
+            atom.value in ("factor", "as.factor", "C") and atom.args[0].value == name
+            for atom in self.call.atoms
+            if atom.kind == "call"
+        )
+
+    def weights(self) -> Array:
+        """The sampling weights, times the Bayesian bootstrap's. They sum to the people."""
+        people, own = self.call.table.people[self.rows], self._sampling_weights()
+        if self.call.design.cluster is None:
+            own = own * self.rng.gamma(people)
+        else:
+            own = own * people * self.rng.exponential(size=self.cluster.max() + 1)[self.cluster]
+        return own * (np.bincount(self.group, people) / np.bincount(self.group, own))[self.group]
+
+    def _sampling_weights(self) -> Array:
+        """Each person's. A row that counts only in replicates is given the least of the others."""
+        weights = self.call.weights[self.rows] / self.call.table.people[self.rows]
+        return np.maximum(weights, weights[weights > NO_WEIGHT * weights.mean()].min())
+
+    def design(self) -> list[Array]:
+        """What the design may tell of any variable."""
+        found, exposure = [self._sampling_weights()], self.call.responses.exposure
+        found += [] if exposure is None else [exposure[self.rows]]
+        return [np.log(each) for each in found if np.ptp(np.log(each)) > 1e-9]
+
+    def surroundings(self, x: Array) -> list[Array]:
+        """Each incomplete variable's mean among the others of a row's cluster, and of its stratum.
+
+        `x` holds the columns of the covariates.
+        """
+        design, psu = self.call.design, self.call.psu[self.rows]
+        places = [self.cluster] if design.cluster else []
+        places += [design.stratum[psu]] if design.strata else []
+        own = [v for k in self.gaps if k not in self.shared for v in self._centred(k)]
+        if not places or not own:
+            return []
+        means = np.array([others_mean(each, place) for place in places for each in own])
+        values = np.array(own * len(places))
+        for rows in (self.group == 0, self.group == 1):
+            means[np.ix_(leaks(x[:, rows], means[:, rows], values[:, rows]), rows)] = 0
+        return list(means[means.any(axis=1)])
+
+    def _centred(self, name: str) -> Iterator[Array]:
+        values = np.where(self.known[name], self.columns[name].values, np.nan)
+        for each in features(values, self.is_discrete(name)):
+            known = self.known[name]
+            sums, counts = (np.bincount(self.group, v * known) for v in (each, 1))
+            yield np.where(known, each - (sums / np.maximum(counts, 1))[self.group], np.nan)
+
+    def observations(self) -> list[tuple[Array, bool]]:
+        """What was seen of the outcomes, fullest first, and whether each is a factor.
+
+        An outcome that reads an imputed column is seen through its other columns.
+        """
+        call, found = self.call, list[Vector]()
+        for outcome in call.outcomes.values():
+            if set(outcome.variables).isdisjoint(call.incomplete):
+                found += map(Vector, outcome.observations(call.responses))
+            else:
+                found += [call.table[k] for k in outcome.variables if k not in self.columns]
+        found = [each.take(self.rows) for each in found]
+        kept: list[Vector] = []
+        for each in sorted(found, key=lambda each: (each.missing.sum(), -len(each.distinct()))):
+            if len(each.distinct()) > 1 and not any(_follows(each, other) for other in kept):
+                kept.append(each)
+        return [(each.values, each.labelled) for each in kept]
+
+    @property
+    def interventions(self) -> tuple[str, ...]:
+        return self.call.roles.variables(Z)
+
+
+def features(values: Array, discrete: bool) -> list[Array]:
+    """A variable as predictors: marks of its heaps, and the rest's normal scores. NaN gives 0."""
+    heaps, rest = split_heaps(values[~np.isnan(values)], discrete)
+    found, inside = [1.0 * (values == heap) for heap in heaps], np.isin(values, rest)
+    if len(rest) > 1:
+        known, scores = np.sort(values[inside]), np.zeros(len(values))
+        ranks = sum(np.searchsorted(known, values[inside], side) for side in ("left", "right"))
+        scores[inside] = special.ndtri(ranks / (2 * len(known)))
+        found.append(scores)
+    return found
+
+
+def _follows(later: Vector, earlier: Vector) -> bool:
+    """Say whether it only rises or only falls with the other, as its logarithm or a cut does."""
+    y, x = later.values[~later.missing], earlier.values[~later.missing]
+    if np.isnan(x).any():
+        return False
+    order = np.argsort(x)
+    steps = np.diff(y[order])
+    return not steps[np.diff(x[order]) == 0].any() and bool(
+        (steps >= 0).all() or (steps <= 0).all()
+    )
+
+
+def numbered(kind: str, columns: list[Array]) -> Mapping[str, Vector]:
+    """Name some columns as no user could."""
+    return {f"\0{kind} {j}": Vector(values) for j, values in enumerate(columns)}

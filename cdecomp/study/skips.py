@@ -1,0 +1,61 @@
+"""Find a variable that is missing by design, as pack-years are for those who never smoked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..data.source import SourceTable
+from ..errors import MissingDataWarning, Notice
+from ..formula.nodes import column_node
+from ..formula.values import Array, Vector
+from .roles import Roles
+
+_MOST_LEVELS, _FEWEST_ROWS = 50, 10
+# A few may have answered though they were not asked.
+_NEARLY_ALL, _BY_CHANCE = 0.98, 1e-4
+
+
+def skip_patterns(
+    table: SourceTable, roles: Roles, rows: Array, gaps: Mapping[str, Array]
+) -> Iterator[Notice]:
+    """Warn of each variable with `gaps` that has them for a whole level of another."""
+    names = roles.variables(*roles.terms)
+    for name in (name for name in names if name in gaps and gaps[name][rows].any()):
+        found = {
+            other: _skipped(gaps[name][rows], table[other].values[rows])
+            for other in names
+            if other != name
+        }
+        marks = {k: np.isin(table[k].values[rows], levels) for k, levels in found.items()}
+        if (other := max(marks, key=lambda k: marks[k].sum(), default="")) and marks[other].any():
+            test, own = _test(other, table[other], found[other]), column_node(name, "").text
+            mended = f'"none", as.character({own})' if table[name].labelled else f"0, {own}"
+            together = roles.role_of(name) == roles.role_of(other)
+            yield (
+                f"`{name}` is missing for {gaps[name][rows][marks[other]].mean():.0%} of the "
+                f"{round(table.people[rows][marks[other]].sum()):,} rows with {test}, as when a "
+                "question is skipped. That is not missing at random, so dropping or imputing them "
+                f"biases the estimates. If it does not apply to them, replace `{name}` "
+                f"{'with' if together else 'by a column of'} ifelse({test}, {mended}). If it was "
+                "not collected, leave them out with subset=.",
+                MissingDataWarning,
+            )
+
+
+def _skipped(gaps: Array, values: Array) -> Array:
+    """The levels at which nearly all are missing."""
+    levels, code = np.unique(values, return_inverse=True)
+    if len(levels) > _MOST_LEVELS:
+        return levels[:0]
+    sizes, absent = np.bincount(code), np.bincount(code, gaps)
+    whole = (absent >= _NEARLY_ALL * sizes) & (sizes >= _FEWEST_ROWS) & ~np.isnan(levels)
+    elsewhere = absent[~whole].sum() / max(sizes[~whole].sum(), 1) if not whole.all() else 1
+    return levels[whole & (elsewhere < 0.9) & (elsewhere**absent < _BY_CHANCE)]
+
+
+def _test(name: str, column: Vector, levels: Array) -> str:
+    labels = [repr(column.label(v)) if column.labelled else column.label(v) for v in levels]
+    own = column_node(name, "").text
+    return f"{own} %in% c({', '.join(labels)})" if labels[1:] else f"{own} == {labels[0]}"

@@ -1,0 +1,74 @@
+"""What is said of missing values: skipped questions, and what imputing them would keep."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cdecomp import Control, MissingDataWarning, decompose
+from tests.helpers import assert_same
+
+CALL = {"outcome": "y", "group": "g", "intervention": "z", "control": Control(imputations=4)}
+
+
+def smokers(rows=3000):
+    rng = np.random.default_rng(0)
+    g, smoker = rng.integers(2, size=(2, rows))
+    packs = smoker * rng.gamma(3, 8, rows)
+    z = rng.binomial(1, 1 / (1 + np.exp(g - 0.04 * packs)))
+    y = rng.normal(3 * g - 5 * z + 0.3 * packs, 5)
+    kind = np.where(smoker, np.where(packs > 20, "heavy", "light"), "none")
+    status = np.where(smoker, "current", rng.choice(["never", "unsure"], rows))
+    return pd.DataFrame({"g": g, "z": z, "y": y}).assign(
+        smoker=smoker, status=status, packs=packs, kind=kind
+    )
+
+
+def warned(data, **arguments):
+    with pytest.warns(MissingDataWarning) as caught:
+        decompose(data, **CALL, **arguments)
+    return " ".join(str(each.message) for each in caught)
+
+
+@pytest.mark.filterwarnings("ignore::cdecomp.ModelWarning")
+@pytest.mark.parametrize("missing", ["adjust", "impute"])
+@pytest.mark.parametrize(("by", "name"), [("smoker", "packs"), ("status", "kind")])
+def test_a_skipped_question_is_named_with_the_ifelse_that_mends_it(by, name, missing):
+    full = smokers()
+    data = full.assign(**{name: full[name].where(full["smoker"] == 1)})
+    said = warned(data, non_allowable=f"{by} + {name}", missing=missing)
+    assert f"`{name}` is missing for 100%" in said and "keeps them" not in said
+    mended = re.search(r"ifelse\(.*\)(?=\. If)", said).group()
+    ask = CALL | {"strategy": "z-model", "missing": missing}
+    assert_same(
+        decompose(data, non_allowable=f"{by} + {mended}", **ask),
+        decompose(full, non_allowable=f"{by} + {name}", **ask),
+    )
+
+
+def test_once_mended_only_the_true_gaps_are_imputed():
+    full = smokers()
+    lost = (full["smoker"] == 1) & (full.index % 4 == 0)
+    data = full.assign(packs=full["packs"].mask(lost | (full["smoker"] == 0)))
+    roles = {"non_allowable": "smoker + ifelse(smoker == 0, 0, packs)", **CALL}
+    result, wanted = decompose(data, missing="impute", **roles), decompose(full, **roles).reduction
+    assert result.diagnostics().imputations["imputed"].sum() == lost.sum()
+    assert f"packs: {lost.sum()}" in " ".join(str(result.summary()).split())
+    assert abs(result.reduction.estimate - wanted.estimate) < wanted.std_error
+
+
+@pytest.mark.parametrize(
+    ("groupless", "ending"),
+    [
+        (0, "keeps them."),
+        (40, "keeps 60 of them. The group is never imputed."),
+        (100, "are analysed. The group is never imputed."),
+    ],
+)
+def test_imputation_is_offered_for_the_rows_that_it_would_keep(groupless, ending):
+    data = smokers()
+    data = data.assign(
+        packs=data["packs"].mask(data.index < 100), g=data["g"].mask(data.index < groupless)
+    )
+    assert warned(data, non_allowable="packs").endswith(ending)
