@@ -28,7 +28,11 @@ def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Finding]:
     low, high, slack = kind.range(y)
     names = (*GROUP_NAMES, "counterfactual", "counterfactual")
     for g, name, mean in zip(MEANS.values(), names, means, strict=False):
-        for doubt in kind.doubts(y, study.counted * (study.group == g), mean):
+        people = study.counted * (study.group == g)
+        seen = (people > 0) & ~np.isnan(y)
+        weights = study.weights[: study.rows][seen]
+        effective = weights.sum() ** 2 / (weights**2 / people[seen]).sum()
+        for doubt in kind.doubts(y, people, effective, mean):
             facts = doubt.facts | {"whose": GROUP_NAMES[g]}
             yield Finding(doubt.kind, size=doubt.size, remedy=doubt.remedy, facts=facts)
         if (beyond := max(low - mean, mean - high)) > slack:

@@ -90,7 +90,11 @@ class Cell:
         contrast = estimates.quantities[quantity]
         outcome = study.outcomes[self.outcome.name]
         if not (outcome.proportion and quantity in MEANS):
-            return Estimate(*estimates.interval(contrast))
+            value, error, low, high = estimates.interval(contrast)
+            if quantity in MEANS and estimates.symmetric and low < high:
+                people = study.counted * (study.group == MEANS[quantity])
+                low, high = outcome.limits(study.responses[outcome.name], people, value, low, high)
+            return Estimate(value, error, low, high)
         if study.design.cluster is None:
             # The logit scale already allows for rare events, so fewer df would do so twice.
             estimates = estimates.with_design_df()

@@ -16,6 +16,7 @@ from ..formula.values import Array, Vector
 from .responses import Reader, Responses
 
 Namer = Callable[[Any], str]
+Limits = tuple[float, float]
 _SKEWED, _LONG_TAILED = 1.5, 3.5
 # The greatest variance of the logs that a tail is taken to have beyond the data.
 _WIDEST = 3
@@ -146,9 +147,13 @@ class Outcome:
         low, high = (0.0, 1.0) if self.proportion else (np.nanmin(y), np.nanmax(y))
         return low, high, 1e-8 * max(abs(low), abs(high), 1e-300)
 
-    def doubts(self, y: Array, people: Array, estimate: float) -> Iterator[Doubt]:
-        """What in a group's values spoils its estimate."""
+    def doubts(self, y: Array, people: Array, effective: float, estimate: float) -> Iterator[Doubt]:
+        """What in a group's values spoils its estimate. Their weights leave `effective` people."""
         yield from ()
+
+    def limits(self, y: Array, people: Array, estimate: float, low: float, high: float) -> Limits:
+        """Amend the symmetric limits of a group's own value."""
+        return low, high
 
     def must_be_zero(self, y: Array) -> bool:
         return not np.nan_to_num(y).any()

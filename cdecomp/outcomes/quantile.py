@@ -15,7 +15,7 @@ from ..fitting.gradients import Traced, plain
 from ..formula.nodes import Node
 from ..formula.values import Array
 from .calls import arguments_of, positive_numbers
-from .mean import Doubt, Outcome
+from .mean import Doubt, Limits, Outcome
 from .responses import Reader, Responses
 from .scores import Scores
 
@@ -87,20 +87,24 @@ class Quantile(Outcome):
     def proportion(self) -> bool:
         return False
 
-    def doubts(self, y: Array, people: Array, estimate: float) -> Iterator[Doubt]:
+    def doubts(self, y: Array, people: Array, effective: float, estimate: float) -> Iterator[Doubt]:
         scores = Scores(y, people)
         run = min(int(np.searchsorted(scores.values, estimate)), len(scores.values) - 1)
-        shares, total = scores.counts / scores.counts.sum(), scores.counts.sum()
+        shares = scores.counts / scores.counts.sum()
         exact = scores.values[run] == estimate
         if exact and (heap := scores.heap(*scores.edges[run : run + 2])) is not None:
             remedy = f"Analyse the proportion above {scores.values[heap]:g}, or another quantile."
             yield Doubt("ties", shares[heap], remedy, {"value": scores.values[heap]})
-        elif (beyond := total * min(self.probability, 1 - self.probability)) < FEWEST_BEYOND:
+        elif (beyond := effective * min(self.probability, 1 - self.probability)) < FEWEST_BEYOND:
             remedy = "Choose a quantile nearer the median."
             yield Doubt("tail", 1 / beyond, remedy, {"beyond": beyond})
         elif run and (size := scores.distortion(scores.edges[run])) > MOST_DISTORTION:
             remedy = f"Analyse the proportion above {estimate:.3g}, or another quantile."
             yield Doubt("trough", size, remedy, {})
+
+    def limits(self, y: Array, people: Array, estimate: float, low: float, high: float) -> Limits:
+        """As Woodruff's, they are symmetric in the score, and so follow the skew."""
+        return Scores(y, people).around(estimate, high - estimate) or (low, high)
 
     def events(self, responses: Responses, rows: Array) -> list[Array]:
         return []

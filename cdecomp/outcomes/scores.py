@@ -9,6 +9,7 @@ from ..formula.values import Array
 
 # A run of ties is a heap if it is this many bandwidths wide, or half that and stands out so much.
 _WIDE, _STANDING_OUT = 2, 3
+_FAR = 9.0
 
 
 class Scores:
@@ -47,6 +48,21 @@ class Scores:
         """
         value, slope = self._smoothed(score, self.bandwidth)
         return value if self.heap(score, score) is None else self.values[self._at(score)], slope
+
+    def around(self, value: float, reach: float) -> tuple[float, float] | None:
+        """The values at the scores that lie `reach` from a value's, by its slope."""
+        from scipy.optimize import brentq
+
+        def smoothed(score: float) -> tuple[float, float]:
+            return self._smoothed(score, self.bandwidth)
+
+        if not smoothed(-_FAR)[0] < value < smoothed(_FAR)[0]:
+            return None
+        score = brentq(lambda each: smoothed(each)[0] - value, -_FAR, _FAR)
+        if self.heap(score, score) is not None or not (slope := smoothed(score)[1]):
+            return None
+        low, high = np.clip(score + np.array([-1, 1]) * reach / slope, -_FAR, _FAR)
+        return smoothed(low)[0], smoothed(high)[0]
 
     def _at(self, score: float) -> int:
         return min(int(np.searchsorted(self.edges, score - 1e-9)), len(self.values)) - 1

@@ -20,6 +20,9 @@ _SPARED = re.compile(
     re.I,
 )
 _TESTED = re.compile(r"== .(alive|living|censored).$", re.I)
+_LOST = re.compile(r"censor|\blost\b|ltfu|withdr[ae]w|drop(ped)?.?out|^\W*(still )?alive\W*$", re.I)
+_CENSORING = re.compile(r"censored$|cnsr$", re.I)
+_MANY_BLANK = 0.02
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
 
 
@@ -88,6 +91,12 @@ def _gaps(nodes: tuple[Node, ...], times: Array, codes: Array, rows: Array) -> I
         )
     if not all(side.any() for side in sides.values()):
         return
+    if blank > _MANY_BLANK * rows.sum():
+        yield (
+            f"`{status}` is missing in {counted(blank, 'row')} with a time, and they are left "
+            "aside as if nothing were known of them. If they were lost to follow-up at that time, "
+            "that biases the risk: code them as censored."
+        )
     shares = {name: np.isnan(times[side]).mean() for name, side in sides.items()}
     (few, least), (many, most) = sorted(shares.items(), key=lambda pair: pair[1])
     text = (
@@ -117,7 +126,8 @@ def _doubts(node: Node, status: Vector, found: Array, by_cause: bool) -> Iterato
     if _TESTED.search(node.text):
         yield f"{node.text} is taken as the event. Write what ends follow-up, perhaps with !=."
     if not status.labelled:
-        if node.kind == "name" and _SPARED.match(node.value) and not by_cause:
+        named = _SPARED.match(node.value) or _CENSORING.search(node.value)
+        if node.kind == "name" and named and "uncens" not in node.value.lower() and not by_cause:
             yield (
                 f"`{node.text}` = {status.label(found.max(initial=1))} is taken as the event, "
                 f"though its name says otherwise. Write a test, such as {node.text} == 0."
@@ -129,7 +139,8 @@ def _doubts(node: Node, status: Vector, found: Array, by_cause: bool) -> Iterato
     # Levels in the alphabet's order were probably put there by pandas, and not by choice.
     unchosen = node.kind == "name" and list(status.levels) == sorted(status.levels)
     if _SPARED.match(first):
-        doubtful = bool(spared) and not by_cause
+        spared = list(filter(_LOST.search, others)) if by_cause else spared
+        doubtful = bool(spared)
     else:
         doubtful = bool(spared or unchosen or _DIED.match(first))
     if doubtful:
@@ -144,7 +155,7 @@ def _advice(node: Node, labels: Sequence[str], by_cause: bool) -> str:
     """Suggest an event only where the labels leave no doubt."""
     ordered = f"factor({node.text}, levels = c(...)) with the censored level first"
     if by_cause:
-        return f"Write {ordered}. If the censored are blank, give them a label."
+        return f"Write {ordered}. Give all the censored one label, also if they are blank."
     events = [each for each in labels if not _SPARED.match(each)]
     if len(events) == len(labels) == 2:
         events = list(filter(_DIED.match, labels))

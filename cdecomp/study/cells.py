@@ -126,9 +126,15 @@ def _are_totals(y: Array, time: Array, sizes: Array, covariates: Sequence[Array]
             least = sizes[usual].mean() + 3 * sizes.std() / np.sqrt(fewest)
         if sizes[rare].mean() > least:
             return True
-    if sizes.mean() < _MANY:
-        return False
-    return _grows_with(sizes, y) or _grows_with(sizes, time) or _never_varies(y, sizes, covariates)
+    if _grows_with(sizes, y) or _grows_with(sizes, time):
+        return True
+    # Most people are in rows with others, and yet hardly two such rows have one value.
+    shared = y[sizes > 1]
+    if np.average(sizes > 1, weights=sizes) > 2 / 3 and len(np.unique(shared)) > max(
+        len(shared) / 2, 20
+    ):
+        return True
+    return sizes.mean() >= _MANY and _never_varies(y, sizes, covariates)
 
 
 def _grows_with(sizes: Array, values: Array) -> bool:
@@ -143,8 +149,6 @@ def _grows_with(sizes: Array, values: Array) -> bool:
 def _never_varies(y: Array, sizes: Array, covariates: Sequence[Array]) -> bool:
     """People who are alike differ in their outcome, and those who are not often share one."""
     values, value = np.unique(y, return_inverse=True)
-    if len(values) > max(len(y) / 2, 20):
-        return True
     cell = combinations([np.nan_to_num(each, nan=np.inf) for each in covariates])[1]
     varied = np.bincount(cell[np.unique(combinations([cell, value])[1], return_index=True)[1]]) > 1
     unusual = value != np.bincount(value, sizes).argmax()

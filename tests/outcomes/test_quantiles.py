@@ -92,3 +92,18 @@ def test_between_two_modes_it_raises_an_alarm(p, alarm):
     with quiet():
         problems = fit(people(2000, pathways), p).problems
     assert any("as between two modes" in each for each in problems) == alarm
+
+
+def test_a_groups_limits_follow_the_skew_as_the_order_statistics_do():
+    data = people(1200, lambda rng, g, z: stats.lognorm.ppf((np.arange(1200) + 0.5) / 1200, 2))
+    found, own = fit(data, 0.9).mean_advantaged, data.query("g == 0")["y"]
+    exact = own.quantile(0.9 + np.array([-1.96, 1.96]) * np.sqrt(0.09 / 600))
+    assert [found.conf_low, found.conf_high] == pytest.approx(list(exact), rel=0.06)
+    assert found.conf_high - found.estimate > 1.25 * (found.estimate - found.conf_low)
+
+
+def test_a_tail_is_counted_by_its_effective_rows():
+    data = people(1000, waits).assign(w=lambda d: np.where(d.index % 50 < 2, 40, 1))
+    with pytest.warns(EstimateWarning, match="lie beyond the quantile, allowing for any weights"):
+        decompose(data, outcome="quantile(y, 0.9)", group="g", intervention="z", weights="w")
+    assert not fit(data, 0.9).problems

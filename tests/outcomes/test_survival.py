@@ -262,6 +262,17 @@ def test_every_output_names_a_labelled_event():
             "v == 'Alive'), 5",
             "taken as the event",
         ),
+        ({"OSCNSR": lambda d: 1 - d["s"]}, "OSCNSR), 5", "its name says otherwise"),
+        ({"s": lambda d: d["s"].mask((d["s"] == 0) & (d["t"] < 3))}, "s), 5", "code them as cens"),
+        (
+            {
+                "v": lambda d: pd.Categorical(
+                    np.select([d["s"] > 0, d["t"] < 3], ["Dead", "Lost"], "Alive")
+                )
+            },
+            "v), 5, cause = 'Dead'",
+            "'Lost' counts as an event.*one label",
+        ),
         ({"alive": lambda d: 1 - d["s"]}, "alive), 5", "its name says otherwise"),
         ({"s": lambda d: d["s"] + 1}, "s), 5, cause = 2", "so nobody is.*s - 1"),
         ({"s": lambda d: d["s"].mask(d["s"] == 0)}, "s), 5", "nobody as censored, but is missing"),
@@ -309,7 +320,7 @@ def test_memory_is_checked_before_the_responses_are_built():
     [
         (["Remission", "Relapse"], "", "s == 'Relapse'"),
         (["Stable", "Progressed"], "", "s == 'the event'"),
-        ([None, "Heart", "Cancer"], ", cause = 'Heart'", "If the censored are blank"),
+        ([None, "Heart", "Cancer"], ", cause = 'Heart'", "also if they are blank"),
     ],
 )
 def test_levels_in_the_alphabets_order_are_doubted(labels, cause, advice):

@@ -145,6 +145,10 @@ def test_cells_of_about_two_people_are_told_from_a_table_of_frequencies():
     data = people().assign(site=lambda d: d.index % 180)
     with pytest.warns(CdecompWarning, match="looks like each cell's total"):
         decompose(cells(data, "site"), outcome="y", counts="n", **ROLES)
+    costs = cells(data.assign(y=np.random.default_rng(1).lognormal(size=6000)), "site")
+    for outcome in ("y", "y / n"):
+        with pytest.warns(CdecompWarning, match="looks like each cell's total"):
+            decompose(costs, outcome=outcome, counts="n", **ROLES)
     table = data.groupby(["g", "z", "age", "site", "y"], as_index=False)["n"].sum()
     found = decompose(table, outcome="y", counts="n", **ROLES)
     assert_same(found, decompose(data, outcome="y", **ROLES))

@@ -21,7 +21,8 @@ _CLAUSES = {
     "influence": "one row (index {row!r}) carries {size:.0%} of the {term}'s variance",
     "ties": "the quantile lies on or beside a heap of ties ({size:.0%} of the {whose} have "
     "{value:g}), so it moves in jumps and its interval is unreliable",
-    "tail": "only about {beyond:.2g} of the {whose} lie beyond the quantile, which is too few",
+    "tail": "only about {beyond:.2g} of the {whose} lie beyond the quantile, allowing for any "
+    "weights, which is too few",
     "trough": "the density of the {whose} changes sharply near the quantile, as between two modes, "
     "so smoothing distorts it and its interval",
     "extrapolation": "{size:.0%} of the {whose} estimate is expected at times when such people "
