@@ -60,12 +60,14 @@ FEATURES = {
     "missing": [{}, {"non_allowable": "patchy"}, {"missing": "drop"}],
     "estimator": [{}] * 8 + [estimator._asdict() for estimator in ESTIMATORS],
 }
+IMPUTE = {"missing": "impute", "control": Control(imputations=2)}
 # These draw random numbers, so they are tried only where the rows and their order stay the same.
 DRAWN = [
     {},
     {},
     {"inference": "bootstrap", "n_boot": 5},
-    {"non_allowable": "patchy", "missing": "impute", "control": Control(imputations=2)},
+    {"non_allowable": "patchy", **IMPUTE},
+    {"intervention_allowable": "sick + ns(log(holed), 2)", **IMPUTE},
     {"non_allowable": "region + log(income)", "control": Control(draws=3)},
 ]
 QUESTION = {
@@ -102,7 +104,7 @@ def people(rows, rng):
         "psu": rng.integers(0, 15, rows), "stratum": rng.integers(0, 3, rows),
         **{f"r{j}": w * rng.choice([0.5, 1.5], rows) for j in range(4)},
     }  # fmt: skip
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns).assign(holed=lambda d: d["score"].mask(d.index % 7 == 0))
 
 
 def mix(seed, stream, *more):
@@ -208,6 +210,20 @@ def test_cases_of_trials_equal_repeated_rows(seed):
     assert_equal(
         table(data, arguments | {"outcome": "cbind(cases, people - cases)"}),
         table(repeated, arguments | {"outcome": "event"}),
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_imputation_ignores_units_and_takes_counts_as_rows(seed):
+    data, arguments, rng = mix(seed, 6)
+    if arguments.pop("replicate_weights", None):
+        arguments["weights"] = "w"
+    arguments |= {"non_allowable": "patchy", "intervention_allowable": "sick + holed", **IMPUTE}
+    data = data.assign(**{k: data[k].mask(rng.random(len(data)) < 0.1) for k in ("z", "ruled")})
+    repeated = data.loc[data.index.repeat(data["people"])]
+    changed = repeated.assign(holed=lambda d: 50 + 1000 * d["holed"], w=lambda d: 1000 * d["w"])
+    assert_equal(
+        table(data, arguments | {"counts": "people"}), table(changed, arguments | {"counts": None})
     )
 
 

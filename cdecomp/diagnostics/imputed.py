@@ -25,9 +25,9 @@ def check_imputed(study: Study) -> Check:
         column = study.frame.columns[name]
         for g in (g for g in (1, 0) if filled[study.group == g].any()):
             own = (study.group == g) & ~column.missing
-            parts, sample = (own & ~filled, own & filled), study.group_name(g)
+            parts, sample = (own & ~filled, own & filled), study.group_label(g)
             counts = [round(study.people[rows].sum()) for rows in parts]
-            for level, values in _series(column, study.group == g):
+            for level, values in _series(column):
                 both = [_moments(values[rows], weights[rows]) for rows in parts]
                 means, spreads = zip(*both, strict=True)
                 spreads = (np.nan, np.nan) if level else spreads
@@ -39,10 +39,12 @@ def check_imputed(study: Study) -> Check:
     return check
 
 
-def _series(column: Vector, rows: Array) -> list[tuple[str, Array]]:
+def _series(column: Vector) -> list[tuple[str, Array]]:
+    """Of two levels, the second says it all."""
     if not is_discrete(column.take(~column.missing)):
         return [("", column.values)]
-    return [(column.label(v), 1.0 * (column.values == v)) for v in column.take(rows).distinct()]
+    levels = column.distinct()
+    return [(column.label(v), 1.0 * (column.values == v)) for v in levels[len(levels) == 2 :]]
 
 
 def _moments(values: Array, weights: Array) -> tuple[float, float]:
@@ -60,7 +62,8 @@ def unsettled(studies: Sequence[Study]) -> Iterator[Finding]:
     traces = [study.completion.traces for study in studies if study.completion]
     for name, g in traces[0] if traces else ():
         own = np.array([each[name, g] for each in traces])
-        sweeps, third = own.shape[1], max(own.shape[1] // 3, 1)
+        if not (third := (sweeps := own.shape[1]) // 3):
+            continue
         moves = own[:, -third:].mean(axis=1) - own[:, -2 * third : -third].mean(axis=1)
         drift, noise = np.abs(moves.mean(axis=0)), moves.std(axis=0, ddof=1) / np.sqrt(len(own))
         critical = -special.stdtrit(len(own) - 1, _FALSE_ALARMS / len(traces[0]))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..formula.frame import ModelFrame
 from ..formula.values import Array
 from ..study.call import Call
 from ..study.study import Completion
+from ..study.variables import combinations
 from .clusters import cluster_means, design_effects
 from .laws import Law
 from .predictors import Predictors
@@ -26,10 +27,10 @@ from .start import Start, features, numbered
 _FIRST_WEIGHT = 0.02
 _IMPOSSIBLE = -1e9
 _MOST_PATTERNS, _MOST_SWEEPS = 8, 60
-_FORGOTTEN, _FEW_GAPS = 0.005, 0.05
+_FORGOTTEN = 0.005
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Link:
     """A variable's law in one group, on some `columns`. It is fitted to `rows`, and speaks for
     those that it `serves`. With a `ruled` value, it does so only while they are eligible.
@@ -82,7 +83,7 @@ class _Chain:
         self, y: Array, discrete: bool, without: Collection[str], rows: Array, known: Array
     ) -> _Link:
         columns = self.terms.without(without)
-        x, added = self.terms.x[np.ix_(columns, rows)], self.terms.added[columns]
+        x, added = self.terms.of(columns, rows), self.terms.added[columns]
         return _Link(Law(x, added, y[rows & known], discrete), y, columns, rows, rows)
 
     def _links(self, name: str) -> Iterator[_Link]:
@@ -98,8 +99,7 @@ class _Chain:
             wanted = name in start.interventions or (rows & start.gaps[name]).any()
             if wanted and (rows & known).any():
                 link = self._link(y, start.is_discrete(name), self.before[name], rows, known)
-                link.ruled = ruled
-                yield link
+                yield replace(link, ruled=ruled)
 
     def _outcome_links(
         self, seen: Sequence[tuple[Array, bool]], earlier: Sequence[Collection[str]]
@@ -107,21 +107,19 @@ class _Chain:
         """The last outcome's laws, one for each common set of earlier ones that a row may have."""
         (y, discrete), start = seen[-1], self.start
         has = np.array([~np.isnan(values) for values, _ in seen])
-        patterns, kind, counts = np.unique(has, axis=1, return_inverse=True, return_counts=True)
-        rare = np.argsort(-counts * patterns[-1], kind="stable")[_MOST_PATTERNS:]
-        patterns[:-1, rare] = has[:-1].all(axis=1, keepdims=True)
-        wanted = np.any(list(start.gaps.values()), axis=0) & has[-1]
-        for pattern in np.unique(patterns[:, patterns[-1]], axis=1).T:
-            without = [
-                k for j, own in enumerate(earlier) for k in own if not pattern[:-1][j : j + 1].any()
-            ]
+        first, kind = combinations(list(has))
+        patterns = has.T[first]
+        rare = np.argsort(-np.bincount(kind) * patterns[:, -1], kind="stable")[_MOST_PATTERNS:]
+        patterns[rare, :-1] = has[:-1].all(axis=1)
+        wanted = np.any(list(start.gaps.values()), axis=0)
+        for pattern in np.unique(patterns[patterns[:, -1]], axis=0):
+            used = {k for j in np.flatnonzero(pattern[:-1]) for k in earlier[j]}
+            without = {k for own in earlier for k in own} - used
             for group in (start.group == 0, start.group == 1):
-                serves = group & (pattern == patterns.T).all(axis=1)[kind.ravel()]
+                serves = group & (patterns == pattern).all(axis=1)[kind]
                 if (serves & wanted).any():
                     rows = group & has[pattern].all(axis=0)
-                    link = self._link(y, discrete, without, rows, rows)
-                    link.serves = serves
-                    yield link
+                    yield replace(self._link(y, discrete, without, rows, rows), serves=serves)
 
     def run(self) -> dict[tuple[str, int], Array]:
         """Give each variable's trace in each group. One with few gaps joins the last sweeps."""
@@ -130,11 +128,11 @@ class _Chain:
         weights = self.weights * np.where(incomplete, _FIRST_WEIGHT, 1)
         traces: dict[tuple[str, int], list[Array]] = defaultdict(list)
         weights *= self.weights.sum() / weights.sum()
-        for left in range(self._sweeps(incomplete), 0, -1):
+        for left in range(start.call.control.sweeps or self._sweeps(incomplete) + 1, 0, -1):
             for link in (link for links in self.later for link in links):
                 self._fit(link, weights)
             for name in sorted(needs, key=lambda name: start.gaps[name].sum()):
-                if left <= needs[name] or start.gaps[name].mean() > _FEW_GAPS:
+                if left <= needs[name] or name in start.gappy:
                     (self._draw_shared if name in start.shared else self._draw)(name, weights)
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
@@ -143,15 +141,14 @@ class _Chain:
 
     def _sweeps(self, gaps: Array) -> int:
         """A chain forgets its start about as fast as the powers of its share of incomplete rows."""
-        share = max(gaps[self.start.group == g].mean() for g in (0, 1))
-        needed = math.ceil(math.log(_FORGOTTEN) / math.log(min(share, 0.99)))
-        return self.start.call.control.sweeps or min(needed + 1, _MOST_SWEEPS)
+        needed = math.ceil(math.log(_FORGOTTEN) / math.log(min(self.start.share(gaps), 0.99)))
+        return min(needed, _MOST_SWEEPS)
 
     def _fit(self, link: _Link, weights: Array) -> None:
         rows = link.rows & link.law.allows(link.y)
         if link.ruled is not None:
             rows &= self.terms.eligibility @ self.terms.x > 0
-        link.law.fit(self.terms.x[link.columns][:, rows], link.y[rows], weights[rows], self.rng)
+        link.law.fit(self.terms.of(link.columns, rows), link.y[rows], weights[rows], self.rng)
 
     def _wanted(self, name: str) -> Array:
         """The gaps to draw. The ineligible have the rule's Z."""
@@ -167,7 +164,7 @@ class _Chain:
                 continue
             if name not in self.start.interventions:
                 self._fit(link, weights)
-            x = self.terms.x[np.ix_(link.columns, rows)]
+            x = self.terms.of(link.columns, rows)
             values, logs = link.law.candidates(x, link.y[rows], self.rng)
             logs += self._evidence(name, rows, values).sum(axis=0)
             self.terms.fill(name, rows, self._kept(values, logs))
@@ -181,7 +178,7 @@ class _Chain:
             rows = rows[(terms.eligibility @ terms.x)[rows] > 0]
         _, first, cluster = np.unique(start.cluster[rows], return_index=True, return_inverse=True)
         columns, first = terms.without(self.before[name]), rows[first]
-        x = cluster_means(np.vstack([terms.x[np.ix_(columns, rows)], start.group[rows]]), cluster)
+        x = cluster_means(np.vstack([terms.of(columns, rows), start.group[rows]]), cluster)
         x, own = np.vstack([x, np.log(np.bincount(cluster))]), gaps[first]
         if own.all() or not own.any():
             return

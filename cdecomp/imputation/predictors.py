@@ -66,6 +66,9 @@ class Predictors:
         """Mark the columns that read none of these variables."""
         return np.array([each.isdisjoint(names) for each in self._variables])
 
+    def of(self, columns: Array, rows: Array) -> Array:
+        return self.x.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1)[columns]
+
     def fill(self, name: str, rows: Array, values: Array) -> None:
         moved = ~self.without([name])
         self.frame.columns[name].values[rows] = values
@@ -77,7 +80,7 @@ class Predictors:
         pieces = min(len(values), 1 + moved.sum() * values.size // _MOST_CELLS)
         parts = (self._built(moved, name, rows, each) for each in np.array_split(values, pieces))
         changing = np.concatenate([np.tensordot(coef[:, moved], each, 1) for each in parts], axis=1)
-        return (coef[:, ~moved] @ self.x[np.ix_(~moved, rows)])[:, None] + changing
+        return (coef[:, ~moved] @ self.of(~moved, rows))[:, None] + changing
 
     def _built(self, moved: Array, name: str, rows: Array, values: Array) -> Array:
         frame, places = self.frame, np.flatnonzero(moved)

@@ -16,13 +16,14 @@ from ..study.roles import Z
 from .clusters import copied, is_shared, leaks, others_mean
 from .laws import split_heaps
 
-_TRIES = 100
+_TRIES, _FEW_GAPS = 100, 0.03
 
 
 class Start:
     """One comparison's analysed rows, with their `gaps` filled at random within each group.
 
     A variable that is `shared` by each cluster's rows is first copied where its cluster has it.
+    One that is `gappy` has more than a few gaps.
     """
 
     def __init__(self, call: Call, rng: np.random.Generator) -> None:
@@ -40,9 +41,14 @@ class Start:
             self.gaps[name] = gaps & np.isnan(values)
         self.known = {name: ~column.missing for name, column in self.columns.items()}
         self.gaps = {name: gaps for name, gaps in self.gaps.items() if gaps.any()}
+        self.gappy = [name for name, gaps in self.gaps.items() if self.share(gaps) > _FEW_GAPS]
         for name in self.gaps:
             self._fill(name)
         self._make_possible()
+
+    def share(self, gaps: Array) -> float:
+        """In the group where it is greater."""
+        return float(np.max(np.bincount(self.group, gaps) / np.bincount(self.group)))
 
     def _is_shared(self, name: str) -> bool:
         return bool(self.call.design.cluster) and is_shared(self.columns[name].values, self.cluster)
@@ -122,14 +128,14 @@ class Start:
         return [np.log(each) for each in found if np.ptp(np.log(each)) > 1e-9]
 
     def surroundings(self, x: Array) -> list[Array]:
-        """Each incomplete variable's mean among the others of a row's cluster, and of its stratum.
+        """Each gappy variable's mean among the others of a row's cluster, and of its stratum.
 
         `x` holds the columns of the covariates.
         """
         design, psu = self.call.design, self.call.psu[self.rows]
         places = [self.cluster] if design.cluster else []
         places += [design.stratum[psu]] if design.strata else []
-        own = [v for k in self.gaps if k not in self.shared for v in self._centred(k)]
+        own = [v for k in self.gappy if k not in self.shared for v in self._centred(k)]
         if not places or not own:
             return []
         means = np.array([others_mean(each, place) for place in places for each in own])

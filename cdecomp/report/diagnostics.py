@@ -59,6 +59,8 @@ class Diagnostics(Document):
         self.learners: pd.DataFrame = frames["learners"]
         self.clipping: pd.DataFrame = frames["clipping"]
         self.imputations: pd.DataFrame = frames["imputations"]
+        # The advantaged are imputed for each comparison, and shown for the first.
+        self._imputed = self.imputations.drop_duplicates(["variable", "level", "sample"])
         self._balance = frames["balance for plots"]
         self._titles = {outcome.name: outcome.title for outcome in analysis.outcomes}
         self._several = len(analysis.comparisons) > 1
@@ -89,7 +91,7 @@ class Diagnostics(Document):
         if kind == "imputations":
             if self.imputations.empty:
                 raise CdecompError("There is no imputations plot: missing='impute' filled nothing.")
-            return observed_and_imputed(self.imputations, self._quantiles, ax)
+            return observed_and_imputed(self._imputed, self._quantiles, ax)
         if kind == "overlap":
             return histograms(self._histograms[kind], "Weight needed (log scale)", ax)
         if (self.weights if kind == "weights" else self.balance).empty:
@@ -141,7 +143,7 @@ class Diagnostics(Document):
             specs = {"imputed": ",", "observed_mean": ".4g", "imputed_mean": ".4g"}
             blocks += [
                 Heading("Imputations"),
-                self._rows(self.imputations, ["variable", "level", "sample"], specs),
+                self._rows(self._imputed, ["variable", "level", "sample"], specs),
                 Paragraph(
                     "A level's mean is its share. Imputed values rightly differ from the observed "
                     "where the gaps depend on other variables, so ask whether they are plausible."

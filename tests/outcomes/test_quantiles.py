@@ -104,6 +104,9 @@ def test_a_groups_limits_follow_the_skew_as_the_order_statistics_do():
 
 def test_a_tail_is_counted_by_its_effective_rows():
     data = people(1000, waits).assign(w=lambda d: np.where(d.index % 50 < 2, 40, 1))
-    with pytest.warns(EstimateWarning, match="lie beyond the quantile, allowing for any weights"):
-        decompose(data, outcome="quantile(y, 0.9)", group="g", intervention="z", weights="w")
+    with quiet():
+        found = decompose(
+            data, outcome="quantile(y, 0.9)", group="g", intervention="z", weights="w"
+        )
+    assert any("lie beyond the quantile, allowing for any" in each for each in found.problems)
     assert not fit(data, 0.9).problems

@@ -19,24 +19,14 @@ def observed_and_imputed(
     table: pd.DataFrame, quantiles: Mapping[tuple[Any, ...], Array], ax: Any
 ) -> Any:
     """A number shows its median, its middle half and its middle 95%. A factor shows its shares."""
-    several = table["group"].nunique() > 1
-    # The advantaged are imputed for each comparison, and shown for the first.
-    alone = table["group"].where(table["sample"] != "advantaged", table["group"].iloc[0])
-    table = table.assign(who=alone, label=table["sample"]).drop_duplicates(
-        ["variable", "level", "sample", "who"]
-    )
-    table.loc[several & (table["sample"] != "advantaged"), "label"] = table["group"].astype(str)
-    table["label"] += table["level"].map(lambda level: level and f": {level}")
-    panels = [
-        (name, own.sort_values("sample", ascending=False, kind="stable"))
-        for name, own in table.groupby("variable", sort=False)
-    ]
-    labels = [[wrapped(text, 30) for text in own["label"]] for _, own in panels]
-    axes = make_panels(len(panels), 2, (4.4, 1.2 + 1.3 * max(map(height_of, labels))), ax)
+    panels = list(table.groupby("variable", sort=False))
+    labels = [[wrapped(_label(row), 42) for row in own.itertuples()] for _, own in panels]
+    axes = make_panels(len(panels), 2, (5.2, 0.9 + max(map(height_of, labels))), ax)
     for panel, (name, own), ticks in zip(axes, panels, labels, strict=True):
+        number = not own["level"].iloc[0]
         for j, (kind, (colour, marker, shift)) in enumerate(_MARKS.items()):
-            places, middles = np.arange(len(own)) + shift, own[f"{kind}_mean"].to_numpy()
-            if not own["level"].iloc[0]:
+            places, middles = np.arange(len(own)) + shift * number, own[f"{kind}_mean"].to_numpy()
+            if number:
                 keys = zip(own["group"], own["variable"], own["sample"], strict=True)
                 points = [0.025, 0.25, 0.5, 0.75, 0.975]
                 found = np.array([np.interp(points, SHARES, quantiles[key][j]) for key in keys]).T
@@ -55,7 +45,12 @@ def observed_and_imputed(
         panel.set_yticks(range(len(own)), ticks)
         panel.set_ylim(len(own) - 0.5, -0.5)
         panel.set_title(wrapped(str(name), 38), fontsize=10)
-        factor = bool(own["level"].iloc[0])
-        panel.set_xlabel("Share" if factor else "Median, middle half and middle 95%", fontsize=9)
+        panel.set_xlabel("Median, middle half and middle 95%" if number else "Share", fontsize=9)
+        panel.grid(axis="y", color="0.9")
+        panel.set_axisbelow(True)
     add_legend(axes, ax)
     return returned(axes)
+
+
+def _label(row: Any) -> str:
+    return f"{row.sample} ({row.imputed:,} imputed){row.level and ': '}{row.level}"

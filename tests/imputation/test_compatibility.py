@@ -1,0 +1,138 @@
+"""Imputed tables give what the complete one does, on designs where simpler imputations do not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from benchmarks.coverage.imputation import DESIGNS, analyse, simulate
+from cdecomp import Control, EstimateWarning, decompose
+from cdecomp.data import counts
+from cdecomp.imputation.laws import Law
+from tests.helpers import quiet
+
+CALL = {"outcome": "y", "group": "g", "intervention": "z", "missing": "impute"}
+
+
+def tables_of(result, name):
+    return np.array([t.study.frame.columns[name].values for t in result._analysis.tables])
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_the_reduction_is_the_complete_datas(design):
+    full, gappy = simulate(design, 10_000, 0)
+    control = Control(imputations=3, draws=2)
+    with quiet():
+        wanted = analyse(design, full, control=control).reduction
+        found = analyse(design, gappy, control=control, missing="impute").reduction
+    assert abs(found.estimate - wanted.estimate) < 2 * wanted.std_error
+    assert 0.9 < found.std_error / wanted.std_error < 2
+
+
+def normals(rows, noise, seed=0):
+    rng = np.random.default_rng(seed)
+    g, z, x = *rng.integers(2, size=(2, rows)), rng.normal(size=rows)
+    return pd.DataFrame({"g": g, "z": z, "x": x, "y": rng.normal(g + 2 * x - z, noise)}), rng
+
+
+def test_draws_follow_the_exact_conditional_law():
+    data, rng = normals(20_000, 1)
+    gaps = rng.random(20_000) < expit(data["y"] / 2 - 1)
+    result = decompose(
+        data.assign(x=data["x"].mask(gaps)),
+        non_allowable="x",
+        control=Control(imputations=2),
+        **CALL,
+    )
+    errors = (tables_of(result, "x") - (0.4 * data.eval("y - g + z")).to_numpy())[:, gaps]
+    assert (errors.mean(), errors.var()) == pytest.approx((0, 0.2), abs=0.015)
+
+
+@pytest.mark.parametrize(("draw", "law"), [("normal", stats.norm), ("lognormal", stats.lognorm(1))])
+def test_a_law_gives_the_true_likelihood_ratio(draw, law):
+    rng = np.random.default_rng(0)
+    x = np.vstack([np.ones(20_000), rng.normal(size=20_000)])
+    y = getattr(rng, draw)(x[1]) * (rng.random(20_000) < expit(x[1]) if draw == "lognormal" else 1)
+    fitted = Law(x, np.zeros(2, dtype=bool), y, False)
+    fitted.fit(x, y, np.ones(20_000), rng)
+    at, values = np.array([[1, 1], [-0.5, 0.5]]), np.array([0.5, 2])
+    found = np.diff(
+        fitted.log_likelihood((fitted.coef @ at)[..., None] + 0 * values, values), axis=0
+    )
+    wanted = np.diff(law.logpdf(values - at[1, :, None]), axis=0)
+    if draw == "lognormal":
+        wanted = np.log(values) + 0.5
+    np.testing.assert_allclose(found.ravel(), np.ravel(wanted), atol=0.15)
+
+
+def test_a_table_of_counts_gives_the_maximum_likelihood_estimate(monkeypatch):
+    monkeypatch.setattr(counts, "MOST_ROWS", 20_000)
+    cells = pd.MultiIndex.from_product([[0, 1]] * 4, names=list("gzyx")).to_frame(index=False)
+    treated, ill = expit(1.5 * cells["x"] - cells["g"]), expit(2 * cells["x"] - cells["z"] - 1)
+    cells["n"] = (
+        1e6 * stats.bernoulli.pmf(cells["z"], treated) * stats.bernoulli.pmf(cells["y"], ill)
+    )
+    lost = 0.2 + 0.4 * cells["y"]
+    table = pd.concat(
+        [cells.assign(n=cells["n"] * (1 - lost)), cells.assign(n=cells["n"] * lost, x=np.nan)]
+    )
+    call = CALL | {"non_allowable": "x", "counts": "n", "control": Control(imputations=10)}
+    found, wanted = (decompose(each.round(), **call).reduction for each in (table, cells))
+    assert found.estimate == pytest.approx(wanted.estimate, abs=0.001)
+
+
+def test_the_variance_of_a_share_is_that_of_its_known_rows():
+    """With nothing to predict Z, imputing it must add no information."""
+    data, rng = normals(4000, 1)
+    data = data.assign(y=rng.normal(size=4000), z=data["z"].mask(data.index % 2 == 0))
+    with quiet():
+        result = decompose(data, control=Control(imputations=150), strategy="linear", **CALL)
+    known = data.groupby("g")["z"].sem()
+    found = result.intervention_disparity()["std_error"].iloc[-1]
+    assert found == pytest.approx(np.hypot(*known), rel=0.1)
+
+
+def test_a_clusters_variable_is_copied_or_drawn_once():
+    full, gappy = simulate("clinics' Z", 2000, 0)
+    gappy["z"] = gappy["z"].mask(gappy.index % 5 == 0)
+    with quiet():
+        tables = tables_of(
+            analyse("clinics' Z", gappy, missing="impute", control=Control(imputations=3)), "z"
+        )
+    assert (np.ptp(tables.reshape(3, -1, 20), axis=2) == 0).all() and np.ptp(tables, axis=0).any()
+    had = gappy.groupby("unit")["z"].transform("count") > 0
+    assert (tables[:, had] == full["z"][had].to_numpy()).all()
+
+
+def test_no_draw_leaves_a_term_undefined():
+    data, rng = normals(1000, 1)
+    data["top"] = (data["x"] + rng.lognormal(-1, 0.5, 1000)).mask(data.index % 3 == 0)
+    result = decompose(data, non_allowable="log(top - x)", control=Control(imputations=3), **CALL)
+    assert (tables_of(result, "top") > data["x"].to_numpy()).all()
+
+
+def test_a_chain_that_is_cut_short_raises_the_alarm_and_its_remedy_ends_it():
+    data, rng = normals(4000, 2)
+    data["x"] = data["x"].mask(rng.random(4000) < expit(1 + data["y"] / 2))
+    call = CALL | {"non_allowable": "x", "strategy": "linear"}
+    with pytest.warns(EstimateWarning, match=r"had not settled.*sweeps=12\)"):
+        result = decompose(data, control=Control(sweeps=3), **call)
+    assert any("had not settled" in each for each in result.diagnostics().problems)
+    assert not decompose(data, control=Control(imputations=8), **call).problems
+
+
+def test_the_table_and_plot_set_imputed_beside_observed_values():
+    _, gappy = simulate("informative weights", 1000, 0)
+    result = analyse("informative weights", gappy, missing="impute", control=Control(imputations=3))
+    checks, own = result.diagnostics(), gappy["g"] == 1
+    row, gaps = (
+        checks.imputations.query("variable == 'x' and sample == 'g = 1'").iloc[0],
+        gappy["x"].isna(),
+    )
+    assert (row["observed"], row["imputed"]) == ((own & ~gaps).sum(), (own & gaps).sum())
+    for name, rows in (("observed_mean", own & ~gaps), ("imputed_mean", own & gaps)):
+        means = np.average(tables_of(result, "x")[:, rows], 1, gappy["w"][rows])
+        assert row[name] == pytest.approx(means.mean())
+    assert [panel.get_title() for panel in checks.plot("imputations")] == ["z", "x"]
+    assert "imputed_mean" in str(checks)
