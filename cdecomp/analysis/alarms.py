@@ -15,9 +15,11 @@ from ..inference.estimates import MEANS, Contrast, Estimates
 from ..inference.options import Options
 from ..study.roles import A, N, Z
 from ..study.study import Study
+from ..study.variables import few_combinations
 
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
+_FEW_AT_A_LEVEL = 100
 # Resampling needs more clusters, since it has no degrees of freedom, or keeps the design's.
 FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2.0, 10.0
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
@@ -62,6 +64,29 @@ def influence_alarms(
             label = labels[study.positions[worst] : study.positions[worst] + 1].tolist()[0]
             remedy = _for_row(study, outcome, worst, by_weight)
             yield Finding("influence", term=name, size=share, remedy=remedy, facts={"row": label})
+
+
+def unseen_alarms(study: Study, outcome: str) -> Iterator[Finding]:
+    """Find a long tail that the advantaged show at a level of Z, and few others may have missed.
+
+    Where the disadvantaged group has a tail of its own, the limits allow for that.
+    """
+    kind, y = study.outcomes[outcome], study.responses[outcome]
+    levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
+    if not levels or not kind.is_mean or kind.events(study.responses, study.group == 1):
+        return
+    for level in range(len(levels[0])):
+        many, few = (y[(levels[1] == level) & (study.group == g) & ~np.isnan(y)] for g in (0, 1))
+        if 1 < len(few) < min(_FEW_AT_A_LEVEL, len(many)):
+            errors = many - np.median(many)
+            reach = max(np.abs(few - np.median(few)).max(), np.quantile(np.abs(errors), 7 / 8))
+            far = np.abs(errors) > reach
+            share = errors[far] @ errors[far] / max(errors @ errors, 1e-300)
+            if share > 2 / 3 and far.sum() >= 3:
+                remedy = "Analyse a quantile, or the proportion beyond a value."
+                yield Finding(
+                    "unseen", term=outcome, size=share, remedy=remedy, facts={"rows": len(few)}
+                )
 
 
 def cluster_alarms(

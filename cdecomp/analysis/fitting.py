@@ -25,7 +25,7 @@ from ..inference.linearized import Linearizer, point_estimates
 from ..inference.options import Options
 from ..inference.resampling import resample
 from ..progress import progress_bar, silent
-from .alarms import cluster_alarms, disagreements, influence_alarms, range_alarms
+from .alarms import cluster_alarms, disagreements, influence_alarms, range_alarms, unseen_alarms
 from .cells import Cell, Comparison
 from .extrapolation import extrapolation_alarms
 from .forced import forced_alarms
@@ -91,7 +91,7 @@ def _estimated(
         gaps = {gap: estimates.quantities[gap] for gap in GAPS}
         watched = {"reduction": gaps["reduction"], "observed disparity": gaps["observed"]}
         found = found or [*influence_alarms(study, name, rows, watched, index, bool(usage.weights))]
-        found += unmatched_alarms(run, step)
+        found += [*unmatched_alarms(run, step), *unseen_alarms(study, name)]
         found += cluster_alarms(estimates, gaps, options)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     found += extrapolation_alarms(run, step, *cell.pair, study.assignment.arms)

@@ -116,7 +116,8 @@ def _doubts(node: Node, status: Vector, found: Array, by_cause: bool) -> Iterato
         by_cause
         and not status.labelled
         and found.size
-        and not (status.missing | (status.values == 0)).any()
+        and 0 not in status.distinct()
+        and status.missing.mean() <= _MANY_BLANK
     ):
         yield (
             f"With cause =, only 0 is censored, and `{node.text}` has only the values "

@@ -166,3 +166,12 @@ def test_a_groups_own_risk_allows_for_heavy_rows_that_had_no_event():
     with quiet():
         found = decompose(data, weights="w", **BARE).mean_advantaged
     assert found.conf_high > 1.4 * found.estimate * np.exp(1.96 / np.sqrt(10))
+
+
+@pytest.mark.parametrize("complicated", [True, False])
+def test_a_tail_that_only_the_advantaged_treated_show_raises_an_alarm(complicated):
+    g, place = np.repeat([0, 1], 300), np.arange(600) % 300
+    y = np.random.default_rng(0).poisson(5, 600) + 20 * complicated * (g == 0) * (place < 6)
+    with quiet():
+        found = decompose(pd.DataFrame({"g": g, "z": 1 * (place < 120 - 90 * g), "y": y}), **BARE)
+    assert any("30 disadvantaged rows there have none" in p for p in found.problems) == complicated

@@ -275,6 +275,7 @@ def test_every_output_names_a_labelled_event():
         ),
         ({"alive": lambda d: 1 - d["s"]}, "alive), 5", "its name says otherwise"),
         ({"s": lambda d: d["s"] + 1}, "s), 5, cause = 2", "so nobody is.*s - 1"),
+        ({"s": lambda d: d["s"].mask(d.index == 0) + 1}, "s), 5, cause = 2", "so nobody is"),
         ({"s": lambda d: d["s"].mask(d["s"] == 0)}, "s), 5", "nobody as censored, but is missing"),
         (
             {"t": lambda d: d["t"].mask((d["s"] == 0) & (d["w"] > 1))},

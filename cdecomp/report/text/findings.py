@@ -35,6 +35,9 @@ _CLAUSES = {
     "cancel from the weight",
     "clusters": "the {term} estimate rests in effect on {count:.1f} {unit}, so its interval may "
     "be too narrow",
+    "unseen": "at one level of the intervention, a few extreme values carry {size:.0%} of the "
+    "advantaged group's variance of `{term}`. The {rows} disadvantaged rows there have none, "
+    "perhaps by chance, so the interval may be too narrow",
     "replicates": "too many replicates failed for an interval",
     "unsettled": "the imputations of `{model}` in the {sample} group had not settled: their last "
     "sweeps still moved by {size:.1f} standard errors",
