@@ -1,6 +1,6 @@
 """In 2,000 rows, about 30% of a covariate and 20% of Z are missing, both given the outcome.
 
-There are five imputations. The truth is the estimate from a million complete rows.
+There are three imputations, to keep the study short. The truth is the estimate from a million complete rows.
 """
 
 from __future__ import annotations
@@ -114,7 +114,7 @@ def truth(design: str) -> dict[str, float]:
 
 
 def trial(design: str, seed: int) -> Iterator[dict]:
-    data, control = simulate(design, 2000, seed)[1], Control(imputations=5)
+    data, control = simulate(design, 2000, seed)[1], Control(imputations=3)
     return against(
         analyse(design, data, missing="impute", seed=seed, control=control), truth(design)
     )

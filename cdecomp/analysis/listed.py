@@ -13,7 +13,7 @@ from ..study.call import Call
 
 _REMEDY = "Pass completed versions of one table, each sorted by the same ID."
 # Imputed columns agree about as far as they were observed, and unrelated ones not at all.
-_UNRELATED, _BY_CHANCE = 0.1, 1e-3
+_UNRELATED, _BY_CHANCE, _MANY_MOVED = 0.1, 1e-3, 20
 
 
 def check_listed(calls: Sequence[Call]) -> list[Notice]:
@@ -82,18 +82,27 @@ def _check_order(calls: Sequence[Call], columns: dict[str, Array]) -> None:
     """Columns that were not imputed hold the same values in every table, so must not move."""
     chance, moved = 0.0, np.zeros(len(calls))
     for values in columns.values():
-        if not _differs(np.sort(values)).any():
-            for number, (own, rows) in enumerate(zip(values, _differs(values), strict=True)):
+        same = not _differs(np.sort(values)).any()
+        for number, (own, rows) in enumerate(zip(values, _differs(values), strict=True)):
+            if same:
                 # Imputed values would have just these counts about so often.
                 counts = np.unique(own[rows], return_counts=True)[1]
                 chance -= np.log(4 * np.pi * np.sort(counts)[:-1]).sum() / 2
                 moved[number] += rows.sum()
+            elif np.isin(_unique(own, rows), _unique(values[0], rows)).sum() >= _MANY_MOVED:
+                raise _refusal(number + 1, "columns have the same values in other places")
     if chance < np.log(_BY_CHANCE):
         raise _refusal(int(moved.argmax()) + 1, "columns have the same values in other places")
     index = pd.Index(calls[0].table.index)
     for number, other in enumerate((pd.Index(call.table.index) for call in calls), 1):
-        if moved.any() and not other.equals(index) and set(other) == set(index):
-            raise _refusal(number, "its index has the same labels in another order")
+        if not other.equals(index) and (other.isin(index) & (other != index)).any():
+            raise _refusal(number, "its index has the same labels in other places")
+
+
+def _unique(values: Array, rows: Array) -> Array:
+    """Those of some rows' values that no other row has, as a donor's would."""
+    found, counts = np.unique(values, return_counts=True)
+    return np.intersect1d(found[counts == 1], values[rows])
 
 
 def _check_related(name: str, values: Array, groups: Array | None) -> None:

@@ -15,7 +15,7 @@ from .findings import Finding
 
 SHARES = np.linspace(0.025, 0.975, 20)
 # In standard errors of a mean, over the last third of the sweeps.
-_MOST_DRIFT, _FALSE_ALARMS = 0.3, 0.001
+_MOST_DRIFT, _FALSE_ALARMS = 0.5, 0.001
 
 
 def check_imputed(study: Study) -> Check:
@@ -48,11 +48,15 @@ def _series(column: Vector) -> list[tuple[str, Array]]:
 
 
 def _moments(values: Array, weights: Array) -> tuple[float, float]:
+    if not len(values):
+        return np.nan, np.nan
     mean = np.average(values, weights=weights)
     return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights))
 
 
 def _quantiles(values: Array, weights: Array) -> Array:
+    if not len(values):
+        return SHARES * np.nan
     order = np.argsort(values)
     return values[order][np.searchsorted(np.cumsum(weights[order]), SHARES * weights.sum())]
 

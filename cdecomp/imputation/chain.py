@@ -23,9 +23,7 @@ from .laws import Law
 from .predictors import Predictors
 from .start import Start, features, numbered
 
-# The first fits all but ignore the rows that were filled at random.
-_FIRST_WEIGHT = 0.02
-_IMPOSSIBLE = -1e9
+_IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
 _MOST_PATTERNS, _MOST_SWEEPS = 8, 60
 _FORGOTTEN = 0.005
 
@@ -41,6 +39,7 @@ class _Link:
     columns: Array
     rows: Array
     serves: Array
+    known: Array
     ruled: float | None = None
 
     @property
@@ -63,11 +62,11 @@ class _Chain:
     def __init__(self, start: Start) -> None:
         self.start, self.rng, self.weights = start, start.rng, start.weights()
         seen, design = start.observations(), numbered("design", start.design())
-        earlier = [numbered(f"outcome {j}", features(*each)) for j, each in enumerate(seen[:-1])]
+        earlier = [numbered(f"outcome {j}", features(*each)) for j, each in enumerate(seen)]
         fixed = {name: column for each in (design, *earlier) for name, column in each.items()}
         frame = ModelFrame(start.columns | fixed, len(start.rows))
         outcomes = [name for name in fixed if name not in design]
-        self.terms = terms = Predictors(start.call, frame, list(design), outcomes)
+        self.terms = terms = Predictors(start, frame, list(design), outcomes)
         z = start.interventions
         terms.extend(start.surroundings(terms.x[terms.without([*z, *outcomes])]))
         self.before = {k: [k, *z, *outcomes] for k in start.gaps}
@@ -84,7 +83,7 @@ class _Chain:
     ) -> _Link:
         columns = self.terms.without(without)
         x, added = self.terms.of(columns, rows), self.terms.added[columns]
-        return _Link(Law(x, added, y[rows & known], discrete), y, columns, rows, rows)
+        return _Link(Law(x, added, y[rows & known], discrete), y, columns, rows, rows, known)
 
     def _links(self, name: str) -> Iterator[_Link]:
         start, y = self.start, self.start.columns[name].values
@@ -98,7 +97,7 @@ class _Chain:
         for rows in ((start.group == g) & ~np.isnan(y) for g in (0, 1)):
             wanted = name in start.interventions or (rows & start.gaps[name]).any()
             if wanted and (rows & known).any():
-                link = self._link(y, start.is_discrete(name), self.before[name], rows, known)
+                link = self._link(y, start.is_factor(name), self.before[name], rows, known)
                 yield replace(link, ruled=ruled)
 
     def _outcome_links(
@@ -113,7 +112,7 @@ class _Chain:
         patterns[rare, :-1] = has[:-1].all(axis=1)
         wanted = np.any(list(start.gaps.values()), axis=0)
         for pattern in np.unique(patterns[patterns[:, -1]], axis=0):
-            used = {k for j in np.flatnonzero(pattern[:-1]) for k in earlier[j]}
+            used = {k for j in np.flatnonzero(pattern[:-1]).tolist() for k in earlier[j]}
             without = {k for own in earlier for k in own} - used
             for group in (start.group == 0, start.group == 1):
                 serves = group & (patterns == pattern).all(axis=1)[kind]
@@ -125,30 +124,48 @@ class _Chain:
         """Give each variable's trace in each group. One with few gaps joins the last sweeps."""
         start, incomplete = self.start, np.any(list(self.start.gaps.values()), axis=0)
         needs = {name: self._sweeps(gaps) for name, gaps in start.gaps.items()}
-        weights = self.weights * np.where(incomplete, _FIRST_WEIGHT, 1)
         traces: dict[tuple[str, int], list[Array]] = defaultdict(list)
-        weights *= self.weights.sum() / weights.sum()
+        rough = [name for name in start.gappy if name not in start.shared]
+        for name in sorted(rough, key=lambda k: k in start.interventions) * min(len(rough), 2):
+            self._draw_roughly(name)
         for left in range(start.call.control.sweeps or self._sweeps(incomplete) + 1, 0, -1):
+            self.weights = start.weights()
             for link in (link for links in self.later for link in links):
-                self._fit(link, weights)
+                self._fit(link)
             for name in sorted(needs, key=lambda name: start.gaps[name].sum()):
                 if left <= needs[name] or name in start.gappy:
-                    (self._draw_shared if name in start.shared else self._draw)(name, weights)
+                    (self._draw_shared if name in start.shared else self._draw)(name)
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
-            weights = self.weights
         return {key: np.array(own) for key, own in traces.items()}
+
+    def _draw_roughly(self, name: str) -> None:
+        """Begin near the end, by a regression of the known values on all else."""
+        start, terms = self.start, self.terms
+        for own in self.links[name]:
+            known, rows = own.rows & own.known, np.flatnonzero(self._wanted(name) & own.rows)
+            if not rows.size:
+                continue
+            link = self._link(own.y, start.is_factor(name), [name], known, known)
+            self._fit(link)
+            values, logs = link.law.candidates(terms.of(link.columns, rows), None, self.rng)
+            (eligible,) = terms.times(terms.eligibility[None], name, rows, values)
+            logs += _UNDEFINED * (np.isnan(eligible) | ((eligible == 0) & start.treated[rows]))
+            terms.fill(name, rows, self._kept(values, logs, link.y[rows]))
+        for z, ruled in start.call.ruled_values.items():
+            if z in start.gaps and (rows := np.flatnonzero(start.gaps[z] & ~self._wanted(z))).size:
+                terms.fill(z, rows, np.full(len(rows), ruled))
 
     def _sweeps(self, gaps: Array) -> int:
         """A chain forgets its start about as fast as the powers of its share of incomplete rows."""
         needed = math.ceil(math.log(_FORGOTTEN) / math.log(min(self.start.share(gaps), 0.99)))
         return min(needed, _MOST_SWEEPS)
 
-    def _fit(self, link: _Link, weights: Array) -> None:
+    def _fit(self, link: _Link) -> None:
         rows = link.rows & link.law.allows(link.y)
         if link.ruled is not None:
             rows &= self.terms.eligibility @ self.terms.x > 0
-        link.law.fit(self.terms.of(link.columns, rows), link.y[rows], weights[rows], self.rng)
+        link.law.fit(self.terms.of(link.columns, rows), link.y[rows], self.weights[rows], self.rng)
 
     def _wanted(self, name: str) -> Array:
         """The gaps to draw. The ineligible have the rule's Z."""
@@ -157,19 +174,19 @@ class _Chain:
             return gaps & (terms.eligibility @ terms.x > 0)
         return gaps
 
-    def _draw(self, name: str, weights: Array) -> None:
+    def _draw(self, name: str) -> None:
         for link in self.links[name]:
             rows = np.flatnonzero(self._wanted(name) & link.rows)
             if not rows.size:
                 continue
             if name not in self.start.interventions:
-                self._fit(link, weights)
+                self._fit(link)
             x = self.terms.of(link.columns, rows)
             values, logs = link.law.candidates(x, link.y[rows], self.rng)
             logs += self._evidence(name, rows, values).sum(axis=0)
-            self.terms.fill(name, rows, self._kept(values, logs))
+            self.terms.fill(name, rows, self._kept(values, logs, link.y[rows]))
 
-    def _draw_shared(self, name: str, weights: Array) -> None:
+    def _draw_shared(self, name: str) -> None:
         """Once for each cluster, from a law among clusters and the evidence of all their rows."""
         start, terms, y = self.start, self.terms, self.start.columns[name].values
         gaps = self._wanted(name)
@@ -184,8 +201,8 @@ class _Chain:
             return
         if name not in self.shared:
             added = np.append(terms.added[columns], [False, False])
-            self.shared[name] = Law(x, added, y[first[~own]], start.is_discrete(name))
-        law, sizes = self.shared[name], np.bincount(cluster, weights[rows])
+            self.shared[name] = Law(x, added, y[first[~own]], start.is_factor(name))
+        law, sizes = self.shared[name], np.bincount(cluster, self.weights[rows])
         law.fit(x, y[first], sizes / sizes.mean(), self.rng)
         values, logs = law.candidates(x[:, own], y[first[own]], self.rng)
         rows, place = rows[gaps[rows]], (np.cumsum(own) - 1)[cluster[gaps[rows]]]
@@ -194,7 +211,7 @@ class _Chain:
         ):
             evidence /= design_effects(self._residuals(links), start.cluster)[rows]
             logs += [np.bincount(place, each) for each in evidence]
-        terms.fill(name, rows, self._kept(values, logs)[place])
+        terms.fill(name, rows, self._kept(values, logs, y[first[own]])[place])
 
     def _evidence(self, name: str, rows: Array, values: Array) -> Array:
         """The log likelihood of each later variable, for each candidate and row."""
@@ -211,7 +228,7 @@ class _Chain:
                 logs = np.where(link.law.allows(y), logs, _IMPOSSIBLE)
                 logs = np.where(eligible > 0, logs, _IMPOSSIBLE * (y != link.ruled))
             found[j] += np.where(link.serves[rows], logs, 0)
-        found[:, np.isnan(eligible)] = 1e3 * _IMPOSSIBLE
+        found[:, np.isnan(eligible)] = _UNDEFINED
         return found
 
     def _residuals(self, links: Sequence[_Link]) -> Array:
@@ -221,17 +238,19 @@ class _Chain:
             found[:, rows] = link.law.residuals(link.coef @ self.terms.x[:, rows], link.y[rows])
         return found
 
-    def _kept(self, values: Array, logs: Array) -> Array:
+    def _kept(self, values: Array, logs: Array, now: Array) -> Array:
+        """A row keeps what it has if every candidate leaves something undefined."""
         picks = np.argmax(logs + self.rng.gumbel(size=logs.shape), axis=0)
-        return np.take_along_axis(values, picks[None], 0)[0]
+        kept = np.take_along_axis(values, picks[None], 0)[0]
+        return np.where(logs.max(axis=0) > _UNDEFINED / 2, kept, now)
 
     def _moments(self, name: str) -> Iterator[tuple[int, Array]]:
-        """What the gaps add to a variable's mean, spread and tie to the outcome, in SEs."""
+        """What the gaps add to a variable's mean, spread and ties to the outcome, in SEs."""
         start, scores = self.start, _standardized(self.start.columns[name].values)
         for g in (0, 1):
             if (own := start.gaps[name] & (start.group == g)).any():
-                sums = scores[own] @ np.c_[own[own], scores[own] / 2, self.outcome[own]]
-                yield g, sums / np.sqrt(np.sum(start.group == g))
+                sums = np.array([scores[own], scores[own] ** 2 / 2]) @ np.c_[own, self.outcome][own]
+                yield g, sums.ravel() / np.sqrt(np.sum(start.group == g))
 
 
 def _standardized(values: Array) -> Array:

@@ -51,7 +51,7 @@ def leaks(x: Array, means: Array, values: Array) -> Array:
         slopes = np.diag(np.linalg.solve(gram, columns @ np.nan_to_num(values[live]).T))
         if (slopes > 0).all():
             break
-        found[live[slopes <= 0]] = True
+        found[live[~(slopes > 0)]] = True
     return found
 
 

@@ -50,22 +50,19 @@ class Law:
             min((known == heap).sum(), (~np.isin(known, self.heaps[: j + 1])).sum())
             for j, heap in enumerate(self.heaps)
         ] + [(~np.isin(known, self.heaps)).sum()] * (len(self.rest) > 1)
-        self._priors: list[Prior] = []
 
     def fit(self, x: Array, y: Array, weights: Array, rng: np.random.Generator) -> None:
         u = self._ridge.transform @ x
-        self._priors = self._priors or [
-            Prior.drawn(u, self._ridge.precision(each), rng) for each in self._information
-        ]
+        priors = [Prior.drawn(u, self._ridge.precision(each), rng) for each in self._information]
         for j, heap in enumerate(self.heaps):
-            self._logits[j] = logistic(u, y == heap, weights, self._priors[j], self._logits[j])
-            if self._priors[j + 1 :]:
+            self._logits[j] = logistic(u, y == heap, weights, priors[j], self._logits[j])
+            if priors[j + 1 :]:
                 u, y, weights = (each[..., y != heap] for each in (u, y, weights))
         coef = self._logits
         if len(self.rest) > 1:
-            fits = [scaled(u, y, weights, self._priors[-1], knots) for knots in self._lines]
+            fits = [scaled(u, y, weights, priors[-1], knots) for knots in self._lines]
             fit = max(fits, key=lambda each: each.merit)
-            # The first fit is to the complete rows, so the second settles the choice.
+            # The first fit is to rough values, so the second settles the choice.
             self._lines = [fit.knots] if self._scaled else self._lines
             self._scaled, coef = fit, np.vstack([coef, fit.coef])
             self._shares = np.cumsum(weights) / weights.sum()
@@ -95,21 +92,24 @@ class Law:
             found[1] = np.where(np.isin(y, self.heaps), np.nan, errors)
         return found
 
-    def candidates(self, x: Array, now: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    def candidates(
+        self, x: Array, now: Array | None, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         """Known values for each row, a candidate to a line, and their log chances.
 
         The value that a row has `now` stays among them, which makes the step exact for any number.
         """
-        linear, heaps = self.coef @ x, len(self.heaps)
-        passed = np.cumsum(np.vstack([0 * now, special.log_expit(-linear[:heaps])]), axis=0)
-        others = np.full((1, len(now)), self.rest[0])
+        linear, heaps, zeros = self.coef @ x, len(self.heaps), np.zeros(x.shape[1])
+        passed = np.cumsum(np.vstack([zeros, special.log_expit(-linear[:heaps])]), axis=0)
+        others = np.full((1, len(zeros)), self.rest[0])
         if self._scaled:
-            picks = np.searchsorted(self._shares[:-1], rng.random((CANDIDATES, len(now))))
+            picks = np.searchsorted(self._shares[:-1], rng.random((CANDIDATES, len(zeros))))
             scores = linear[-2] + self._scaled.spread(linear) * self._scaled.errors[picks]
             known = self._scaled.scores(self.rest)
             others = self.rest[np.searchsorted((known[1:] + known[:-1]) / 2, scores)]
-            others[0] = np.where(self.allows(now) & ~np.isin(now, self.heaps), now, others[0])
-        return np.vstack([self.heaps[:, None] + 0 * now, others]), np.vstack(
+            if now is not None:
+                others[0] = np.where(self.allows(now) & ~np.isin(now, self.heaps), now, others[0])
+        return np.vstack([self.heaps[:, None] + zeros, others]), np.vstack(
             [
                 passed[:-1] + special.log_expit(linear[:heaps]),
                 passed[-1] - np.log(len(others)) + 0 * others,

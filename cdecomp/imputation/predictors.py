@@ -15,6 +15,7 @@ from ..study.call import Call
 from ..study.forms import crossed_terms
 from ..study.formulas import MODELS
 from ..study.roles import A, N, Z
+from .start import Start, breaks
 
 # A factor with more levels than this is not crossed with Z, unless a formula does so.
 _MOST_CROSSED = 12
@@ -29,8 +30,9 @@ class Predictors:
     """
 
     def __init__(
-        self, call: Call, frame: ModelFrame, design: Sequence[str], outcomes: Sequence[str]
+        self, start: Start, frame: ModelFrame, design: Sequence[str], outcomes: Sequence[str]
     ) -> None:
+        call, self._guards = start.call, start.guards
         self.frame, roles = frame, call.roles
         rule = (call_node("as.numeric", call.rule),) if call.rule else ()
         stated = [*roles.main_effects(*roles.terms), *_written(call), *_alone([*design, *outcomes])]
@@ -51,7 +53,8 @@ class Predictors:
         self.added = per_column(coded, [frozenset(each.term) not in wanted for each in coded])
         self._columns = columns_of(coded)
         self._variables = [set(term_variables(each.term)) for each in coded for _ in each.columns]
-        # Coefficients that give one for the eligible, and zero for others.
+        # Coefficients that give one for the eligible, and zero for others. With no rule, it is the
+        # intercept's, whose term is empty too.
         self.eligibility = 1.0 * per_column(coded, [each.term == rule for each in coded])
         self.x = build(self._columns, frame.__getitem__, frame.rows)
 
@@ -88,9 +91,13 @@ class Predictors:
             set().union(*(self._variables[j] for j in places)),
             np.tile(rows, len(values)),
         )
+        guards = [guard for guard in self._guards if name in guard.variables]
+        needed.update(*(guard.variables for guard in guards))
         columns = {k: frame.columns[k].take(copies) for k in needed - {name}}
         columns[name] = frame.columns[name].having(values.ravel())
         defined = np.ones(values.size, dtype=bool)
+        for guard in guards:
+            defined &= ~breaks(guard, frame.evaluator, columns)
 
         def value_of(atom: Node) -> Vector:
             value, learned = frame.evaluator(atom, columns), frame[atom]

@@ -68,7 +68,8 @@ class Prior(NamedTuple):
 
 
 def _solve(matrix: Array, right: Array) -> Array:
-    return lapack.dposv(matrix, right)[1]
+    _, found, failed = lapack.dposv(matrix, right)
+    return np.linalg.lstsq(matrix, right)[0] if failed else found
 
 
 def logistic(u: Array, y: Array, weights: Array, prior: Prior, coef: Array) -> Array:
@@ -88,8 +89,8 @@ class Scaled(NamedTuple):
     """A rising, broken line of a variable has a mean and a log variance that are linear.
 
     The line has `heights` at the `knots`, and the log variance is kept within `limits`. The
-    standardized `errors` have a `density` on the grid. `merit` is the log likelihood, less one for
-    each piece of the line.
+    standardized `errors` have a `density` on the grid. `merit` is the log likelihood, less two for
+    each piece of the line: Akaike's one, and as much again for the bootstrap's noise.
     """
 
     knots: Array
@@ -151,7 +152,7 @@ def scaled(u: Array, y: Array, weights: Array, prior: Prior, knots: Array) -> Sc
     rounding = rises.sum() / len(np.unique(y)) / np.exp(log_variance[0] / 2)
     fit = fit._replace(errors=errors, density=_density(errors, weights, rounding))
     merit = weights @ fit.log_density(linear, y) + counts @ np.log(rises / np.diff(knots))
-    return fit._replace(merit=merit - len(rises))
+    return fit._replace(merit=merit - 2 * len(rises))
 
 
 def _density(errors: Array, weights: Array, rounding: float) -> Array:

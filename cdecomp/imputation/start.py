@@ -10,20 +10,21 @@ from scipy import special
 from ..data.replicates import NO_WEIGHT
 from ..errors import DataError
 from ..formula.evaluate import Evaluator
+from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from ..study.call import Call
 from ..study.roles import Z
 from .clusters import copied, is_shared, leaks, others_mean
 from .laws import split_heaps
 
-_TRIES, _FEW_GAPS = 100, 0.03
+_TRIES, _FEW_GAPS = 1000, 0.03
 
 
 class Start:
     """One comparison's analysed rows, with their `gaps` filled at random within each group.
 
     A variable that is `shared` by each cluster's rows is first copied where its cluster has it.
-    One that is `gappy` has more than a few gaps.
+    One that is `gappy` has more than a few gaps. The `guards` of outcomes must stay defined.
     """
 
     def __init__(self, call: Call, rng: np.random.Generator) -> None:
@@ -33,6 +34,14 @@ class Start:
         self.group = 1 * (call.table[roles.group].values[rows] != call.advantaged.code)
         self.cluster = np.unique(call.psu[rows], return_inverse=True)[1]
         self.columns = {k: call.table[k].take(rows) for k in roles.variables(*roles.terms)}
+        self.guards = [
+            each.guard
+            for each in call.outcomes.values()
+            if set(each.guard.variables) & set(call.incomplete)
+        ]
+        self._covariates = set(self.columns)
+        others = {k for guard in self.guards for k in guard.variables} - self._covariates
+        self.columns |= {name: call.table[name].take(rows) for name in others}
         self.gaps = {name: gaps[rows] for name, gaps in call.incomplete.items()}
         self.shared = {name for name in self.gaps if self._is_shared(name)}
         for name in self.shared:
@@ -42,6 +51,8 @@ class Start:
         self.known = {name: ~column.missing for name, column in self.columns.items()}
         self.gaps = {name: gaps for name, gaps in self.gaps.items() if gaps.any()}
         self.gappy = [name for name, gaps in self.gaps.items() if self.share(gaps) > _FEW_GAPS]
+        for name in self.gaps:
+            self._check(name)
         for name in self.gaps:
             self._fill(name)
         self._make_possible()
@@ -53,24 +64,38 @@ class Start:
     def _is_shared(self, name: str) -> bool:
         return bool(self.call.design.cluster) and is_shared(self.columns[name].values, self.cluster)
 
+    def _check(self, name: str) -> None:
+        """Each kind of row that has gaps must have known values too."""
+        call, everyone = self.call, np.ones(len(self.rows), dtype=bool)
+        ruled, kinds = call.rule is not None and name in self.interventions, {}
+        outside = self._rule == 0 if ruled else ~everyone
+        for g, level in enumerate((call.advantaged, *call.disadvantaged)):
+            who = f"everyone {'eligible ' * ruled}with {call.roles.group} = {level.value}"
+            kinds[f"{who}, so it cannot be imputed within that group. Leave it out"] = (
+                self.group == g
+            ) & ~outside
+        kinds["everyone who is not eligible. Fill in the value that the rule gives them"] = outside
+        for words, rows in kinds.items():
+            if (rows & self.gaps[name]).any() and not (rows & self.known[name]).any():
+                raise DataError(f"`{name}` is missing for {words}.")
+
     def _fill(self, name: str) -> None:
         values, gaps, known = self.columns[name].values, self.gaps[name], self.known[name]
-        for g, level in enumerate((self.call.advantaged, *self.call.disadvantaged)):
-            own = self.group == g
-            if (own & gaps).any() and not (own & known).any():
-                raise DataError(
-                    f"`{name}` is missing for everyone with {self.call.roles.group} = "
-                    f"{level.value}, so it cannot be imputed within that group. Leave it out."
-                )
+        for own in (self.group == 0, self.group == 1):
             values[own & gaps] = self.rng.choice(values[own & known], (own & gaps).sum())
         if name in self.shared:
             values[gaps] = copied(values, self.cluster)[gaps]
 
     @property
-    def eligible(self) -> Array:
+    def _rule(self) -> Array:
+        """One for the eligible, and NaN while that is not known."""
         if self.call.rule is None:
-            return np.ones(len(self.rows), dtype=bool)
-        return Evaluator().condition(self.call.rule, self.columns, len(self.rows)) == 1
+            return np.ones(len(self.rows))
+        return Evaluator().condition(self.call.rule, self.columns, len(self.rows))
+
+    @property
+    def eligible(self) -> Array:
+        return self._rule == 1
 
     @property
     def treated(self) -> Array:
@@ -85,10 +110,12 @@ class Start:
         joint = [atom for atom in self.call.atoms if atom.variables[1:]]
         joint = [atom for atom in joint if set(atom.variables) & set(self.gaps)]
         movable = {k: gaps for k, gaps in self.gaps.items() if k not in self.shared}
-        for _ in range(_TRIES):
+        for tried in range(_TRIES):
             wrong = self.treated & ~self.eligible
             for value in (Evaluator()(atom, self.columns).values for atom in joint):
                 wrong |= ~np.isfinite(value).reshape(len(wrong), -1).all(axis=1)
+            for guard in self.guards:
+                wrong |= breaks(guard, Evaluator(), self.columns)
             donors = np.flatnonzero(~wrong & self.eligible)
             if not donors.size or not any((wrong & gaps).any() for gaps in movable.values()):
                 break
@@ -97,10 +124,14 @@ class Start:
                 values = self.columns[name].values
                 rows = wrong & gaps & ~np.isnan(values[picks])
                 values[rows] = values[picks[rows]]
+                if tried > _TRIES / 2 and not self.is_factor(name):
+                    # The most extreme row may need a value beyond any that is known.
+                    beyond = np.nanstd(values) * (2 * tried / _TRIES - 1)
+                    values[rows] += beyond * self.rng.normal(0, 3, rows.sum())
         for name, ruled in self.call.ruled_values.items():
             self.columns[name].values[self.gaps.get(name, False) & ~self.eligible] = ruled
 
-    def is_discrete(self, name: str) -> bool:
+    def is_factor(self, name: str) -> bool:
         return self.columns[name].labelled or any(
             atom.value in ("factor", "as.factor", "C") and atom.args[0].value == name
             for atom in self.call.atoms
@@ -146,7 +177,7 @@ class Start:
 
     def _centred(self, name: str) -> Iterator[Array]:
         values = np.where(self.known[name], self.columns[name].values, np.nan)
-        for each in features(values, self.is_discrete(name)):
+        for each in features(values, self.is_factor(name)):
             known = self.known[name]
             sums, counts = (np.bincount(self.group, v * known) for v in (each, 1))
             yield np.where(known, each - (sums / np.maximum(counts, 1))[self.group], np.nan)
@@ -161,7 +192,7 @@ class Start:
             if set(outcome.variables).isdisjoint(call.incomplete):
                 found += map(Vector, outcome.observations(call.responses))
             else:
-                found += [call.table[k] for k in outcome.variables if k not in self.columns]
+                found += [call.table[k] for k in outcome.variables if k not in self._covariates]
         found = [each.take(self.rows) for each in found]
         kept: list[Vector] = []
         for each in sorted(found, key=lambda each: (each.missing.sum(), -len(each.distinct()))):
@@ -172,6 +203,12 @@ class Start:
     @property
     def interventions(self) -> tuple[str, ...]:
         return self.call.roles.variables(Z)
+
+
+def breaks(guard: Node, evaluator: Evaluator, columns: Mapping[str, Vector]) -> Array:
+    """Where it is undefined, though none of its columns is missing."""
+    absent = np.any([columns[name].missing for name in guard.variables], axis=0)
+    return ~np.isfinite(evaluator(guard, columns).values) & ~absent
 
 
 def features(values: Array, discrete: bool) -> list[Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from ..data.source import check_counts, check_finite
 from ..errors import CdecompWarning, DataError, Notice, listing, quoted
 from ..fitting.gradients import Traced
-from ..formula.nodes import Node
+from ..formula.nodes import Node, call_node
 from ..formula.values import Array, Vector
 from .responses import Reader, Responses
 
@@ -105,6 +105,11 @@ class Outcome:
 
     def check(self, responses: Responses, rows: Array, group: str) -> None:
         """Refuse what one group's `rows` cannot show."""
+
+    @property
+    def guard(self) -> Node:
+        """An expression that is finite wherever the outcome is possible."""
+        return call_node("sqrt", self.nodes[0]) if self.family == "poisson" else self.nodes[0]
 
     def observations(self, responses: Responses) -> list[Array]:
         """What was seen of it, for an imputation to model. Each is NaN where it does not apply."""

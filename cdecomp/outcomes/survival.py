@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import AssumptionError, CdecompError, DataError, quoted
 from ..fitting.gradients import Traced
-from ..formula.nodes import Node
+from ..formula.nodes import Node, call_node
 from ..formula.registry import SURVIVAL_FORMS
 from ..formula.values import Array
 from .calls import arguments_of, positive_numbers
@@ -145,6 +145,10 @@ class Survival(Outcome):
                 f"{self.name} asks about time {self.horizon:g}, but follow-up in {group} ends at "
                 f"{last:g}. Choose an earlier time, and check its units."
             )
+
+    @property
+    def guard(self) -> Node:
+        return call_node("sqrt", self.nodes[0])
 
     def observations(self, responses: Responses) -> list[Array]:
         """How follow-up ended, and then for each such ending, when."""

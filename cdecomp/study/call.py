@@ -156,7 +156,7 @@ class Call:
         if policy in ("drop", "raise"):
             nodes = [*(node for each in roles.wanted for node in each.nodes), *nodes]
         gaps, unusable = rows.gaps(nodes, [*always, *roles.variables(Z)]), rows.gaps([], always)
-        skips = list(skip_patterns(self.table, roles, rows.kept & ~group.missing, gaps))
+        skips = list(skip_patterns(self.table, roles, self.rule, rows.kept & ~group.missing, gaps))
         self.table.notices += skips
         self._savable = 0
         others = {*always, *roles.outcome_variables} - set(roles.variables(*roles.terms))

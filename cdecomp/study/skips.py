@@ -8,7 +8,8 @@ import numpy as np
 
 from ..data.source import SourceTable
 from ..errors import MissingDataWarning, Notice
-from ..formula.nodes import column_node
+from ..formula.evaluate import Evaluator
+from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
 from .roles import Roles
 
@@ -18,21 +19,20 @@ _NEARLY_ALL, _BY_CHANCE = 0.98, 1e-4
 
 
 def skip_patterns(
-    table: SourceTable, roles: Roles, rows: Array, gaps: Mapping[str, Array]
+    table: SourceTable, roles: Roles, rule: Node | None, rows: Array, gaps: Mapping[str, Array]
 ) -> Iterator[Notice]:
-    """Warn of each variable with `gaps` that has them for a whole level of another."""
+    """Warn of each variable with `gaps` that has them for a whole level of another, or the rule."""
     names = roles.variables(*roles.terms)
+    others = {column_node(name, "").text: table[name] for name in names}
+    if rule is not None:
+        others[f"({rule.text})"] = Vector(Evaluator().condition(rule, table, table.rows), "logical")
     for name in (name for name in names if name in gaps and gaps[name][rows].any()):
-        found = {
-            other: _skipped(gaps[name][rows], table[other].values[rows])
-            for other in names
-            if other != name
-        }
-        marks = {k: np.isin(table[k].values[rows], levels) for k, levels in found.items()}
-        if (other := max(marks, key=lambda k: marks[k].sum(), default="")) and marks[other].any():
-            test, own = _test(other, table[other], found[other]), column_node(name, "").text
+        found = {k: _skipped(gaps[name][rows], each.values[rows]) for k, each in others.items()}
+        marks = {k: np.isin(others[k].values[rows], levels) for k, levels in found.items()}
+        if marks[other := max(marks, key=lambda k: marks[k].sum())].any():
+            test, own = _test(other, others[other], found[other]), column_node(name, "").text
             mended = f'"none", as.character({own})' if table[name].labelled else f"0, {own}"
-            together = roles.role_of(name) == roles.role_of(other)
+            together = roles.role_of(name) == roles.role_of(other.strip("`"))
             yield (
                 f"`{name}` is missing for {gaps[name][rows][marks[other]].mean():.0%} of the "
                 f"{round(table.people[rows][marks[other]].sum()):,} rows with {test}, as when a "
@@ -57,5 +57,4 @@ def _skipped(gaps: Array, values: Array) -> Array:
 
 def _test(name: str, column: Vector, levels: Array) -> str:
     labels = [repr(column.label(v)) if column.labelled else column.label(v) for v in levels]
-    own = column_node(name, "").text
-    return f"{own} %in% c({', '.join(labels)})" if labels[1:] else f"{own} == {labels[0]}"
+    return f"{name} %in% c({', '.join(labels)})" if labels[1:] else f"{name} == {labels[0]}"

@@ -22,6 +22,11 @@ def each_sorted(*keys):
     return lambda tables: [t.sort_values(list(keys)).reset_index(drop=True) for t in tables]
 
 
+def sorted_by_imputed_outcome(tables):
+    filled = [t.assign(y=t["y"].mask(t.index % 20 == 0, 10 * j)) for j, t in enumerate(tables)]
+    return each_sorted("g", "y")(filled)
+
+
 def last(change):
     return lambda tables: [*tables[:-1], change(tables[-1])]
 
@@ -38,11 +43,13 @@ def last(change):
         (last(lambda t: t.assign(family=t["family"].shift(3, fill_value=0))), {"cluster": "family"},
          "table 3 .*`family` differs"),
         (last(lambda t: t.assign(k=2)), {"counts": "k"}, "table 3 .*other counts"),
+        (last(lambda t: t.set_axis([1, 0, *t.index[2:]])), {}, "table 3 .*its index"),
+        (sorted_by_imputed_outcome, {"outcome_allowable": None}, "other places"),
         (last(lambda t: completions()[0]), {}, "table 3 lacks `az`.*incomplete original"),
         (lambda tables: [completions()[0], *tables], {}, "table 1 lacks `az`"),
         (last(lambda t: t.assign(y=t["gappy"])), {}, "table 3 lacks `y`"),
     ],
-    ids=range(10),
+    ids=range(12),
 )  # fmt: skip
 def test_what_completes_no_one_table_is_refused(change, arguments, message):
     with pytest.raises(DataError, match=message):

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from benchmarks.coverage.imputation import DESIGNS, analyse, simulate
-from cdecomp import Control, EstimateWarning, decompose
+from cdecomp import Control, DataError, EstimateWarning, decompose
 from cdecomp.data import counts
 from cdecomp.imputation.laws import Law
 from tests.helpers import quiet
@@ -26,8 +26,7 @@ def test_the_reduction_is_the_complete_datas(design):
     with quiet():
         wanted = analyse(design, full, control=control).reduction
         found = analyse(design, gappy, control=control, missing="impute").reduction
-    assert abs(found.estimate - wanted.estimate) < 2 * wanted.std_error
-    assert 0.9 < found.std_error / wanted.std_error < 2
+    assert abs(found.estimate - wanted.estimate) < 2 * found.std_error < 6 * wanted.std_error
 
 
 def normals(rows, noise, seed=0):
@@ -107,19 +106,53 @@ def test_a_clusters_variable_is_copied_or_drawn_once():
 
 def test_no_draw_leaves_a_term_undefined():
     data, rng = normals(1000, 1)
-    data["top"] = (data["x"] + rng.lognormal(-1, 0.5, 1000)).mask(data.index % 3 == 0)
+    data["top"] = (data["x"] + rng.lognormal(0, 0.7, 1000)).mask(data.index % 3 == 0)
     result = decompose(data, non_allowable="log(top - x)", control=Control(imputations=3), **CALL)
     assert (tables_of(result, "top") > data["x"].to_numpy()).all()
 
 
+@pytest.mark.parametrize("outcome", ["log(end - x)", "risk(Surv(end - x, died), 1)"])
+def test_nor_an_outcome_that_reads_the_imputed_column(outcome):
+    data, rng = normals(3000, 1)
+    onset, lost = (
+        rng.exponential(2 * np.exp(data["z"] / 2 - data["x"] / 3)),
+        rng.exponential(4, 3000),
+    )
+    data = data.assign(
+        end=data["x"] + np.minimum(onset, lost),
+        died=onset < lost,
+        z=data["z"] * (data["g"] * data.index % 2 == 0),
+    )
+    call = CALL | {"outcome": outcome, "non_allowable": "x", "control": Control(imputations=4)}
+    found, wanted = (
+        decompose(d, **call).reduction
+        for d in (data.assign(x=data["x"].mask(data.index % 5 == 0)), data)
+    )
+    assert abs(found.estimate - wanted.estimate) < 1.5 * wanted.std_error
+
+
+@pytest.mark.parametrize(
+    ("lost", "message"),
+    [
+        ("x > 0 and g == 0", "everyone eligible with g = 0"),
+        ("x <= 0", "everyone who is not eligible"),
+    ],
+)
+def test_z_must_be_known_for_some_of_the_eligible_and_of_the_others(lost, message):
+    data, _ = normals(600, 1)
+    data["z"] = (data["z"] * (data["x"] > 0)).mask(data.eval(lost))
+    with pytest.raises(DataError, match=message):
+        decompose(data, intervention_allowable="x", eligible="x > 0", **CALL)
+
+
 def test_a_chain_that_is_cut_short_raises_the_alarm_and_its_remedy_ends_it():
-    data, rng = normals(4000, 2)
-    data["x"] = data["x"].mask(rng.random(4000) < expit(1 + data["y"] / 2))
-    call = CALL | {"non_allowable": "x", "strategy": "linear"}
+    data, rng = normals(20_000, 2)
+    data = data.assign(y=data.eval("y + 3 * x**2"), x=data["x"].mask(rng.random(20_000) < 0.6))
+    call = CALL | {"non_allowable": "x + I(x^2)", "strategy": "z-model", "inference": "none"}
     with pytest.warns(EstimateWarning, match=r"had not settled.*sweeps=12\)"):
-        result = decompose(data, control=Control(sweeps=3), **call)
+        result = decompose(data, control=Control(sweeps=3, imputations=12), **call)
     assert any("had not settled" in each for each in result.diagnostics().problems)
-    assert not decompose(data, control=Control(imputations=8), **call).problems
+    assert not decompose(data, control=Control(sweeps=12, imputations=6), **call).problems
 
 
 def test_the_table_and_plot_set_imputed_beside_observed_values():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import Control, MissingDataWarning, decompose
+from cdecomp import CdecompWarning, Control, decompose
 from tests.helpers import assert_same
 
 CALL = {"outcome": "y", "group": "g", "intervention": "z", "control": Control(imputations=4)}
@@ -26,7 +26,7 @@ def smokers(rows=3000):
 
 
 def warned(data, **arguments):
-    with pytest.warns(MissingDataWarning) as caught:
+    with pytest.warns(CdecompWarning) as caught:
         decompose(data, **CALL, **arguments)
     return " ".join(str(each.message) for each in caught)
 
@@ -72,3 +72,9 @@ def test_imputation_is_offered_for_the_rows_that_it_would_keep(groupless, ending
         packs=data["packs"].mask(data.index < 100), g=data["g"].mask(data.index < groupless)
     )
     assert warned(data, non_allowable="packs").endswith(ending)
+
+
+def test_a_treatment_that_is_blank_for_the_ineligible_is_a_skipped_question():
+    data = smokers().assign(z=lambda d: d["z"].where(d["packs"] > 10))
+    said = warned(data, intervention_allowable="packs", eligible="packs > 10")
+    assert "by a column of ifelse((packs > 10) == FALSE, 0, z)" in said and "keeps" not in said
