@@ -1,6 +1,7 @@
 """In 2,000 rows, about 30% of a covariate and 20% of Z are missing, both given the outcome.
 
-There are three imputations, to keep the study short. The truth is the estimate from a million complete rows.
+There are three imputations, to keep the study short. The truth is the estimate from a million
+complete rows.
 """
 
 from __future__ import annotations

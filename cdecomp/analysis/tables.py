@@ -140,11 +140,11 @@ def _analysis(tables: Sequence[Analysis]) -> Analysis:
         "Pass completed versions of one table, with the same rows and levels in the same order.",
     )
     cells, members = [], []
-    alike = zip(*(table.comparisons for table in tables), strict=True)
+    alike = list(zip(*(table.comparisons for table in tables), strict=True))
+    drifting = {own[0]: list(unsettled([each.study for each in own])) for own in alike}
     comparisons = {own[0]: _comparison(own) for own in alike}
     for own in zip(*(table.cells for table in tables), strict=True):
-        findings, group = pool([c.findings for c in own]), own[0].comparison.study.group_label(1)
-        findings += (f._replace(group=group) for f in unsettled([c.comparison.study for c in own]))
+        findings = Findings(pool([c.findings for c in own]) + drifting[own[0].comparison])
         if failed := Findings(each for each in findings if each.kind == "failure"):
             own, findings = tuple(replace(c, usage=Usage(), findings=failed) for c in own), failed
         estimates, comparison = pool([c.estimates for c in own]), comparisons[own[0].comparison]

@@ -65,6 +65,10 @@ class SourceTable(Mapping[str, Vector]):
     def __len__(self) -> int:
         return len(self._known)
 
+    @property
+    def unique_names(self) -> list[str]:
+        return [name for name, count in Counter(self._names).items() if count == 1]
+
     def repeated(self, rows: Array, people: Array, places: Array, sizes: Array) -> SourceTable:
         table = copy.copy(self)
         table.positions, table.people = self.positions[rows], people

@@ -34,7 +34,7 @@ def _completed(table: SourceTable, name: str, count: int) -> str:
     original, last = number == 0, number == number.max()
     if name != "_mi_m" or original.sum() in (0, last.sum()):
         return "table"
-    gaps = {column: table.series(column).isna().to_numpy() for column in table}
+    gaps = {column: table.series(column).isna().to_numpy() for column in table.unique_names}
     filled = [k for k, each in gaps.items() if each[original].any() and not each[last].any()]
     if count == 2 and not filled:
         return ""

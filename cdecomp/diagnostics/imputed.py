@@ -73,5 +73,5 @@ def unsettled(studies: Sequence[Study]) -> Iterator[Finding]:
         critical = -special.stdtrit(len(own) - 1, _FALSE_ALARMS / len(traces[0]))
         if (size := (drift * (drift > critical * noise)).max()) > _MOST_DRIFT:
             remedy = f"Pass Control(sweeps={4 * sweeps})."
-            sample = studies[0].group_name(g)
-            yield Finding("unsettled", name, sample=sample, size=size, remedy=remedy)
+            sample, group = studies[0].group_name(g), studies[0].group_label(1)
+            yield Finding("unsettled", name, "", sample, size, remedy, group=group)

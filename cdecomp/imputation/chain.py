@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,36 +16,15 @@ from ..formula.frame import ModelFrame
 from ..formula.values import Array
 from ..study.call import Call
 from ..study.study import Completion
-from ..study.variables import combinations
+from .auxiliary import design_columns, features, numbered, observations, surroundings
 from .clusters import cluster_means, design_effects
 from .laws import Law
+from .links import Link, link_of, outcome_links, variable_links
 from .predictors import Predictors
-from .start import Start, features, numbered
+from .start import Start
 
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
-_MOST_PATTERNS, _MOST_SWEEPS = 8, 60
-_FORGOTTEN = 0.005
-
-
-@dataclass(frozen=True)
-class _Link:
-    """A variable's law in one group, on some `columns`. It is fitted to `rows`, and speaks for
-    those that it `serves`. With a `ruled` value, it does so only while they are eligible.
-    """
-
-    law: Law
-    y: Array
-    columns: Array
-    rows: Array
-    serves: Array
-    known: Array
-    ruled: float | None = None
-
-    @property
-    def coef(self) -> Array:
-        coef = np.zeros((len(self.law.coef), len(self.columns)))
-        coef[:, self.columns] = self.law.coef
-        return coef
+_FORGOTTEN, _MOST_SWEEPS = 0.005, 60
 
 
 def impute(call: Call, seed: int, number: int) -> Completion:
@@ -61,64 +39,26 @@ def impute(call: Call, seed: int, number: int) -> Completion:
 class _Chain:
     def __init__(self, start: Start) -> None:
         self.start, self.rng, self.weights = start, start.rng, start.weights()
-        seen, design = start.observations(), numbered("design", start.design())
+        seen, design = observations(start), numbered("design", design_columns(start))
         earlier = [numbered(f"outcome {j}", features(*each)) for j, each in enumerate(seen)]
         fixed = {name: column for each in (design, *earlier) for name, column in each.items()}
         frame = ModelFrame(start.columns | fixed, len(start.rows))
         outcomes = [name for name in fixed if name not in design]
         self.terms = terms = Predictors(start, frame, list(design), outcomes)
         z = start.interventions
-        terms.extend(start.surroundings(terms.x[terms.without([*z, *outcomes])]))
+        terms.extend(surroundings(start, terms.x[terms.without([*z, *outcomes])]))
         self.before = {k: [k, *z, *outcomes] for k in start.gaps}
         self.before |= {k: [*z[j:], *outcomes] for j, k in enumerate(z)}
         own = [k for k in self.before if k in z or k not in start.shared]
-        self.links = {name: list(self._links(name)) for name in own}
+        self.links = {
+            name: list(variable_links(start, terms, name, self.before[name])) for name in own
+        }
         self.later = [self.links[name] for name in z]
-        self.later += [list(self._outcome_links(seen[: j + 1], earlier)) for j in range(len(seen))]
+        self.later += [
+            list(outcome_links(start, terms, seen[: j + 1], earlier)) for j in range(len(seen))
+        ]
         self.shared: dict[str, Law] = {}
         self.outcome = np.nan_to_num(_standardized(seen[0][0])) if seen else 0 * start.group
-
-    def _link(
-        self, y: Array, discrete: bool, without: Collection[str], rows: Array, known: Array
-    ) -> _Link:
-        columns = self.terms.without(without)
-        x, added = self.terms.of(columns, rows), self.terms.added[columns]
-        return _Link(Law(x, added, y[rows & known], discrete), y, columns, rows, rows, known)
-
-    def _links(self, name: str) -> Iterator[_Link]:
-        start, y = self.start, self.start.columns[name].values
-        ruled, known = start.call.ruled_values.get(name), start.known[name]
-        if ruled is not None:
-            assert start.call.rule is not None
-            guessed = np.any(
-                [start.gaps.get(k, known & False) for k in start.call.rule.variables], 0
-            )
-            known = known & start.eligible & (start.treated | ~guessed)
-        for rows in ((start.group == g) & ~np.isnan(y) for g in (0, 1)):
-            wanted = name in start.interventions or (rows & start.gaps[name]).any()
-            if wanted and (rows & known).any():
-                link = self._link(y, start.is_factor(name), self.before[name], rows, known)
-                yield replace(link, ruled=ruled)
-
-    def _outcome_links(
-        self, seen: Sequence[tuple[Array, bool]], earlier: Sequence[Collection[str]]
-    ) -> Iterator[_Link]:
-        """The last outcome's laws, one for each common set of earlier ones that a row may have."""
-        (y, discrete), start = seen[-1], self.start
-        has = np.array([~np.isnan(values) for values, _ in seen])
-        first, kind = combinations(list(has))
-        patterns = has.T[first]
-        rare = np.argsort(-np.bincount(kind) * patterns[:, -1], kind="stable")[_MOST_PATTERNS:]
-        patterns[rare, :-1] = has[:-1].all(axis=1)
-        wanted = np.any(list(start.gaps.values()), axis=0)
-        for pattern in np.unique(patterns[patterns[:, -1]], axis=0):
-            used = {k for j in np.flatnonzero(pattern[:-1]).tolist() for k in earlier[j]}
-            without = {k for own in earlier for k in own} - used
-            for group in (start.group == 0, start.group == 1):
-                serves = group & (patterns == pattern).all(axis=1)[kind]
-                if (serves & wanted).any():
-                    rows = group & has[pattern].all(axis=0)
-                    yield replace(self._link(y, discrete, without, rows, rows), serves=serves)
 
     def run(self) -> dict[tuple[str, int], Array]:
         """Give each variable's trace in each group. One with few gaps joins the last sweeps."""
@@ -146,7 +86,7 @@ class _Chain:
             known, rows = own.rows & own.known, np.flatnonzero(self._wanted(name) & own.rows)
             if not rows.size:
                 continue
-            link = self._link(own.y, start.is_factor(name), [name], known, known)
+            link = link_of(terms, own.y, start.is_factor(name), [name], known, known)
             self._fit(link)
             values, logs = link.law.candidates(terms.of(link.columns, rows), None, self.rng)
             (eligible,) = terms.times(terms.eligibility[None], name, rows, values)
@@ -161,7 +101,7 @@ class _Chain:
         needed = math.ceil(math.log(_FORGOTTEN) / math.log(min(self.start.share(gaps), 0.99)))
         return min(needed, _MOST_SWEEPS)
 
-    def _fit(self, link: _Link) -> None:
+    def _fit(self, link: Link) -> None:
         rows = link.rows & link.law.allows(link.y)
         if link.ruled is not None:
             rows &= self.terms.eligibility @ self.terms.x > 0
@@ -231,7 +171,7 @@ class _Chain:
         found[:, np.isnan(eligible)] = _UNDEFINED
         return found
 
-    def _residuals(self, links: Sequence[_Link]) -> Array:
+    def _residuals(self, links: Sequence[Link]) -> Array:
         found = np.full((2, len(self.weights)), np.nan)
         for link in links:
             rows = link.serves

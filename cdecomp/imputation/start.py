@@ -1,11 +1,10 @@
-"""Where a chain begins: first values for the gaps, and the columns that never change."""
+"""Where a chain begins: first values for the gaps, and the weights."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
 from ..data.replicates import NO_WEIGHT
 from ..errors import DataError
@@ -14,8 +13,7 @@ from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from ..study.call import Call
 from ..study.roles import Z
-from .clusters import copied, is_shared, leaks, others_mean
-from .laws import split_heaps
+from .clusters import copied, is_shared
 
 _TRIES, _FEW_GAPS = 1000, 0.03
 
@@ -39,8 +37,8 @@ class Start:
             for each in call.outcomes.values()
             if set(each.guard.variables) & set(call.incomplete)
         ]
-        self._covariates = set(self.columns)
-        others = {k for guard in self.guards for k in guard.variables} - self._covariates
+        self.covariates = set(self.columns)
+        others = {k for guard in self.guards for k in guard.variables} - self.covariates
         self.columns |= {name: call.table[name].take(rows) for name in others}
         self.gaps = {name: gaps[rows] for name, gaps in call.incomplete.items()}
         self.shared = {name for name in self.gaps if self._is_shared(name)}
@@ -140,65 +138,17 @@ class Start:
 
     def weights(self) -> Array:
         """The sampling weights, times the Bayesian bootstrap's. They sum to the people."""
-        people, own = self.call.table.people[self.rows], self._sampling_weights()
+        people, own = self.call.table.people[self.rows], self.sampling_weights()
         if self.call.design.cluster is None:
             own = own * self.rng.gamma(people)
         else:
             own = own * people * self.rng.exponential(size=self.cluster.max() + 1)[self.cluster]
         return own * (np.bincount(self.group, people) / np.bincount(self.group, own))[self.group]
 
-    def _sampling_weights(self) -> Array:
+    def sampling_weights(self) -> Array:
         """Each person's. A row that counts only in replicates is given the least of the others."""
         weights = self.call.weights[self.rows] / self.call.table.people[self.rows]
         return np.maximum(weights, weights[weights > NO_WEIGHT * weights.mean()].min())
-
-    def design(self) -> list[Array]:
-        """What the design may tell of any variable."""
-        found, exposure = [self._sampling_weights()], self.call.responses.exposure
-        found += [] if exposure is None else [exposure[self.rows]]
-        return [np.log(each) for each in found if np.ptp(np.log(each)) > 1e-9]
-
-    def surroundings(self, x: Array) -> list[Array]:
-        """Each gappy variable's mean among the others of a row's cluster, and of its stratum.
-
-        `x` holds the columns of the covariates.
-        """
-        design, psu = self.call.design, self.call.psu[self.rows]
-        places = [self.cluster] if design.cluster else []
-        places += [design.stratum[psu]] if design.strata else []
-        own = [v for k in self.gappy if k not in self.shared for v in self._centred(k)]
-        if not places or not own:
-            return []
-        means = np.array([others_mean(each, place) for place in places for each in own])
-        values = np.array(own * len(places))
-        for rows in (self.group == 0, self.group == 1):
-            means[np.ix_(leaks(x[:, rows], means[:, rows], values[:, rows]), rows)] = 0
-        return list(means[means.any(axis=1)])
-
-    def _centred(self, name: str) -> Iterator[Array]:
-        values = np.where(self.known[name], self.columns[name].values, np.nan)
-        for each in features(values, self.is_factor(name)):
-            known = self.known[name]
-            sums, counts = (np.bincount(self.group, v * known) for v in (each, 1))
-            yield np.where(known, each - (sums / np.maximum(counts, 1))[self.group], np.nan)
-
-    def observations(self) -> list[tuple[Array, bool]]:
-        """What was seen of the outcomes, fullest first, and whether each is a factor.
-
-        An outcome that reads an imputed column is seen through its other columns.
-        """
-        call, found = self.call, list[Vector]()
-        for outcome in call.outcomes.values():
-            if set(outcome.variables).isdisjoint(call.incomplete):
-                found += map(Vector, outcome.observations(call.responses))
-            else:
-                found += [call.table[k] for k in outcome.variables if k not in self._covariates]
-        found = [each.take(self.rows) for each in found]
-        kept: list[Vector] = []
-        for each in sorted(found, key=lambda each: (each.missing.sum(), -len(each.distinct()))):
-            if len(each.distinct()) > 1 and not any(_follows(each, other) for other in kept):
-                kept.append(each)
-        return [(each.values, each.labelled) for each in kept]
 
     @property
     def interventions(self) -> tuple[str, ...]:
@@ -209,32 +159,3 @@ def breaks(guard: Node, evaluator: Evaluator, columns: Mapping[str, Vector]) -> 
     """Where it is undefined, though none of its columns is missing."""
     absent = np.any([columns[name].missing for name in guard.variables], axis=0)
     return ~np.isfinite(evaluator(guard, columns).values) & ~absent
-
-
-def features(values: Array, discrete: bool) -> list[Array]:
-    """A variable as predictors: marks of its heaps, and the rest's normal scores. NaN gives 0."""
-    heaps, rest = split_heaps(values[~np.isnan(values)], discrete)
-    found, inside = [1.0 * (values == heap) for heap in heaps], np.isin(values, rest)
-    if len(rest) > 1:
-        known, scores = np.sort(values[inside]), np.zeros(len(values))
-        ranks = sum(np.searchsorted(known, values[inside], side) for side in ("left", "right"))
-        scores[inside] = special.ndtri(ranks / (2 * len(known)))
-        found.append(scores)
-    return found
-
-
-def _follows(later: Vector, earlier: Vector) -> bool:
-    """Say whether it only rises or only falls with the other, as its logarithm or a cut does."""
-    y, x = later.values[~later.missing], earlier.values[~later.missing]
-    if np.isnan(x).any():
-        return False
-    order = np.argsort(x)
-    steps = np.diff(y[order])
-    return not steps[np.diff(x[order]) == 0].any() and bool(
-        (steps >= 0).all() or (steps <= 0).all()
-    )
-
-
-def numbered(kind: str, columns: list[Array]) -> Mapping[str, Vector]:
-    """Name some columns as no user could."""
-    return {f"\0{kind} {j}": Vector(values) for j, values in enumerate(columns)}

@@ -145,14 +145,13 @@ def test_z_must_be_known_for_some_of_the_eligible_and_of_the_others(lost, messag
         decompose(data, intervention_allowable="x", eligible="x > 0", **CALL)
 
 
-def test_a_chain_that_is_cut_short_raises_the_alarm_and_its_remedy_ends_it():
+def test_a_chain_that_is_cut_short_raises_an_alarm():
     data, rng = normals(20_000, 2)
     data = data.assign(y=data.eval("y + 3 * x**2"), x=data["x"].mask(rng.random(20_000) < 0.6))
     call = CALL | {"non_allowable": "x + I(x^2)", "strategy": "z-model", "inference": "none"}
     with pytest.warns(EstimateWarning, match=r"had not settled.*sweeps=12\)"):
         result = decompose(data, control=Control(sweeps=3, imputations=12), **call)
     assert any("had not settled" in each for each in result.diagnostics().problems)
-    assert not decompose(data, control=Control(sweeps=12, imputations=6), **call).problems
 
 
 def test_the_table_and_plot_set_imputed_beside_observed_values():

@@ -1,0 +1,94 @@
+"""What an imputation sees beyond the analysis's terms: the design, and the outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import special
+
+from ..formula.values import Array, Vector
+from .clusters import leaks, others_mean
+from .laws import split_heaps
+from .start import Start
+
+
+def design_columns(start: Start) -> list[Array]:
+    """What the design may tell of any variable."""
+    found, exposure = [start.sampling_weights()], start.call.responses.exposure
+    found += [] if exposure is None else [exposure[start.rows]]
+    return [np.log(each) for each in found if np.ptp(np.log(each)) > 1e-9]
+
+
+def surroundings(start: Start, x: Array) -> list[Array]:
+    """Each gappy variable's mean among the others of a row's cluster, and of its stratum.
+
+    `x` holds the columns of the covariates.
+    """
+    design, psu = start.call.design, start.call.psu[start.rows]
+    places = [start.cluster] if design.cluster else []
+    places += [design.stratum[psu]] if design.strata else []
+    own = [v for k in start.gappy if k not in start.shared for v in _centred(start, k)]
+    if not places or not own:
+        return []
+    means = np.array([others_mean(each, place) for place in places for each in own])
+    values = np.array(own * len(places))
+    for rows in (start.group == 0, start.group == 1):
+        means[np.ix_(leaks(x[:, rows], means[:, rows], values[:, rows]), rows)] = 0
+    return list(means[means.any(axis=1)])
+
+
+def _centred(start: Start, name: str) -> Iterator[Array]:
+    values = np.where(start.known[name], start.columns[name].values, np.nan)
+    for each in features(values, start.is_factor(name)):
+        known = start.known[name]
+        sums, counts = (np.bincount(start.group, v * known) for v in (each, 1))
+        yield np.where(known, each - (sums / np.maximum(counts, 1))[start.group], np.nan)
+
+
+def observations(start: Start) -> list[tuple[Array, bool]]:
+    """What was seen of the outcomes, fullest first, and whether each is a factor.
+
+    An outcome that reads an imputed column is seen through its other columns.
+    """
+    call, found = start.call, list[Vector]()
+    for outcome in call.outcomes.values():
+        if set(outcome.variables).isdisjoint(call.incomplete):
+            found += map(Vector, outcome.observations(call.responses))
+        else:
+            found += [call.table[k] for k in outcome.variables if k not in start.covariates]
+    found = [each.take(start.rows) for each in found]
+    kept: list[Vector] = []
+    for each in sorted(found, key=lambda each: (each.missing.sum(), -len(each.distinct()))):
+        if len(each.distinct()) > 1 and not any(_follows(each, other) for other in kept):
+            kept.append(each)
+    return [(each.values, each.labelled) for each in kept]
+
+
+def features(values: Array, discrete: bool) -> list[Array]:
+    """A variable as predictors: marks of its heaps, and the rest's normal scores. NaN gives 0."""
+    heaps, rest = split_heaps(values[~np.isnan(values)], discrete)
+    found, inside = [1.0 * (values == heap) for heap in heaps], np.isin(values, rest)
+    if len(rest) > 1:
+        known, scores = np.sort(values[inside]), np.zeros(len(values))
+        ranks = sum(np.searchsorted(known, values[inside], side) for side in ("left", "right"))
+        scores[inside] = special.ndtri(ranks / (2 * len(known)))
+        found.append(scores)
+    return found
+
+
+def _follows(later: Vector, earlier: Vector) -> bool:
+    """Say whether it only rises or only falls with the other, as its logarithm or a cut does."""
+    y, x = later.values[~later.missing], earlier.values[~later.missing]
+    if np.isnan(x).any():
+        return False
+    order = np.argsort(x)
+    steps = np.diff(y[order])
+    return not steps[np.diff(x[order]) == 0].any() and bool(
+        (steps >= 0).all() or (steps <= 0).all()
+    )
+
+
+def numbered(kind: str, columns: list[Array]) -> Mapping[str, Vector]:
+    """Name some columns as no user could."""
+    return {f"\0{kind} {j}": Vector(values) for j, values in enumerate(columns)}
