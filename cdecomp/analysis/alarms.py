@@ -13,13 +13,15 @@ from ..errors import counted
 from ..formula.values import Array
 from ..inference.estimates import MEANS, Contrast, Estimates
 from ..inference.options import Options
+from ..outcomes.mean import upper_log_variance
 from ..study.roles import A, N, Z
 from ..study.study import Study
 from ..study.variables import few_combinations
 
 LARGEST_VARIANCE_SHARE = 0.5
 DISAGREEMENT = 4.0
-_FEW_AT_A_LEVEL = 100
+AMPLE_SKEWED = 60
+_NO_MEAN = "Analyse a quantile, or the proportion beyond a value."
 # Resampling needs more clusters, since it has no degrees of freedom, or keeps the design's.
 FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2.0, 10.0
 BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
@@ -67,25 +69,26 @@ def influence_alarms(
 
 
 def unseen_alarms(study: Study, outcome: str) -> Iterator[Finding]:
-    """Find a long tail that the advantaged show at a level of Z, and few others may have missed.
-
-    Where the disadvantaged group has a tail of its own, the limits allow for that.
-    """
+    """Find a level of Z where the disadvantaged may have missed a tail that no limit allows for."""
     kind, y = study.outcomes[outcome], study.responses[outcome]
     levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
-    if not levels or not kind.is_mean or kind.events(study.responses, study.group == 1):
+    if not levels or not kind.is_mean or kind.family != "gaussian" or kind.watch:
         return
+    # The limits allow for the skew of the group as a whole.
+    amounts = y[(study.group == 1) & (y > 0)]
+    usual = max(1 / 2, 2 * upper_log_variance(amounts)) if amounts.size else np.inf
     for level in range(len(levels[0])):
         many, few = (y[(levels[1] == level) & (study.group == g) & ~np.isnan(y)] for g in (0, 1))
-        if 1 < len(few) < min(_FEW_AT_A_LEVEL, len(many)):
+        if 1 < len(few) < AMPLE_SKEWED and few.min() > 0 and upper_log_variance(few) > usual:
+            yield Finding("skewed", term=outcome, remedy=_NO_MEAN, facts={"rows": len(few)})
+        elif len(few) > 1 and len(np.unique(many)) > 2:
             errors = many - np.median(many)
             reach = max(np.abs(few - np.median(few)).max(), np.quantile(np.abs(errors), 7 / 8))
             far = np.abs(errors) > reach
             share = errors[far] @ errors[far] / max(errors @ errors, 1e-300)
             if share > 2 / 3 and far.sum() >= 3:
-                remedy = "Analyse a quantile, or the proportion beyond a value."
                 yield Finding(
-                    "unseen", term=outcome, size=share, remedy=remedy, facts={"rows": len(few)}
+                    "unseen", term=outcome, size=share, remedy=_NO_MEAN, facts={"rows": len(few)}
                 )
 
 

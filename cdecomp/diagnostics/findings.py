@@ -11,7 +11,7 @@ from ..study.arms import Arm
 ALARMS = (
     "failure", "range", "weight", "convergence", "density", "disagreement", "extrapolation",
     "influence", "ties", "tail", "trough", "unsplit", "splits", "forced", "unmatched",
-    "clusters", "unseen", "replicates", "unsettled",
+    "clusters", "unseen", "skewed", "replicates", "unsettled",
 )  # fmt: skip
 # Those that tell of one fit, likewise.
 OF_FITS = ("no z", "unsupported", "separation", "crowded", "aliased")

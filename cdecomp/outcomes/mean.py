@@ -262,12 +262,16 @@ def _above_floor(y: Array, both: Array) -> tuple[float, float] | None:
         end = y.min() if third > 0 else y.max()
     amounts = np.abs(y - end)[y != end]
     # A sample often misses a long tail, which a lognormal fitted to its upper half still shows.
-    middle = np.median(logs := np.log(amounts))
-    spread = 2 * np.mean(np.maximum(logs - middle, 0) ** 2)
+    middle, spread = np.median(np.log(amounts)), upper_log_variance(amounts)
     unit = max(amounts @ amounts / amounts.sum(), np.exp(middle + 1.5 * min(spread, _WIDEST)))
     # A long tail's variance grows as the square of its mean, which is twice as fast.
     long = np.mean((amounts - amounts.mean()) ** 3) > _LONG_TAILED * amounts.std() ** 3 > 0
     return end, np.sign(np.sum(y - end)) * (1 + (long or spread > 1 / 2)) * unit
+
+
+def upper_log_variance(amounts: Array) -> float:
+    logs = np.log(amounts)
+    return float(2 * np.mean(np.maximum(logs - np.median(logs), 0) ** 2))
 
 
 def whole_counts(y: Array) -> list[Array]:

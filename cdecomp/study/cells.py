@@ -128,6 +128,14 @@ def _are_totals(y: Array, time: Array, sizes: Array, covariates: Sequence[Array]
             return True
     if _grows_with(sizes, y) or _grows_with(sizes, time):
         return True
+    # Many different values, which rise with the rows' people and never pass them.
+    if (
+        len(people) > max(len(y) / 4, 10)
+        and (y <= sizes).all()
+        and y.max() > 1
+        and np.cov(y, sizes)[0, 1] > 0
+    ):
+        return True
     # Most people are in rows with others, and yet hardly two such rows have one value.
     shared = y[sizes > 1]
     if np.average(sizes > 1, weights=sizes) > 2 / 3 and len(np.unique(shared)) > max(

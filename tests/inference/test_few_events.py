@@ -175,3 +175,13 @@ def test_a_tail_that_only_the_advantaged_treated_show_raises_an_alarm(complicate
     with quiet():
         found = decompose(pd.DataFrame({"g": g, "z": 1 * (place < 120 - 90 * g), "y": y}), **BARE)
     assert any("30 disadvantaged rows there have none" in p for p in found.problems) == complicated
+
+
+@pytest.mark.parametrize(("spread", "alarm"), [(1.0, True), (0.3, False)])
+def test_so_does_skew_among_the_few_treated_alone(spread, alarm):
+    g, place = np.repeat([0, 1], 600), np.arange(1200) % 600
+    y = np.random.default_rng(0).gamma(9, 0.5, 1200)
+    y[600:624] = stats.lognorm.ppf((np.arange(24) + 0.5) / 24, spread)
+    with quiet():
+        found = decompose(pd.DataFrame({"g": g, "z": 1 * (place < 200 - 176 * g), "y": y}), **BARE)
+    assert any("very skewed among only 24" in each for each in found.problems) == alarm

@@ -141,6 +141,12 @@ def test_a_grid_of_cells_with_no_counts_draws_a_warning(arguments, right):
     assert found.str.contains(f"look like the cells of a table.*'{right}").any()
 
 
+def test_so_do_large_cells_that_a_column_with_no_role_splits():
+    data = people(rows=30_000).assign(year=lambda d: d.index % 3)
+    with pytest.warns(CdecompWarning, match="looks like each cell's total"):
+        decompose(cells(data, "year"), outcome="y", counts="n", **ROLES)
+
+
 def test_cells_of_about_two_people_are_told_from_a_table_of_frequencies():
     data = people().assign(site=lambda d: d.index % 180)
     with pytest.warns(CdecompWarning, match="looks like each cell's total"):

@@ -38,6 +38,8 @@ _CLAUSES = {
     "unseen": "at one level of the intervention, a few extreme values carry {size:.0%} of the "
     "advantaged group's variance of `{term}`. The {rows} disadvantaged rows there have none, "
     "perhaps by chance, so the interval may be too narrow",
+    "skewed": "at one level of the intervention, `{term}` is very skewed among only {rows} "
+    "disadvantaged rows, so the interval may be too narrow",
     "replicates": "too many replicates failed for an interval",
     "unsettled": "the imputations of `{model}` in the {sample} group had not settled: their last "
     "sweeps still moved by {size:.1f} standard errors",
