@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -10,13 +11,17 @@ from ..errors import InferenceWarning, Notice
 from ..formula.values import Array
 from .source import SourceTable
 
+_NUMBERING = re.compile(r"x?\.imp|_mi_m|_mj|_?imputation_?|implicate", re.I)
+
 
 def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
     """Warn of the column by which mice, Stata, SAS or SPSS numbers its imputations."""
     for name in table:
-        if name.casefold() in (".imp", "_mi_m", "_mj", "_imputation_", "imputation_"):
-            count = table.series(name)[rows].nunique()
-            if count > 1 and (completed := _completed(table, name, count)):
+        if _NUMBERING.fullmatch(name):
+            count, numbers = table.series(name)[rows].nunique(), table.series(name).value_counts()
+            # A column with a plain name may be a flag, so its values must be equally frequent too.
+            plain = name.isalpha() and numbers.nunique() > 1
+            if count > 1 and not plain and (completed := _completed(table, name, count)):
                 message = (
                     f"`{name}` has {count} values, so the data look like stacked imputations, and "
                     "the intervals are too narrow. Pass a list of the completed tables: "

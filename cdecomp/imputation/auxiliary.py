@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -75,6 +76,14 @@ def features(values: Array, discrete: bool) -> list[Array]:
         scores[inside] = special.ndtri(ranks / (2 * len(known)))
         found.append(scores)
     return found
+
+
+def bends(values: Array, discrete: bool) -> list[Array]:
+    """More columns, with which a number's `features` can follow any curve."""
+    rest = values[np.isin(values, split_heaps(values[~np.isnan(values)], discrete)[1])]
+    knots = np.unique(np.quantile(rest, [0.02, 0.15, 0.38, 0.62, 0.85, 0.98]))
+    inside = np.isin(values, rest)
+    return [np.where(inside, values.clip(*ends), ends[0]) for ends in itertools.pairwise(knots)]
 
 
 def _follows(later: Vector, earlier: Vector) -> bool:

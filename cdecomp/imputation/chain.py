@@ -16,15 +16,16 @@ from ..formula.frame import ModelFrame
 from ..formula.values import Array
 from ..study.call import Call
 from ..study.study import Completion
-from .auxiliary import design_columns, features, numbered, observations, surroundings
+from .auxiliary import bends, design_columns, features, numbered, observations, surroundings
 from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
 from .predictors import Predictors
 from .start import Start
+from .tilt import fit_tilt
 
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
-_FORGOTTEN, _MOST_SWEEPS = 0.005, 60
+_FORGOTTEN, _MOST_SWEEPS, _LAST_DRAWS = 0.005, 60, 3
 
 
 def impute(call: Call, seed: int, number: int) -> Completion:
@@ -41,7 +42,10 @@ class _Chain:
         self.start, self.rng, self.weights = start, start.rng, start.weights()
         seen, design = observations(start), numbered("design", design_columns(start))
         earlier = [numbered(f"outcome {j}", features(*each)) for j, each in enumerate(seen)]
-        fixed = {name: column for each in (design, *earlier) for name, column in each.items()}
+        curves = numbered("curve", [column for each in seen for column in bends(*each)])
+        fixed = {
+            name: column for each in (design, *earlier, curves) for name, column in each.items()
+        }
         frame = ModelFrame(start.columns | fixed, len(start.rows))
         outcomes = [name for name in fixed if name not in design]
         self.terms = terms = Predictors(start, frame, list(design), outcomes)
@@ -55,8 +59,10 @@ class _Chain:
         }
         self.later = [self.links[name] for name in z]
         self.later += [
-            list(outcome_links(start, terms, seen[: j + 1], earlier)) for j in range(len(seen))
+            list(outcome_links(start, terms, seen[: j + 1], [*earlier, curves]))
+            for j in range(len(seen))
         ]
+        self.others = terms.without([*z, *outcomes])
         self.shared: dict[str, Law] = {}
         self.outcome = np.nan_to_num(_standardized(seen[0][0])) if seen else 0 * start.group
 
@@ -77,6 +83,9 @@ class _Chain:
                     (self._draw_shared if name in start.shared else self._draw)(name)
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
+        for name in rough:
+            for link in self.links[name]:
+                self._correct(name, link)
         return {key: np.array(own) for key, own in traces.items()}
 
     def _draw_roughly(self, name: str) -> None:
@@ -102,9 +111,7 @@ class _Chain:
         return min(needed, _MOST_SWEEPS)
 
     def _fit(self, link: Link) -> None:
-        rows = link.rows & link.law.allows(link.y)
-        if link.ruled is not None:
-            rows &= self.terms.eligibility @ self.terms.x > 0
+        rows = link.fitted(self.terms)
         link.law.fit(self.terms.of(link.columns, rows), link.y[rows], self.weights[rows], self.rng)
 
     def _wanted(self, name: str) -> Array:
@@ -121,10 +128,36 @@ class _Chain:
                 continue
             if name not in self.start.interventions:
                 self._fit(link)
-            x = self.terms.of(link.columns, rows)
-            values, logs = link.law.candidates(x, link.y[rows], self.rng)
-            logs += self._evidence(name, rows, values).sum(axis=0)
-            self.terms.fill(name, rows, self._kept(values, logs, link.y[rows]))
+            self.terms.fill(name, rows, self._kept(*self._weighed(name, link, rows), link.y[rows]))
+
+    def _weighed(self, name: str, link: Link, rows: Array) -> tuple[Array, Array]:
+        """Some rows' candidates, and their log chances given all else."""
+        values, logs = link.law.candidates(
+            self.terms.of(link.columns, rows), link.y[rows], self.rng
+        )
+        return values, logs + self._evidence(name, rows, values).sum(axis=0)
+
+    def _correct(self, name: str, link: Link) -> None:
+        """Draw a last time, from the law that is tilted to fit the known values."""
+        terms, columns = self.terms, self.terms.without([name])
+        known = link.fitted(terms) & self.start.known[name]
+        known, rows = np.flatnonzero(known), np.flatnonzero(link.rows & self._wanted(name))
+        if not rows.size:
+            return
+        values, logs = self._weighed(name, link, known)
+        tilt = fit_tilt(
+            link.law.marks(values),
+            logs,
+            np.argmax(values == link.y[known], axis=0),
+            terms.of(columns, known),
+            (self.others | terms.added)[columns],
+            self.weights[known],
+        ) @ terms.of(columns, rows)
+        # Each draw may keep the value before it, so a number needs a few to leave that behind.
+        for _ in range(_LAST_DRAWS if len(link.law.rest) > 1 else 1):
+            values, logs = self._weighed(name, link, rows)
+            logs += np.einsum("fcr,fr->cr", link.law.marks(values), tilt)
+            terms.fill(name, rows, self._kept(values, logs, link.y[rows]))
 
     def _draw_shared(self, name: str) -> None:
         """Once for each cluster, from a law among clusters and the evidence of all their rows."""

@@ -44,7 +44,7 @@ class Law:
         self._ridge = Ridge(x, added)
         self._logits = np.zeros((len(self.heaps), len(self._ridge.transform)))
         self._scaled: Scaled | None = None
-        knots = knots_of(known[~np.isin(known, self.heaps)])
+        knots = self._knots = knots_of(known[~np.isin(known, self.heaps)])
         self._lines = [knots[[0, -1]], knots][: 1 + (len(knots) > 2)]
         self._information = [
             min((known == heap).sum(), (~np.isin(known, self.heaps[: j + 1])).sum())
@@ -91,6 +91,14 @@ class Law:
             errors = self._scaled.standardized(linear, y)
             found[1] = np.where(np.isin(y, self.heaps), np.nan, errors)
         return found
+
+    def marks(self, values: Array) -> Array:
+        """Describe values by their heaps and by their scores."""
+        found = [1.0 * (values == heap) for heap in self.heaps]
+        if self._scaled:
+            scores = special.ndtri((np.arange(len(self._knots)) + 0.5) / len(self._knots))
+            found.append(np.interp(values, self._knots, scores) * ~np.isin(values, self.heaps))
+        return np.reshape(found, (-1, *values.shape))
 
     def candidates(
         self, x: Array, now: Array | None, rng: np.random.Generator

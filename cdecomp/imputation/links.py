@@ -32,6 +32,11 @@ class Link:
     known: Array
     ruled: float | None = None
 
+    def fitted(self, terms: Predictors) -> Array:
+        """Those of its rows that the law describes, as things stand."""
+        rows = self.rows & self.law.allows(self.y)
+        return rows if self.ruled is None else rows & (terms.eligibility @ terms.x > 0)
+
     @property
     def coef(self) -> Array:
         coef = np.zeros((len(self.law.coef), len(self.columns)))

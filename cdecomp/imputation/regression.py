@@ -67,7 +67,7 @@ class Prior(NamedTuple):
         return self.precision * (self.centre - coef)
 
 
-def _solve(matrix: Array, right: Array) -> Array:
+def solved(matrix: Array, right: Array) -> Array:
     _, found, failed = lapack.dposv(matrix, right)
     return np.linalg.lstsq(matrix, right)[0] if failed else found
 
@@ -78,7 +78,7 @@ def logistic(u: Array, y: Array, weights: Array, prior: Prior, coef: Array) -> A
         chance = special.expit(coef @ u)
         score = u @ (weights * (y - chance)) + prior.pull(coef)
         root = u * np.sqrt(weights * chance * (1 - chance))
-        step = _solve(root @ root.T + np.diag(prior.precision), score)
+        step = solved(root @ root.T + np.diag(prior.precision), score)
         coef = coef + step / max(1, np.linalg.norm(step))
         if step @ score < 2 * _SETTLED and np.linalg.norm(step) < 1:
             break
@@ -133,7 +133,7 @@ def scaled(u: Array, y: Array, weights: Array, prior: Prior, knots: Array) -> Sc
     ramps -= (middles := ramps @ weights / weights.sum())[:, None]
     weighted = u * weights
     gram, cross = weighted @ u.T, weighted @ ramps.T
-    slopes = _solve(gram + np.diag(prior.precision), np.c_[cross, prior.pull(0 * u[:, 0]), gram])
+    slopes = solved(gram + np.diag(prior.precision), np.c_[cross, prior.pull(0 * u[:, 0]), gram])
     slopes, shift, hat = np.split(slopes, [len(ramps), len(ramps) + 1], axis=1)
     # A value on a knot counts half on each side.
     sides = (np.searchsorted(knots[1:-1], y, side) for side in ("left", "right"))
@@ -157,7 +157,7 @@ def scaled(u: Array, y: Array, weights: Array, prior: Prior, knots: Array) -> Sc
 
 def _density(errors: Array, weights: Array, rounding: float) -> Array:
     """A kernel estimate that keeps their variance, so that normal errors stay so."""
-    width, step = min(max(len(errors) ** -0.2, rounding), 0.99), _GRID[1] - _GRID[0]
+    width, step = min(max(0.6 * len(errors) ** -0.2, rounding), 0.99), _GRID[1] - _GRID[0]
     places = np.rint((errors * np.sqrt(1 - width**2) - _GRID[0]) / step).clip(0, len(_GRID) - 1)
     shares = np.bincount(places.astype(np.intp), weights, len(_GRID)) / weights.sum()
     kernel = np.exp(-((_GRID / width) ** 2) / 2)
@@ -169,7 +169,7 @@ def _rises(squares: Array, counts: Array) -> Array:
     rises = np.full(len(counts), np.sqrt(counts.sum() / squares.sum()))
     for _ in range(_STEPS):
         score = counts / rises - squares @ rises
-        step = _solve(squares + np.diag(counts / rises**2), score)
+        step = solved(squares + np.diag(counts / rises**2), score)
         rises = rises + step / max(1, -2 * (step / rises).min())
         if step @ score < _SETTLED:
             break
@@ -182,7 +182,7 @@ def _log_variance(u: Array, squares: Array, weights: Array, gram: Array) -> Arra
     information, coef = gram / 2 + np.diag(precision), np.zeros(len(u))
     for _ in range(_STEPS):
         score = u @ (weights * (squares * np.exp(-coef @ u) - 1)) / 2 - precision * coef
-        step = _solve(information, score)
+        step = solved(information, score)
         coef = coef + step / max(1, np.abs(step @ u).max())
         if step @ score < 2 * _SETTLED:
             break

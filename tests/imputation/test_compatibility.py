@@ -81,6 +81,16 @@ def test_a_table_of_counts_gives_the_maximum_likelihood_estimate(monkeypatch):
     assert found.estimate == pytest.approx(wanted.estimate, abs=0.001)
 
 
+def test_the_known_rows_correct_a_model_whose_errors_are_very_skewed():
+    data, rng = normals(20_000, 1)
+    data["y"] = data["x"] - data["z"] + rng.lognormal(size=20_000)
+    gaps = rng.random(20_000) < expit(stats.zscore(data["y"]) - 0.9)
+    call = CALL | {"outcome_allowable": "x", "inference": "none", "control": Control(imputations=3)}
+    with quiet():
+        drawn = tables_of(decompose(data.assign(x=data["x"].mask(gaps)), **call), "x")[:, gaps]
+    assert drawn.mean() == pytest.approx(data["x"][gaps].mean(), abs=0.05)
+
+
 def test_the_variance_of_a_share_is_that_of_its_known_rows():
     """With nothing to predict Z, imputing it must add no information."""
     data, rng = normals(4000, 1)
