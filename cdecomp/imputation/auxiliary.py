@@ -13,12 +13,21 @@ from .clusters import leaks, others_mean
 from .laws import split_heaps
 from .start import Start
 
+_FEW_CLASSES = 8
+
 
 def design_columns(start: Start) -> list[Array]:
     """What the design may tell of any variable."""
     found, exposure = [start.sampling_weights()], start.call.responses.exposure
     found += [] if exposure is None else [exposure[start.rows]]
-    return [np.log(each) for each in found if np.ptp(np.log(each)) > 1e-9]
+    columns = []
+    for logs in map(np.log, found):
+        # A few weights mark the classes that were sampled, which need not lie on a line.
+        if 2 < len(np.unique(classes := (logs - logs.min()).round(6))) <= _FEW_CLASSES:
+            columns += features(classes, True)
+        elif np.ptp(logs) > 1e-9:
+            columns.append(logs)
+    return columns
 
 
 def surroundings(start: Start, x: Array) -> list[Array]:

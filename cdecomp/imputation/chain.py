@@ -21,7 +21,7 @@ from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
 from .predictors import Predictors
-from .start import Start
+from .start import FEW_GAPS, Start
 from .tilt import fit_tilt
 
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
@@ -83,7 +83,8 @@ class _Chain:
                     (self._draw_shared if name in start.shared else self._draw)(name)
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
-        for name in rough:
+        # Who has an outcome may depend on the variable, and then the known rows are no guide.
+        for name in rough if start.share(~start.followed) <= FEW_GAPS else ():
             for link in self.links[name]:
                 self._correct(name, link)
         return {key: np.array(own) for key, own in traces.items()}
@@ -92,8 +93,9 @@ class _Chain:
         """Begin near the end, by a regression of the known values on all else."""
         start, terms = self.start, self.terms
         for own in self.links[name]:
-            known, rows = own.rows & own.known, np.flatnonzero(self._wanted(name) & own.rows)
-            if not rows.size:
+            followed = own.rows & start.followed
+            known, rows = followed & own.known, np.flatnonzero(followed & self._wanted(name))
+            if not rows.size or not known.any():
                 continue
             link = link_of(terms, own.y, start.is_factor(name), [name], known, known)
             self._fit(link)
@@ -140,9 +142,11 @@ class _Chain:
     def _correct(self, name: str, link: Link) -> None:
         """Draw a last time, from the law that is tilted to fit the known values."""
         terms, columns = self.terms, self.terms.without([name])
-        known = link.fitted(terms) & self.start.known[name]
-        known, rows = np.flatnonzero(known), np.flatnonzero(link.rows & self._wanted(name))
-        if not rows.size:
+        known, rows = (
+            np.flatnonzero(own & self.start.followed)
+            for own in (link.fitted(terms) & self.start.known[name], link.rows & self._wanted(name))
+        )
+        if not rows.size or not known.size:
             return
         values, logs = self._weighed(name, link, known)
         tilt = fit_tilt(

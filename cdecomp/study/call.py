@@ -68,7 +68,8 @@ class Call:
         self._imputable: list[Node] | None = None
         self._drop_rows(choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise")))
         kept = self.rows.kept
-        table.notices += stacked_imputations(table, kept)
+        if stacked := list(stacked_imputations(table, kept)):
+            table.notices, self._savable = table.notices + stacked, 0
 
         repeats = (len(self.disadvantaged) - 1) * len(self.rows_of(self.advantaged))
         check_columns(self.atoms, int(kept.sum()) + repeats, control.max_memory)

@@ -91,6 +91,26 @@ def test_the_known_rows_correct_a_model_whose_errors_are_very_skewed():
     assert drawn.mean() == pytest.approx(data["x"][gaps].mean(), abs=0.05)
 
 
+def test_who_has_an_outcome_tells_nothing_of_those_who_missed_everything():
+    data, rng = normals(10_000, 1)
+    absent, lost = rng.random((2, 10_000)) < [0.3 + 0 * data["x"], expit(data["x"] - 1.5)]
+    gappy = data.assign(x=data["x"].mask(absent), y=data["y"].mask(absent | lost))
+    result = decompose(gappy, non_allowable="x", control=Control(imputations=3), **CALL)
+    assert tables_of(result, "x")[:, absent].mean() == pytest.approx(0, abs=0.05)
+
+
+def test_weights_that_depend_on_the_outcome_and_on_z_show_z():
+    data, rng = normals(4000, 1)
+    data["y"] = 1 * (data["y"] > 0)
+    data["w"] = np.array([[20, 1], [2, 5]])[data["y"], data["z"]]
+    gaps = rng.random(4000) < 0.3
+    with quiet():
+        result = decompose(
+            data.assign(z=data["z"].mask(gaps)), weights="w", control=Control(imputations=2), **CALL
+        )
+    assert (tables_of(result, "z") == data["z"].to_numpy())[:, gaps].mean() > 0.97
+
+
 def test_the_variance_of_a_share_is_that_of_its_known_rows():
     """With nothing to predict Z, imputing it must add no information."""
     data, rng = normals(4000, 1)
