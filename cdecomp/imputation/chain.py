@@ -224,9 +224,11 @@ class _Chain:
     def _moments(self, name: str) -> Iterator[tuple[int, Array]]:
         """What the gaps add to a variable's mean, spread and ties to the outcome, in SEs."""
         start, scores = self.start, _standardized(self.start.columns[name].values)
+        z = _standardized(start.columns[start.interventions[0]].values)
+        partners = np.column_stack([np.ones(len(z)), self.outcome, z * self.outcome])
         for g in (0, 1):
             if (own := start.gaps[name] & (start.group == g)).any():
-                sums = np.array([scores[own], scores[own] ** 2 / 2]) @ np.c_[own, self.outcome][own]
+                sums = np.array([scores[own], scores[own] ** 2 / 2]) @ partners[own]
                 yield g, sums.ravel() / np.sqrt(np.sum(start.group == g))
 
 

@@ -176,9 +176,11 @@ def test_z_must_be_known_for_some_of_the_eligible_and_of_the_others(lost, messag
 
 
 def test_a_chain_that_is_cut_short_raises_an_alarm():
-    data, rng = normals(20_000, 2)
-    data = data.assign(y=data.eval("y + 3 * x**2"), x=data["x"].mask(rng.random(20_000) < 0.6))
-    call = CALL | {"non_allowable": "x + I(x^2)", "strategy": "z-model", "inference": "none"}
+    data, rng = normals(8000, 2)
+    data = data.assign(
+        y=data.eval("y + 6 * x * (2 * z - 1)"), x=data["x"].mask(rng.random(8000) < 0.6)
+    )
+    call = CALL | {"non_allowable": "x", "mu": "~ . + z:x", "strategy": "z-model"}
     with pytest.warns(EstimateWarning, match=r"had not settled.*sweeps=12\)"):
         result = decompose(data, control=Control(sweeps=3, imputations=12), **call)
     assert any("had not settled" in each for each in result.diagnostics().problems)
