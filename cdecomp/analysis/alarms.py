@@ -84,7 +84,7 @@ def unseen_alarms(study: Study, outcome: str) -> Iterator[Finding]:
         elif len(few) > 1 and len(np.unique(many)) > 2:
             errors = many - np.median(many)
             reach = max(np.abs(few - np.median(few)).max(), np.quantile(np.abs(errors), 7 / 8))
-            far = np.abs(errors) > reach
+            far = (np.abs(errors) > reach) & ((many < few.min()) | (many > few.max()))
             share = errors[far] @ errors[far] / max(errors @ errors, 1e-300)
             if share > 2 / 3 and far.sum() >= 3:
                 yield Finding(

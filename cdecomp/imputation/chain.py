@@ -21,11 +21,12 @@ from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
 from .predictors import Predictors
-from .start import FEW_GAPS, Start
+from .start import Start
 from .tilt import fit_tilt
 
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
 _FORGOTTEN, _MOST_SWEEPS, _LAST_DRAWS = 0.005, 60, 3
+_FEW_LOST = 0.12
 
 
 def impute(call: Call, seed: int, number: int) -> Completion:
@@ -84,7 +85,7 @@ class _Chain:
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
         # Who has an outcome may depend on the variable, and then the known rows are no guide.
-        for name in rough if start.share(~start.followed) <= FEW_GAPS else ():
+        for name in rough if start.share(~start.followed) <= _FEW_LOST else ():
             for link in self.links[name]:
                 self._correct(name, link)
         return {key: np.array(own) for key, own in traces.items()}

@@ -15,7 +15,7 @@ from ..study.call import Call
 from ..study.roles import Z
 from .clusters import copied, is_shared
 
-_TRIES, FEW_GAPS = 1000, 0.03
+_TRIES, _FEW_GAPS = 1000, 0.03
 
 
 class Start:
@@ -48,7 +48,7 @@ class Start:
             self.gaps[name] = gaps & np.isnan(values)
         self.known = {name: ~column.missing for name, column in self.columns.items()}
         self.gaps = {name: gaps for name, gaps in self.gaps.items() if gaps.any()}
-        self.gappy = [name for name, gaps in self.gaps.items() if self.share(gaps) > FEW_GAPS]
+        self.gappy = [name for name, gaps in self.gaps.items() if self.share(gaps) > _FEW_GAPS]
         for name in self.gaps:
             self._check(name)
         for name in self.gaps:

@@ -185,3 +185,11 @@ def test_so_does_skew_among_the_few_treated_alone(spread, alarm):
     with quiet():
         found = decompose(pd.DataFrame({"g": g, "z": 1 * (place < 200 - 176 * g), "y": y}), **BARE)
     assert any("very skewed among only 24" in each for each in found.problems) == alarm
+
+
+def test_a_floor_that_both_groups_reach_is_no_unseen_tail():
+    rng, g = np.random.default_rng(0), np.arange(2000) % 2
+    y = (rng.random(2000) > 0.08) * rng.integers(80 - 4 * g, 90 - 4 * g)
+    assert not decompose(
+        pd.DataFrame({"g": g, "z": rng.binomial(1, 0.6 - 0.3 * g), "y": y}), **BARE
+    ).problems
