@@ -89,14 +89,15 @@ def _check_order(calls: Sequence[Call], columns: dict[str, Array]) -> None:
                 counts = np.unique(own[rows], return_counts=True)[1]
                 chance -= np.log(4 * np.pi * np.sort(counts)[:-1]).sum() / 2
                 moved[number] += rows.sum()
-            elif np.isin(_unique(own, rows), _unique(values[0], rows)).sum() >= _MANY_MOVED:
+            elif _mostly_moved(_unique(own, rows), _unique(values[0], rows)):
                 raise _refusal(number + 1, "columns have the same values in other places")
     if chance < np.log(_BY_CHANCE):
         raise _refusal(int(moved.argmax()) + 1, "columns have the same values in other places")
-    index = pd.Index(calls[0].table.index)
-    for number, other in enumerate((pd.Index(call.table.index) for call in calls), 1):
-        if not other.equals(index) and (other.isin(index) & (other != index)).any():
-            raise _refusal(number, "its index has the same labels in other places")
+
+
+def _mostly_moved(own: Array, first: Array) -> bool:
+    """Rounded draws coincide too, but only some of them."""
+    return np.isin(own, first).sum() >= max(_MANY_MOVED, 0.7 * len(own))
 
 
 def _unique(values: Array, rows: Array) -> Array:
@@ -127,6 +128,16 @@ def _check_design(calls: Sequence[Call]) -> None:
 
 def _differences(calls: Sequence[Call], columns: dict[str, Array]) -> Iterator[Notice]:
     first = calls[0]
+    index = pd.Index(first.table.index)
+    for number, other in enumerate((pd.Index(call.table.index) for call in calls), 1):
+        if not other.equals(index) and (other.isin(index) & (other != index)).any():
+            yield (
+                f"data: the index of table {number} has the labels of table 1 in other places. "
+                "Rows are matched by position, so sort each table by the same ID and then call "
+                "reset_index(drop=True).",
+                InferenceWarning,
+            )
+            break
     found = {f"`{k}`": columns[k] for k in (first.roles.group, first.design.weights) if k}
     found["whether a row is analysed"] = np.array([1.0 * call.rows.kept for call in calls])
     for what, values in found.items():

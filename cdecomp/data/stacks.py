@@ -20,8 +20,8 @@ def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
         if _NUMBERING.fullmatch(name):
             count, numbers = table.series(name)[rows].nunique(), table.series(name).value_counts()
             # A column with a plain name may be a flag, so its values must be equally frequent too.
-            plain = name.isalpha() and numbers.nunique() > 1
-            if count > 1 and not plain and (completed := _completed(table, name, count)):
+            flag = name.isalpha() and numbers.nunique() > 1
+            if count > 1 and not flag and (completed := _completed(table, name, count)):
                 message = (
                     f"`{name}` has {count} values, so the data look like stacked imputations, and "
                     "the intervals are too narrow. Pass a list of the completed tables: "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Start:
         self.covariates = set(self.columns)
         others = {k for guard in self.guards for k in guard.variables} - self.covariates
         self.columns |= {name: call.table[name].take(rows) for name in others}
+        # An outcome that known values leave undefined is meant to be missing there.
+        self.guards = [g for g in self.guards if not breaks(g, Evaluator(), self.columns).any()]
         self.gaps = {name: gaps[rows] for name, gaps in call.incomplete.items()}
         self.shared = {name for name in self.gaps if self._is_shared(name)}
         for name in self.shared:
@@ -150,7 +153,7 @@ class Start:
         weights = self.call.weights[self.rows] / self.call.table.people[self.rows]
         return np.maximum(weights, weights[weights > NO_WEIGHT * weights.mean()].min())
 
-    @property
+    @cached_property
     def followed(self) -> Array:
         """Who has every column that an outcome reads, covariates aside."""
         names = set(self.call.roles.outcome_variables) - self.covariates

@@ -130,10 +130,10 @@ def _are_totals(y: Array, time: Array, sizes: Array, covariates: Sequence[Array]
         return True
     # Many different values, which rise with the rows' people and never pass them.
     if (
-        len(people) > max(len(y) / 4, 10)
+        len(people) > max(len(y) / 3, 10)
         and (y <= sizes).all()
         and y.max() > 1
-        and np.cov(y, sizes)[0, 1] > 0
+        and np.cov(y, sizes)[0, 1] > 0.2 * y.std() * sizes.std()
     ):
         return True
     # Most people are in rows with others, and yet hardly two such rows have one value.

@@ -43,17 +43,28 @@ def last(change):
         (last(lambda t: t.assign(family=t["family"].shift(3, fill_value=0))), {"cluster": "family"},
          "table 3 .*`family` differs"),
         (last(lambda t: t.assign(k=2)), {"counts": "k"}, "table 3 .*other counts"),
-        (last(lambda t: t.set_axis([1, 0, *t.index[2:]])), {}, "table 3 .*its index"),
         (sorted_by_imputed_outcome, {"outcome_allowable": None}, "other places"),
         (last(lambda t: completions()[0]), {}, "table 3 lacks `az`.*incomplete original"),
         (lambda tables: [completions()[0], *tables], {}, "table 1 lacks `az`"),
         (last(lambda t: t.assign(y=t["gappy"])), {}, "table 3 lacks `y`"),
     ],
-    ids=range(12),
+    ids=range(11),
 )  # fmt: skip
 def test_what_completes_no_one_table_is_refused(change, arguments, message):
     with pytest.raises(DataError, match=message):
         run(change([table.assign(k=1) for table in completions()[1]]), **arguments)
+
+
+def test_an_index_in_another_order_draws_a_warning():
+    with pytest.warns(InferenceWarning, match="index of table 3 .*reset_index"):
+        run(last(lambda t: t.set_axis([1, 0, *t.index[2:]]))(completions()[1]))
+
+
+def test_rounded_draws_that_coincide_are_no_shuffle():
+    data, rng = sample(2000), np.random.default_rng(0)
+    first, *draws = rng.normal(3300, 550, (4, 2000)).round()
+    tables = [data.assign(az=np.where(data.index < 600, each, first)) for each in draws]
+    assert run(tables, strategy="linear").n == 2000
 
 
 def test_a_group_that_was_imputed_is_pooled_with_a_warning():

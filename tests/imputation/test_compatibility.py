@@ -175,6 +175,16 @@ def test_z_must_be_known_for_some_of_the_eligible_and_of_the_others(lost, messag
         decompose(data, intervention_allowable="x", eligible="x > 0", **CALL)
 
 
+def test_an_outcome_that_is_missing_on_purpose_rules_out_no_value():
+    data, _ = normals(2000, 1)
+    call = CALL | {"outcome": "ifelse(x > -1, y, NA)", "control": Control(imputations=2)}
+    with quiet():
+        result = decompose(
+            data.assign(x=data["x"].mask(data.index < 600)), non_allowable="x", **call
+        )
+    assert (tables_of(result, "x")[:, :600] < -1).mean() == pytest.approx(0.16, abs=0.04)
+
+
 def test_a_chain_that_is_cut_short_raises_an_alarm():
     data, rng = normals(8000, 2)
     data = data.assign(
