@@ -20,12 +20,13 @@ def observed_and_imputed(
 ) -> Any:
     """A number shows its median, its middle half and its middle 95%. A factor shows its shares."""
     panels = list(table.groupby("variable", sort=False))
-    labels = [[wrapped(_label(row), 42) for row in own.itertuples()] for _, own in panels]
-    axes = make_panels(len(panels), 2, (5.2, 0.9 + max(map(height_of, labels))), ax)
+    labels = [[wrapped(_label(row, own), 42) for row in own.itertuples()] for _, own in panels]
+    axes = make_panels(len(panels), 2, (5.2, 1.3 + max(map(height_of, labels))), ax)
     for panel, (name, own), ticks in zip(axes, panels, labels, strict=True):
-        number = not own["level"].iloc[0]
+        number = not (level := own["level"].iloc[0])
+        share = "Share" if own["level"].nunique() > 1 else f"Share with {name} = {level}"
         for j, (kind, (colour, marker, shift)) in enumerate(_MARKS.items()):
-            places, middles = np.arange(len(own)) + shift * number, own[f"{kind}_mean"].to_numpy()
+            places, middles = np.arange(len(own)) + shift, own[f"{kind}_mean"].to_numpy()
             if number:
                 keys = zip(own["group"], own["variable"], own["sample"], strict=True)
                 points = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -45,12 +46,16 @@ def observed_and_imputed(
         panel.set_yticks(range(len(own)), ticks)
         panel.set_ylim(len(own) - 0.5, -0.5)
         panel.set_title(wrapped(str(name), 38), fontsize=10)
-        panel.set_xlabel("Median, middle half and middle 95%" if number else "Share", fontsize=9)
+        panel.set_xlabel(
+            "Median, middle half and middle 95%" if number else wrapped(share, 50), fontsize=9
+        )
         panel.grid(axis="y", color="0.9")
         panel.set_axisbelow(True)
     add_legend(axes, ax)
     return returned(axes)
 
 
-def _label(row: Any) -> str:
-    return f"{row.sample} ({row.imputed:,} imputed){row.level and ': '}{row.level}"
+def _label(row: Any, own: pd.DataFrame) -> str:
+    return f"{row.sample} ({row.imputed:,} imputed)" + f": {row.level}" * (
+        own["level"].nunique() > 1
+    )
