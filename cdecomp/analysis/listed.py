@@ -96,8 +96,8 @@ def _check_order(calls: Sequence[Call], columns: dict[str, Array]) -> None:
 
 
 def _mostly_moved(own: Array, first: Array) -> bool:
-    """Rounded draws coincide too, but only some of them."""
-    return np.isin(own, first).sum() >= max(_MANY_MOVED, 0.7 * len(own))
+    """Rounded draws coincide too, but no more than about a third of them."""
+    return np.isin(own, first).sum() >= max(_MANY_MOVED, len(own) / 2)
 
 
 def _unique(values: Array, rows: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -34,14 +35,14 @@ class Start:
         self.cluster = np.unique(call.psu[rows], return_inverse=True)[1]
         self.columns = {k: call.table[k].take(rows) for k in roles.variables(*roles.terms)}
         self.guards = [
-            each.guard
+            _without_na(each.guard)
             for each in call.outcomes.values()
             if set(each.guard.variables) & set(call.incomplete)
         ]
         self.covariates = set(self.columns)
         others = {k for guard in self.guards for k in guard.variables} - self.covariates
         self.columns |= {name: call.table[name].take(rows) for name in others}
-        # An outcome that known values leave undefined is meant to be missing there.
+        # One that known values still break, as by exclude=, is meant to be missing there.
         self.guards = [g for g in self.guards if not breaks(g, Evaluator(), self.columns).any()]
         self.gaps = {name: gaps[rows] for name, gaps in call.incomplete.items()}
         self.shared = {name for name in self.gaps if self._is_shared(name)}
@@ -162,6 +163,13 @@ class Start:
     @property
     def interventions(self) -> tuple[str, ...]:
         return self.call.roles.variables(Z)
+
+
+def _without_na(node: Node) -> Node:
+    """An NA that an outcome names is no fault."""
+    if (node.kind, node.value) == ("constant", "NA"):
+        return replace(node, kind="number", value="1")
+    return replace(node, args=tuple(map(_without_na, node.args)))
 
 
 def breaks(guard: Node, evaluator: Evaluator, columns: Mapping[str, Vector]) -> Array:

@@ -147,6 +147,15 @@ def test_so_do_large_cells_that_a_column_with_no_role_splits():
         decompose(cells(data, "year"), outcome="y", counts="n", **ROLES)
 
 
+def test_a_table_of_scores_that_lacks_one_combination_draws_none():
+    rng = np.random.default_rng(0)
+    g, z = rng.integers(2, size=(2, 20_000))
+    data = pd.DataFrame({"g": g, "z": z, "y": rng.integers(10, 23, 20_000), "n": 1})
+    table = data.groupby(["g", "z", "y"], as_index=False).sum().iloc[1:]
+    found = decompose(table, outcome="y", group="g", intervention="z", counts="n")
+    assert found.n == table["n"].sum()
+
+
 def test_cells_of_about_two_people_are_told_from_a_table_of_frequencies():
     data = people().assign(site=lambda d: d.index % 180)
     with pytest.warns(CdecompWarning, match="looks like each cell's total"):

@@ -56,6 +56,5 @@ def observed_and_imputed(
 
 
 def _label(row: Any, own: pd.DataFrame) -> str:
-    return f"{row.sample} ({row.imputed:,} imputed)" + f": {row.level}" * (
-        own["level"].nunique() > 1
-    )
+    who = f"{row.sample} ({row.imputed:,} imputed)"
+    return f"{who}: {row.level}" if own["level"].nunique() > 1 else who
