@@ -141,13 +141,14 @@ def scaled(u: Array, y: Array, weights: Array, prior: Prior, knots: Array) -> Sc
     rises = _rises((ramps * weights) @ ramps.T - cross.T @ slopes, counts + 0.1)
 
     errors = rises @ ramps - (slopes @ rises) @ u
-    spare = max(1 - np.trace(hat) / weights.sum(), 0.2)
+    # The fit takes up its share of the errors once, and under the bootstrap's weights once more.
+    spare = max(1 - 2 * np.trace(hat) / weights.sum(), 0.2)
     log_variance = _log_variance(u, errors**2 / spare, weights, gram)
     coef = np.array([slopes @ rises + shift[:, 0], log_variance])
     heights, linear = np.append(0, np.cumsum(rises)) - rises @ middles, coef @ u
     fit = Scaled(knots, heights, coef, (linear[1].min(), linear[1].max()))
 
-    errors = fit.standardized(linear, y)
+    errors = fit.standardized(linear, y) / np.sqrt(spare)
     # Rounded values must not leave ripples in the density.
     rounding = rises.sum() / len(np.unique(y)) / np.exp(log_variance[0] / 2)
     fit = fit._replace(errors=errors, density=_density(errors, weights, rounding))
