@@ -35,14 +35,14 @@ class Start:
         self.cluster = np.unique(call.psu[rows], return_inverse=True)[1]
         self.columns = {k: call.table[k].take(rows) for k in roles.variables(*roles.terms)}
         self.guards = [
-            _without_na(each.guard)
+            each.guard
             for each in call.outcomes.values()
             if set(each.guard.variables) & set(call.incomplete)
         ]
         self.covariates = set(self.columns)
         others = {k for guard in self.guards for k in guard.variables} - self.covariates
         self.columns |= {name: call.table[name].take(rows) for name in others}
-        # One that known values still break, as by exclude=, is meant to be missing there.
+        # If known values break one, as factor(exclude=) lets them, then imputed ones may too.
         self.guards = [g for g in self.guards if not breaks(g, Evaluator(), self.columns).any()]
         self.gaps = {name: gaps[rows] for name, gaps in call.incomplete.items()}
         self.shared = {name for name in self.gaps if self._is_shared(name)}
@@ -165,14 +165,18 @@ class Start:
         return self.call.roles.variables(Z)
 
 
-def _without_na(node: Node) -> Node:
-    """An NA that an outcome names is no fault."""
-    if (node.kind, node.value) == ("constant", "NA"):
-        return replace(node, kind="number", value="1")
-    return replace(node, args=tuple(map(_without_na, node.args)))
-
-
 def breaks(guard: Node, evaluator: Evaluator, columns: Mapping[str, Vector]) -> Array:
-    """Where it is undefined, though none of its columns is missing."""
-    absent = np.any([columns[name].missing for name in guard.variables], axis=0)
-    return ~np.isfinite(evaluator(guard, columns).values) & ~absent
+    """Where it is undefined, though none of its columns is missing and it chose no NA."""
+    found = ~np.isfinite(evaluator(guard, columns).values)
+    for part in guard.walk():
+        if part.kind == "name":
+            found &= ~columns[part.value].missing
+        elif part.variables and any(map(_is_na, part.args)):
+            ones = (replace(a, kind="number", value="1") if _is_na(a) else a for a in part.args)
+            without = evaluator(replace(part, args=tuple(ones)), columns)
+            found &= without.missing | ~evaluator(part, columns).missing
+    return found
+
+
+def _is_na(node: Node) -> bool:
+    return (node.kind, node.value) == ("constant", "NA")

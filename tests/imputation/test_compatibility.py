@@ -185,10 +185,13 @@ def test_an_outcome_that_is_missing_on_purpose_rules_out_no_value():
     assert (tables_of(result, "x")[:, :600] < -1).mean() == pytest.approx(0.16, abs=0.04)
 
 
-def test_but_what_it_leaves_undefined_is_still_ruled_out():
+@pytest.mark.parametrize(
+    "outcome", ["ifelse(asked, log(y - x), NA)", "log(ifelse(asked, y, NA) - x)"]
+)
+def test_but_what_it_leaves_undefined_is_still_ruled_out(outcome):
     data, rng = normals(1000, 1)
     data = data.assign(y=data["x"] + rng.lognormal(size=1000), x=data["x"].mask(data.index < 300))
-    call = CALL | {"outcome": "ifelse(asked, log(y - x), NA)", "control": Control(imputations=2)}
+    call = CALL | {"outcome": outcome, "control": Control(imputations=2)}
     with quiet():
         result = decompose(data.assign(asked=data.index % 5 > 0), non_allowable="x", **call)
     assert (tables_of(result, "x") < data["y"].to_numpy())[:, data.index % 5 > 0].all()
