@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..errors import InferenceWarning, Notice
+from ..errors import InferenceWarning, MissingDataWarning, Notice
 from ..formula.values import Array
 from .source import SourceTable
 
@@ -47,3 +47,18 @@ def _completed(table: SourceTable, name: str, count: int) -> str:
     if "_mi_id" in table:
         whole = "data[(data['_mi_m'] == 0) & ~data['_mi_id'].isin(table['_mi_id'])]"
     return f"pd.concat([{whole}, table])"
+
+
+def lacks_complete_rows(table: SourceTable) -> Iterator[Notice]:
+    """One imputation of Stata's mlong, taken alone, skips the IDs of those who had no gaps."""
+    if "_mi_m" not in table or (table.series("_mi_m").astype(str).str[0] == "0").any():
+        return
+    ids = pd.Index(table.series("_mi_id") if "_mi_id" in table else table.index)
+    if ids.dtype.kind in "iuf" and (span := ids.max() - ids.min() + 1) > len(ids):
+        message = (
+            f"The table has {len(ids):,} rows, but its IDs span {span:,.0f}, and none has "
+            "`_mi_m` = 0. In Stata's mlong style those are only the people with missing values. "
+            "Pass the stacked file once, for the line that splits it. If the table is whole, "
+            "drop `_mi_m`."
+        )
+        yield message, MissingDataWarning

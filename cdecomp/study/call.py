@@ -16,7 +16,7 @@ from ..data.groups import Level, read_groups
 from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
 from ..data.rows import Account, RowFilter
 from ..data.source import SourceTable
-from ..data.stacks import stacked_imputations
+from ..data.stacks import lacks_complete_rows, stacked_imputations
 from ..errors import DataError, MissingDataWarning, counted
 from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
@@ -70,6 +70,7 @@ class Call:
         kept = self.rows.kept
         if stacked := list(stacked_imputations(table, kept)):
             table.notices, self._savable = table.notices + stacked, 0
+        table.notices += lacks_complete_rows(table)
 
         repeats = (len(self.disadvantaged) - 1) * len(self.rows_of(self.advantaged))
         check_columns(self.atoms, int(kept.sum()) + repeats, control.max_memory)

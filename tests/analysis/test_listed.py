@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import DataError, InferenceWarning
+from cdecomp import DataError, InferenceWarning, MissingDataWarning
 from tests.helpers import assert_same, run, sample
 
 
@@ -93,3 +93,10 @@ def test_the_advice_for_a_stack_gives_the_completed_tables(style):
     (text,) = (str(w.message) for w in caught if "stacked imputations" in str(w.message))
     found = eval(re.search(r"\[(table|pd).*", text).group(), {"data": data, "pd": pd})
     assert_same(run(found), run(tables))
+
+
+def test_the_imputed_rows_of_mlong_are_not_taken_for_whole_tables():
+    original, tables = completions()
+    parts = [table[original["az"].isna()].assign(_mi_m=j) for j, table in enumerate(tables, 1)]
+    with pytest.warns(MissingDataWarning, match="only the people with missing values"):
+        run(parts)
