@@ -11,7 +11,7 @@ from ..errors import InferenceWarning, MissingDataWarning, Notice
 from ..formula.values import Array
 from .source import SourceTable
 
-_NUMBERING = re.compile(r"x?\.imp|_mi_m|_mj|_?imputation_?|implicate", re.I)
+_NUMBERING = re.compile(r"x?\.imp|imp|_mi_m|_mj|_?imputation_?|implicate", re.I)
 
 
 def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
@@ -54,7 +54,7 @@ def lacks_complete_rows(table: SourceTable) -> Iterator[Notice]:
     if "_mi_m" not in table or (table.series("_mi_m").astype(str).str[0] == "0").any():
         return
     ids = pd.Index(table.series("_mi_id") if "_mi_id" in table else table.index)
-    if ids.dtype.kind in "iuf" and (span := ids.max() - ids.min() + 1) > len(ids):
+    if ids.dtype.kind in "iuf" and (span := ids.max() - ids.min() + 1) > 1.1 * len(ids):
         message = (
             f"The table has {len(ids):,} rows, but its IDs span {span:,.0f}, and none has "
             "`_mi_m` = 0. In Stata's mlong style those are only the people with missing values. "
