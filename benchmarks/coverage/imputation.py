@@ -41,6 +41,9 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "two outcomes, with gaps": {"outcome": ["second", "first"]},
     "eligibility": {"non_allowable": None, "intervention_allowable": "x", "eligible": "x > -0.5"},
     "plain": {},
+    "covariate lost by whole clinics": {"cluster": "unit"},
+    "Z lost by stratum": {"strata": "region"},
+    "a covariate bends in it": {"non_allowable": "x + I(x^2) + bent"},
 }
 CASES = [{"design": name} for name in DESIGNS]
 KEYS, RUNS = ["design", "quantity"], 300
@@ -53,7 +56,7 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFr
     g, rural = rng.integers(2, size=(2, rows))
     a, site = rng.normal(size=rows), rng.integers(25, size=rows)
     shared = rng.normal(size=(4, rows))[:, unit]
-    alike = {"households": 0.5, "clinics' covariate": 1}.get(design, 0)
+    alike = {"households": 0.5, "clinics' covariate": 1}.get(design, ("whole" in design) / 2)
     own = 0.3 * a - 0.3 * g + rng.normal(size=rows)
     x = np.sqrt(alike) * shared[0] + np.sqrt(1 - alike) * own
     u = 1.5 * np.sqrt(0.2 + x**2) - 1.5 if design.startswith("U") else x
@@ -69,11 +72,14 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFr
     noise = rng.exponential(size=rows) - 1 if design == "skewed errors" else rng.normal(size=rows)
     y = mean + (3 if design.startswith("change") else 10) * noise
     y += 4 * shared[3] * (DESIGNS[design].get("cluster") == "unit")
+    region, bent = site % 5, rng.normal(0.7 * x**2, 0.6) if "bends" in design else 0 * x
+    y += 5 * (region - 2) * ("stratum" in design) + 4 * bent
     ends = rng.exponential(np.exp([1.6 - mean / 10, 2.5 - x / 3, 2 + x / 3]))
     years, second = rng.uniform(0.5, 3, rows), y / 2 + 2 * x - 2 * z + rng.normal(0, 5, rows)
     columns = {
         "g": g, "a": a, "x": x, "z": z, "y": y, "site": site, "unit": unit, "dose": dose,
         "w": np.where(rural, 1, 6), "cost": np.exp(y / 10), "years": years,
+        "region": region, "bent": bent,
         "spent": np.exp(y / 14) * rng.binomial(1, expit(mean / 10)),
         "grade": np.array(list("bdac"))[np.digitize(x, [-1, 0, 0.8])],
         "arm": np.array(["none", "low", "high"])[arm], "ill": rng.binomial(1, expit(mean / 6)),
@@ -92,7 +98,9 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFr
     gaps = {}
     for names, level, whole in (("x grade", -1, "covariate"), ("z arm dose", -1.5, "Z")):
         lost = rng.random(rows) < expit(level + 3 * rank)
-        if design == f"clinics' {whole}":
+        if design == f"{whole} lost by stratum":
+            lost = rng.random(rows) < expit(0.7 * region - 2.5)
+        if design in (f"clinics' {whole}", f"{whole} lost by whole clinics"):
             lost = rng.random(rows)[unit] < expit(-1 + 6 * rank.groupby(unit).transform("mean"))
         gaps |= {name: full[name].mask(lost) for name in names.split()}
     return full, full.assign(**gaps)

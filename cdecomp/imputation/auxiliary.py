@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,7 @@ from .laws import split_heaps
 from .start import Start
 
 _FEW_CLASSES = 8
+_MOSTLY_INFORMED = 0.1
 
 
 def design_columns(start: Start) -> list[Array]:
@@ -27,33 +28,46 @@ def design_columns(start: Start) -> list[Array]:
             columns += features(classes, True)
         elif np.ptp(logs) > 1e-9:
             columns.append(logs)
+    design = start.call.design
+    if design.strata and len(np.unique(strata := start.stratum)) <= _FEW_CLASSES:
+        columns += features(strata, True)
     return columns
 
 
-def surroundings(start: Start, x: Array) -> list[Array]:
-    """Each gappy variable's mean among the others of a row's cluster, and of its stratum.
-
-    `x` holds the columns of the covariates.
+def surroundings(start: Start, x: Array, outcomes: Sequence[Array]) -> list[Array]:
+    """The means of gappy variables and of `outcomes` among the others of a row's cluster, and of
+    its stratum. `x` holds the columns of the covariates.
     """
-    design, psu = start.call.design, start.call.psu[start.rows]
-    places = [start.cluster] if design.cluster else []
-    places += [design.stratum[psu]] if design.strata else []
-    own = [v for k in start.gappy if k not in start.shared for v in _centred(start, k)]
-    if not places or not own:
+    design = start.call.design
+    places = [start.cluster] * bool(design.cluster) + [start.stratum] * bool(design.strata)
+    pairs = [
+        (_centred(each, start.group), place)
+        for place in places
+        for each in (*_known_features(start, place), *outcomes)
+    ]
+    if not pairs:
         return []
-    means = np.array([others_mean(each, place) for place in places for each in own])
-    values = np.array(own * len(places))
+    means = np.array([others_mean(*pair) for pair in pairs])
+    values = np.array([own for own, _ in pairs])
     for rows in (start.group == 0, start.group == 1):
         means[np.ix_(leaks(x[:, rows], means[:, rows], values[:, rows]), rows)] = 0
     return list(means[means.any(axis=1)])
 
 
-def _centred(start: Start, name: str) -> Iterator[Array]:
-    values = np.where(start.known[name], start.columns[name].values, np.nan)
-    for each in features(values, start.is_factor(name)):
+def _known_features(start: Start, place: Array) -> Iterator[Array]:
+    """Known rows cannot teach the law of a variable in places that have none of its values."""
+    for name in (name for name in start.gappy if name not in start.shared):
         known = start.known[name]
-        sums, counts = (np.bincount(start.group, v * known) for v in (each, 1))
-        yield np.where(known, each - (sums / np.maximum(counts, 1))[start.group], np.nan)
+        alone = np.bincount(place, known)[place] == known
+        if alone[start.gaps[name]].mean() <= alone[known].mean() + _MOSTLY_INFORMED:
+            values = np.where(known, start.columns[name].values, np.nan)
+            for each in features(values, start.is_factor(name)):
+                yield np.where(known, each, np.nan)
+
+
+def _centred(values: Array, group: Array) -> Array:
+    sums, counts = (np.bincount(group, each) for each in (np.nan_to_num(values), ~np.isnan(values)))
+    return values - (sums / np.maximum(counts, 1))[group]
 
 
 def observations(start: Start) -> list[tuple[Array, bool]]:

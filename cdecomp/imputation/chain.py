@@ -1,7 +1,8 @@
 """Impute so as to agree with the analysis (Bartlett, Seaman, White and Carpenter, 2015).
 
 Candidates for a gap come from the variable's own law. One is kept in proportion to the likelihood
-of what follows it: Z, and then the outcomes. Each group has its own laws.
+of what follows it: any covariate that bends in it, Z, and then the outcomes.
+Each group has its own laws.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from .auxiliary import bends, design_columns, features, numbered, observations, 
 from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
+from .order import followers
 from .predictors import Predictors
 from .start import Start
 from .tilt import fit_tilt
@@ -27,6 +29,8 @@ from .tilt import fit_tilt
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
 _FORGOTTEN, _MOST_SWEEPS, _LAST_DRAWS = 0.005, 60, 3
 _FEW_LOST = 0.12
+# A covariate that bends in another leaves it two narrow modes, which take more of both to find.
+_CANDIDATES, _IF_BENT = 12, 3
 
 
 def impute(call: Call, seed: int, number: int) -> Completion:
@@ -51,14 +55,18 @@ class _Chain:
         outcomes = [name for name in fixed if name not in design]
         self.terms = terms = Predictors(start, frame, list(design), outcomes)
         z = start.interventions
-        terms.extend(surroundings(start, terms.x[terms.without([*z, *outcomes])]))
-        self.before = {k: [k, *z, *outcomes] for k in start.gaps}
-        self.before |= {k: [*z[j:], *outcomes] for j, k in enumerate(z)}
-        own = [k for k in self.before if k in z or k not in start.shared]
+        around = [np.where(np.isnan(y), y, f) for y, kind in seen[:1] for f in features(y, kind)]
+        terms.extend(surroundings(start, terms.x[terms.without([*z, *outcomes])], around))
+        self.ordered = ordered = [*followers(start, terms), *z]
+        self.effort = _IF_BENT if len(ordered) > len(z) else 1
+        self.before = {k: [k, *ordered, *outcomes] for k in start.gaps}
+        self.before |= {k: [*ordered[j:], *outcomes] for j, k in enumerate(ordered)}
         self.links = {
-            name: list(variable_links(start, terms, name, self.before[name])) for name in own
+            name: list(variable_links(start, terms, name, before, name in ordered))
+            for name, before in self.before.items()
+            if name in ordered or name not in start.shared
         }
-        self.later = [self.links[name] for name in z]
+        self.later = [self.links[name] for name in ordered]
         self.later += [
             list(outcome_links(start, terms, seen[: j + 1], [*earlier, curves]))
             for j in range(len(seen))
@@ -100,7 +108,7 @@ class _Chain:
                 continue
             link = link_of(terms, own.y, start.is_factor(name), [name], known, known)
             self._fit(link)
-            values, logs = link.law.candidates(terms.of(link.columns, rows), None, self.rng)
+            values, logs = self._candidates(link.law, terms.of(link.columns, rows), None)
             (eligible,) = terms.times(terms.eligibility[None], name, rows, values)
             logs += _UNDEFINED * (np.isnan(eligible) | ((eligible == 0) & start.treated[rows]))
             terms.fill(name, rows, self._kept(values, logs, link.y[rows]))
@@ -111,7 +119,7 @@ class _Chain:
     def _sweeps(self, gaps: Array) -> int:
         """A chain forgets its start about as fast as the powers of its share of incomplete rows."""
         needed = math.ceil(math.log(_FORGOTTEN) / math.log(min(self.start.share(gaps), 0.99)))
-        return min(needed, _MOST_SWEEPS)
+        return min(needed * self.effort, _MOST_SWEEPS)
 
     def _fit(self, link: Link) -> None:
         rows = link.fitted(self.terms)
@@ -129,15 +137,16 @@ class _Chain:
             rows = np.flatnonzero(self._wanted(name) & link.rows)
             if not rows.size:
                 continue
-            if name not in self.start.interventions:
+            if name not in self.ordered:
                 self._fit(link)
             self.terms.fill(name, rows, self._kept(*self._weighed(name, link, rows), link.y[rows]))
 
+    def _candidates(self, law: Law, x: Array, now: Array | None) -> tuple[Array, Array]:
+        return law.candidates(x, now, _CANDIDATES * self.effort, self.rng)
+
     def _weighed(self, name: str, link: Link, rows: Array) -> tuple[Array, Array]:
         """Some rows' candidates, and their log chances given all else."""
-        values, logs = link.law.candidates(
-            self.terms.of(link.columns, rows), link.y[rows], self.rng
-        )
+        values, logs = self._candidates(link.law, self.terms.of(link.columns, rows), link.y[rows])
         return values, logs + self._evidence(name, rows, values).sum(axis=0)
 
     def _correct(self, name: str, link: Link) -> None:
@@ -182,7 +191,7 @@ class _Chain:
             self.shared[name] = Law(x, added, y[first[~own]], start.is_factor(name))
         law, sizes = self.shared[name], np.bincount(cluster, self.weights[rows])
         law.fit(x, y[first], sizes / sizes.mean(), self.rng)
-        values, logs = law.candidates(x[:, own], y[first[own]], self.rng)
+        values, logs = self._candidates(law, x[:, own], y[first[own]])
         rows, place = rows[gaps[rows]], (np.cumsum(own) - 1)[cluster[gaps[rows]]]
         for links, evidence in zip(
             self.later, self._evidence(name, rows, values[:, place]), strict=True

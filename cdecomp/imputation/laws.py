@@ -8,7 +8,6 @@ from scipy import special
 from ..formula.values import Array
 from .regression import Prior, Ridge, Scaled, knots_of, logistic, scaled
 
-CANDIDATES = 12
 # An end of a number's range is a heap if it has this share of what is left, and this many rows.
 _HEAP_SHARE, _HEAP_ROWS, _MOST_HEAPS = 0.1, 5, 6
 
@@ -101,17 +100,17 @@ class Law:
         return np.reshape(found, (-1, *values.shape))
 
     def candidates(
-        self, x: Array, now: Array | None, rng: np.random.Generator
+        self, x: Array, now: Array | None, count: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Known values for each row, a candidate to a line, and their log chances.
 
-        The value that a row has `now` stays among them, which makes the step exact for any number.
+        The value that a row has `now` stays among them, which makes the step exact for any count.
         """
         linear, heaps, zeros = self.coef @ x, len(self.heaps), np.zeros(x.shape[1])
         passed = np.cumsum(np.vstack([zeros, special.log_expit(-linear[:heaps])]), axis=0)
         others = np.full((1, len(zeros)), self.rest[0])
         if self._scaled:
-            picks = np.searchsorted(self._shares[:-1], rng.random((CANDIDATES, len(zeros))))
+            picks = np.searchsorted(self._shares[:-1], rng.random((count, len(zeros))))
             scores = linear[-2] + self._scaled.spread(linear) * self._scaled.errors[picks]
             known = self._scaled.scores(self.rest)
             others = self.rest[np.searchsorted((known[1:] + known[:-1]) / 2, scores)]

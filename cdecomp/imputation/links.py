@@ -53,9 +53,12 @@ def link_of(
 
 
 def variable_links(
-    start: Start, terms: Predictors, name: str, without: Collection[str]
+    start: Start, terms: Predictors, name: str, without: Collection[str], follows: bool
 ) -> Iterator[Link]:
-    """A covariate's or Z's laws, given the variables that it is not `without`."""
+    """A covariate's or Z's laws, given the variables that it is not `without`.
+
+    One that `follows` others is evidence for them, so it needs a law even where it has no gaps.
+    """
     y = start.columns[name].values
     ruled, known = start.call.ruled_values.get(name), start.known[name]
     if ruled is not None:
@@ -63,7 +66,7 @@ def variable_links(
         guessed = np.any([start.gaps.get(k, known & False) for k in start.call.rule.variables], 0)
         known = known & start.eligible & (start.treated | ~guessed)
     for rows in ((start.group == g) & ~np.isnan(y) for g in (0, 1)):
-        wanted = name in start.interventions or (rows & start.gaps[name]).any()
+        wanted = follows or (rows & start.gaps[name]).any()
         if wanted and (rows & known).any():
             link = link_of(terms, y, start.is_factor(name), without, rows, known)
             yield replace(link, ruled=ruled)

@@ -69,6 +69,10 @@ class Predictors:
         """Mark the columns that read none of these variables."""
         return np.array([each.isdisjoint(names) for each in self._variables])
 
+    def only(self, name: str) -> Array:
+        """Mark the columns that read this variable alone."""
+        return np.array([each == {name} for each in self._variables])
+
     def of(self, columns: Array, rows: Array) -> Array:
         return self.x.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1)[columns]
 

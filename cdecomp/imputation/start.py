@@ -33,6 +33,7 @@ class Start:
         self.rows = rows
         self.group = 1 * (call.table[roles.group].values[rows] != call.advantaged.code)
         self.cluster = np.unique(call.psu[rows], return_inverse=True)[1]
+        self.stratum = call.design.stratum[call.psu[rows]]
         self.columns = {k: call.table[k].take(rows) for k in roles.variables(*roles.terms)}
         self.guards = [
             each.guard

@@ -222,3 +222,49 @@ def test_the_table_and_plot_set_imputed_beside_observed_values():
         assert row[name] == pytest.approx(means.mean())
     assert [panel.get_title() for panel in checks.plot("imputations")] == ["z", "x"]
     assert "imputed_mean" in str(checks)
+
+
+def test_clusters_that_lack_a_variable_get_its_whole_spread():
+    data, rng = normals(8000, 1)
+    site = np.arange(8000) // 20
+    shift = rng.normal(size=400)[site]
+    data = data.assign(x=data["x"] + shift, y=data["y"] + 2 * shift, site=site)
+    gaps, control = site % 5 < 2, Control(imputations=2)
+    result = decompose(
+        data.assign(x=data["x"].mask(gaps)),
+        non_allowable="x",
+        cluster="site",
+        control=control,
+        **CALL,
+    )
+    assert tables_of(result, "x")[:, gaps].std() == pytest.approx(data["x"][gaps].std(), rel=0.05)
+
+
+@pytest.mark.parametrize("count", [5, 40])
+def test_strata_that_move_the_outcome_and_the_gaps_leave_no_bias(count):
+    data, rng = normals(20_000, 1)
+    stratum = rng.integers(count, size=20_000)
+    data = data.assign(y=data["y"] + 6 * stratum / count, stratum=stratum)
+    gaps, control = rng.random(20_000) < 0.1 + 0.7 * stratum / count, Control(imputations=2)
+    result = decompose(
+        data.assign(z=data["z"].mask(gaps)),
+        non_allowable="x",
+        strata="stratum",
+        control=control,
+        **CALL,
+    )
+    assert tables_of(result, "z")[:, gaps].mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_covariate_that_is_u_shaped_in_the_gappy_one_stays_so():
+    data, rng = normals(3000, 3)
+    data["bent"], gaps = rng.normal(data["x"] ** 2, 0.8), rng.random(3000) < 0.3
+    with quiet():
+        result = decompose(
+            data.assign(x=data["x"].mask(gaps)),
+            non_allowable="x + I(x^2) + bent",
+            control=Control(imputations=2),
+            **CALL,
+        )
+    errors = (data["bent"].to_numpy() - tables_of(result, "x") ** 2)[:, gaps]
+    assert errors.std() == pytest.approx(0.8, rel=0.15)
