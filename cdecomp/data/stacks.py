@@ -20,7 +20,9 @@ def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
         if _NUMBERING.fullmatch(name):
             count, numbers = table.series(name)[rows].nunique(), table.series(name).value_counts()
             # A column with a plain name may be a flag, so its values must be equally frequent too.
-            flag = name.isalpha() and numbers.nunique() > 1
+            flag = name.isalpha() and (
+                numbers.nunique() > 1 or (name.lower() == "imp" and count < 3)
+            )
             if count > 1 and not flag and (completed := _completed(table, name, count)):
                 message = (
                     f"`{name}` has {count} values, so the data look like stacked imputations, and "

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..formula.values import Array, Vector
-from .clusters import leaks, others_mean
+from .clusters import cluster_means, leaks, others_mean
 from .laws import split_heaps
 from .start import Start
 
@@ -28,18 +28,25 @@ def design_columns(start: Start) -> list[Array]:
             columns += features(classes, True)
         elif np.ptp(logs) > 1e-9:
             columns.append(logs)
-    design = start.call.design
-    if design.strata and len(np.unique(strata := start.stratum)) <= _FEW_CLASSES:
-        columns += features(strata, True)
-    return columns
+    if not start.shared.isdisjoint(start.gaps):
+        # What a cluster shares is drawn given its mix of the groups, so the evidence must be too.
+        mix = cluster_means(start.group[None], start.cluster)[0, start.cluster]
+        columns += [mix] if (mix != start.group).any() else []
+    return columns + ([] if _has_many_strata(start) else features(start.stratum, True))
 
 
-def surroundings(start: Start, x: Array, outcomes: Sequence[Array]) -> list[Array]:
-    """The means of gappy variables and of `outcomes` among the others of a row's cluster, and of
-    its stratum. `x` holds the columns of the covariates.
+def _has_many_strata(start: Start) -> bool:
+    return len(np.unique(start.stratum)) > _FEW_CLASSES
+
+
+def surroundings(start: Start, x: Array, seen: Sequence[tuple[Array, bool]]) -> list[Array]:
+    """The means of gappy variables, and of the first outcome `seen`, among the others of a row's
+    cluster and of its stratum. `x` holds the columns of the covariates.
     """
-    design = start.call.design
-    places = [start.cluster] * bool(design.cluster) + [start.stratum] * bool(design.strata)
+    places = [start.cluster] * bool(start.call.design.cluster)
+    places += [start.stratum] * _has_many_strata(start)
+    # A cluster's outcomes are the evidence of what it shares, and must not count twice.
+    outcomes = _gappy_features(*seen[0]) if seen and start.shared.isdisjoint(start.gaps) else []
     pairs = [
         (_centred(each, start.group), place)
         for place in places
@@ -61,8 +68,11 @@ def _known_features(start: Start, place: Array) -> Iterator[Array]:
         alone = np.bincount(place, known)[place] == known
         if alone[start.gaps[name]].mean() <= alone[known].mean() + _MOSTLY_INFORMED:
             values = np.where(known, start.columns[name].values, np.nan)
-            for each in features(values, start.is_factor(name)):
-                yield np.where(known, each, np.nan)
+            yield from _gappy_features(values, start.is_factor(name))
+
+
+def _gappy_features(values: Array, discrete: bool) -> list[Array]:
+    return [np.where(np.isnan(values), np.nan, each) for each in features(values, discrete)]
 
 
 def _centred(values: Array, group: Array) -> Array:

@@ -55,8 +55,7 @@ class _Chain:
         outcomes = [name for name in fixed if name not in design]
         self.terms = terms = Predictors(start, frame, list(design), outcomes)
         z = start.interventions
-        around = [np.where(np.isnan(y), y, f) for y, kind in seen[:1] for f in features(y, kind)]
-        terms.extend(surroundings(start, terms.x[terms.without([*z, *outcomes])], around))
+        terms.extend(surroundings(start, terms.x[terms.without([*z, *outcomes])], seen))
         self.ordered = ordered = [*followers(start, terms), *z]
         self.effort = _IF_BENT if len(ordered) > len(z) else 1
         self.before = {k: [k, *ordered, *outcomes] for k in start.gaps}
@@ -196,7 +195,7 @@ class _Chain:
         for links, evidence in zip(
             self.later, self._evidence(name, rows, values[:, place]), strict=True
         ):
-            evidence /= design_effects(self._residuals(links), start.cluster)[rows]
+            evidence /= design_effects(self._residuals(links), start.cluster, start.group)[rows]
             logs += [np.bincount(place, each) for each in evidence]
         terms.fill(name, rows, self._kept(values, logs, y[first[own]])[place])
 

@@ -55,14 +55,17 @@ def leaks(x: Array, means: Array, values: Array) -> Array:
     return found
 
 
-def design_effects(residuals: Array, cluster: Array) -> Array:
-    """By how much each row's cluster overstates its evidence, for the most alike `residuals`."""
-    alike = 0.0
+def design_effects(residuals: Array, cluster: Array, group: Array) -> Array:
+    """By how much each row's cluster overstates its evidence, for the most alike `residuals`.
+
+    Only one group's can be compared, since the other's may be those of another level.
+    """
+    alike, unit = 0.0, 2 * cluster + group
     for each in residuals:
         known = ~np.isnan(each)
-        sizes, squares = np.bincount(cluster[known]), np.sum(each[known] ** 2)
+        sizes, squares = np.bincount(unit[known]), np.sum(each[known] ** 2)
         if pairs := sizes @ sizes - known.sum():
-            products = np.sum(np.bincount(cluster[known], each[known]) ** 2) - squares
+            products = np.sum(np.bincount(unit[known], each[known]) ** 2) - squares
             alike = max(alike, min(products / pairs * known.sum() / squares, 1))
     sizes = np.bincount(cluster, ~np.isnan(residuals).all(axis=0))
     return 1 + alike * np.maximum(sizes[cluster] - 1, 0)

@@ -32,7 +32,7 @@ def _bends(start: Start, terms: Predictors) -> Iterator[tuple[float, str, str]]:
     for name in (k for k in start.gappy if k in names and not start.is_factor(k)):
         curve = terms.x[terms.only(name)]
         lines = np.array([start.group, 1 - start.group, start.columns[name].values])
-        for other in (k for k in names if k != name and len(curve) > 1):
+        for other in (k for k in names if k != name and len(curve)):
             rows = start.known[name] & start.known[other]
             y = terms.of(terms.only(other), rows)
             straight, bent = (_left(y, x[:, rows]) for x in (lines, np.vstack([lines, curve])))

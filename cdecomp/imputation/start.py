@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..errors import DataError
 from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
+from ..outcomes.calls import arguments_of
 from ..study.call import Call
 from ..study.roles import Z
 from .clusters import copied, is_shared
@@ -168,16 +168,17 @@ class Start:
 
 def breaks(guard: Node, evaluator: Evaluator, columns: Mapping[str, Vector]) -> Array:
     """Where it is undefined, though none of its columns is missing and it chose no NA."""
-    found = ~np.isfinite(evaluator(guard, columns).values)
-    for part in guard.walk():
-        if part.kind == "name":
-            found &= ~columns[part.value].missing
-        elif part.variables and any(map(_is_na, part.args)):
-            ones = (replace(a, kind="number", value="1") if _is_na(a) else a for a in part.args)
-            without = evaluator(replace(part, args=tuple(ones)), columns)
-            found &= without.missing | ~evaluator(part, columns).missing
+    absent = np.any([columns[name].missing for name in guard.variables], axis=0)
+    meant = absent | _chooses_na(guard, evaluator, columns)
+    return ~np.isfinite(evaluator(guard, columns).values) & ~meant
+
+
+def _chooses_na(node: Node, evaluator: Evaluator, columns: Mapping[str, Vector]) -> Array:
+    found = np.asarray((node.kind, node.value) == ("constant", "NA"))
+    if node.kind == "call" and node.value in ("ifelse", "if_else", "np.where"):
+        parts = [part for part in arguments_of(node, ["test", "yes", "no"], 3) if part]
+        test, yes, no = (_chooses_na(part, evaluator, columns) for part in parts)
+        return test | np.where(evaluator(parts[0], columns).values != 0, yes, no)
+    for part in node.args:
+        found = found | _chooses_na(part, evaluator, columns)
     return found
-
-
-def _is_na(node: Node) -> bool:
-    return (node.kind, node.value) == ("constant", "NA")

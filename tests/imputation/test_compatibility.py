@@ -186,7 +186,12 @@ def test_an_outcome_that_is_missing_on_purpose_rules_out_no_value():
 
 
 @pytest.mark.parametrize(
-    "outcome", ["ifelse(asked, log(y - x), NA)", "log(ifelse(asked, y, NA) - x)"]
+    "outcome",
+    [
+        "ifelse(asked, log(y - x), NA)",
+        "log(ifelse(asked, y, NA) - x)",
+        "ifelse(asked, log(y - x), ifelse(y > 0, y, NA))",
+    ],
 )
 def test_but_what_it_leaves_undefined_is_still_ruled_out(outcome):
     data, rng = normals(1000, 1)
@@ -256,15 +261,55 @@ def test_strata_that_move_the_outcome_and_the_gaps_leave_no_bias(count):
     assert tables_of(result, "z")[:, gaps].mean() == pytest.approx(0.5, abs=0.03)
 
 
-def test_a_covariate_that_is_u_shaped_in_the_gappy_one_stays_so():
+@pytest.mark.parametrize("curve", ["x + I(x^2)", "I(x^2)"])
+def test_a_covariate_that_is_u_shaped_in_the_gappy_one_stays_so(curve):
     data, rng = normals(3000, 3)
     data["bent"], gaps = rng.normal(data["x"] ** 2, 0.8), rng.random(3000) < 0.3
     with quiet():
         result = decompose(
             data.assign(x=data["x"].mask(gaps)),
-            non_allowable="x + I(x^2) + bent",
+            non_allowable=f"{curve} + bent",
             control=Control(imputations=2),
             **CALL,
         )
     errors = (data["bent"].to_numpy() - tables_of(result, "x") ** 2)[:, gaps]
     assert errors.std() == pytest.approx(0.8, rel=0.15)
+
+
+def test_a_clusters_outcomes_count_once_as_evidence_of_what_it_shares():
+    data, rng = normals(20_000, 1)
+    site = np.arange(20_000) // 10
+    x, shift = rng.normal(size=(2, 2000))[:, site]
+    data = data.assign(x=x, y=rng.normal(x + shift - data["z"]), site=site)
+    gaps, control = site % 2 == 0, Control(imputations=3)
+    result = decompose(
+        data.assign(x=data["x"].mask(gaps)),
+        non_allowable="x",
+        cluster="site",
+        control=control,
+        **CALL,
+    )
+    slopes = [np.polyfit(each[gaps], data["y"][gaps], 1)[0] for each in tables_of(result, "x")]
+    assert np.mean(slopes) == pytest.approx(1, abs=0.08)
+
+
+def test_a_clinics_z_counts_once_though_its_groups_usual_values_differ():
+    rng, site = np.random.default_rng(0), np.arange(20_000) // 10
+    poor, x = rng.integers(2, size=2000), rng.normal(size=2000)
+    z = rng.binomial(1, expit(1.2 - 2.4 * poor + x))[site]
+    data = pd.DataFrame({"g": rng.binomial(1, 0.2 + 0.6 * poor[site]), "z": z, "x": x[site]})
+    data = data.assign(y=rng.normal(data["x"] - z, 3), site=site)
+    gaps, control = site % 2 == 0, Control(imputations=3)
+    with quiet():
+        result = decompose(
+            data.assign(x=data["x"].mask(gaps)),
+            non_allowable="x",
+            cluster="site",
+            control=control,
+            **CALL,
+        )
+    found, wanted = (
+        each[..., gaps & (z == 1)].mean() - each[..., gaps & (z == 0)].mean()
+        for each in (tables_of(result, "x"), x[site])
+    )
+    assert found == pytest.approx(wanted, abs=0.15)
