@@ -1,11 +1,20 @@
 """Measure the default estimator's intervals: on real covariates, and with each feature."""
 
 from ..montecarlo import markdown, options, performance, repeat, write_report
-from . import clusters, hard_cases, imputation, outcomes, parts, real_covariates, sensitivity
+from . import clusters, hard_cases, imputation, outcomes, parts, real_covariates, sensitivity, twins
 
 PARTS = {
     module.__name__.rpartition(".")[2].replace("_", "-"): module
-    for module in (real_covariates, hard_cases, clusters, imputation, sensitivity, outcomes, parts)
+    for module in (
+        real_covariates,
+        hard_cases,
+        clusters,
+        imputation,
+        sensitivity,
+        twins,
+        outcomes,
+        parts,
+    )
 }
 
 

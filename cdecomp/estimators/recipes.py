@@ -42,10 +42,10 @@ def means_under(
     outcome: str, estimator: Estimator, arms: Sequence[Arm | int], run: Run
 ) -> tuple[Traced, ...]:
     """Like `means`, for other arms. A group's number stands for that group as observed."""
-    return tuple(_under(run, outcome, estimator, arm) for arm in (0, 1, *arms))
+    return tuple(mean_under(run, outcome, estimator, arm) for arm in (0, 1, *arms))
 
 
-def _under(run: Run, outcome: str, estimator: Estimator, arm: Arm | int) -> Traced:
+def mean_under(run: Run, outcome: str, estimator: Estimator, arm: Arm | int) -> Traced:
     if isinstance(arm, int):
         return observed_measure(run, outcome, arm, observation(run.plan, estimator))
     if arm == EQUALIZED:

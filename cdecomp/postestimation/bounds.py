@@ -14,12 +14,14 @@ from ..analysis.cells import Analysis, Cell
 from ..analysis.tables import over_tables
 from ..arguments import as_list
 from ..errors import CdecompError, listing, suggestion
-from ..inference.estimates import Estimates, combination
+from ..inference.estimates import Estimates, combination, quantities
 from ..study.roles import A, N, Roles
+from .benchmarks import Strength
 from .sensitivity import Scale, susceptibilities
 
-QUANTITIES = {"reduction": (0, 1, -1), "residual": (-1, 0, 1)}
+QUANTITIES = ("reduction", "residual")
 _DEFAULT_SHARES = (0.01, 0.05, 0.1)
+_NEARLY_ALL = 1 - 1e-12
 
 
 class Scenario(NamedTuple):
@@ -49,13 +51,17 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """One cell's sensitivity. `rho` is the correlation of the errors that the confounder leaves."""
+    """One cell's sensitivity. `rho` is the correlation of the errors that the confounder leaves.
+
+    The analysis could not be run again for its `rough` benchmarks.
+    """
 
     cell: Cell
     scales: dict[bool, Scale]
     scenarios: list[Scenario]
     rho: float
     modifier: bool
+    rough: list[tuple[str, ...]]
 
     def strength(self, r2_outcome: Any, r2_intervention: Any) -> Any:
         return self.rho * np.sqrt(r2_outcome * r2_intervention / (1 - r2_intervention))
@@ -87,9 +93,9 @@ class Bounds:
 
 
 def _limits(estimates: Estimates, quantity: str, strength: float) -> Limits:
-    low, high = (
-        estimates.interval(combination(*QUANTITIES[quantity], side * strength)) for side in (-1, 1)
-    )
+    means = estimates.values[:-1]
+    slope = quantities(len(means))[quantity].slope(means)
+    low, high = (estimates.interval(combination(*slope, side * strength)) for side in (-1, 1))
     return Limits(low[2], low[0], high[0], high[3])
 
 
@@ -113,13 +119,11 @@ def bound(
 
     found, bounds = over_tables(analysis, partial(susceptibilities, benchmarks, modifier)), []
     for cell in (cell for cell in analysis.cells if not cell.failed):
-        scales, strengths = found[cell.key]
-        scenarios = [
-            _multiple(names, multiple, *own)
-            for names, own in zip(benchmarks, strengths, strict=True)
-            for multiple in multiples
-        ]
-        bounds.append(Bounds(cell, scales, scenarios + stated, rho, modifier))
+        scales, rows = found[cell.key]
+        strengths = dict(zip(benchmarks, map(Strength._make, rows), strict=True))
+        scenarios = [_multiple(k, each, strengths[k]) for k in benchmarks for each in multiples]
+        rough = [names for names, own in strengths.items() if own.rough]
+        bounds.append(Bounds(cell, scales, scenarios + stated, rho, modifier, rough))
     return bounds
 
 
@@ -128,11 +132,6 @@ def _check_supported(analysis: Analysis, modifier: bool) -> None:
         raise CdecompError(
             "sensitivity() measures a confounder against the GLMs' own terms, which learners do "
             "not have. Run it on the same analysis without learners."
-        )
-    if not analysis.study.assignment.usual:
-        raise CdecompError(
-            "sensitivity() bounds the effect of giving the disadvantaged group the advantaged "
-            "group's intervention. Run it on the analysis without assign and assign_to."
         )
     if all(cell.failed for cell in analysis.cells):
         raise CdecompError("There is no estimate to bound. See result.problems.")
@@ -193,8 +192,9 @@ def _benchmarks(given: Any, roles: Roles) -> Iterator[tuple[str, ...]]:
         yield tuple(names)
 
 
-def _multiple(names: Sequence[str], times: float, on_y: float, on_z: float) -> Scenario:
+def _multiple(names: Sequence[str], times: float, strength: Strength) -> Scenario:
     """Cinelli and Hazlett's bound on a confounder that is `times` as strong as some covariates."""
+    on_y, on_z, share, _ = strength
     if times * on_z >= 1 - on_z:
         raise CdecompError(
             f"No confounder can be {times:g} times as strong as {' + '.join(names)}, which "
@@ -203,6 +203,8 @@ def _multiple(names: Sequence[str], times: float, on_y: float, on_z: float) -> S
         )
     shared = times * on_z**2 / ((1 - times * on_z) * (1 - on_z))
     r2_outcome = (times**0.5 + shared**0.5) ** 2 / (1 - shared) * on_y / max(1 - on_y, 1e-300)
-    return Scenario(
-        min(float(r2_outcome), 1.0), float(times * on_z / (1 - on_z)), tuple(names), times
-    )
+    own = times * on_z / (1 - on_z)
+    # Losses of effective rows multiply. Where the share is the R-squared, this gives `own`.
+    power = np.log1p(-own) / np.log1p(-on_z) if on_z else times
+    lost = min(1 - (1 - share) ** power, _NEARLY_ALL)
+    return Scenario(min(float(r2_outcome), 1.0), float(lost), tuple(names), times)

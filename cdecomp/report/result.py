@@ -229,7 +229,8 @@ class Result:
             How many times as strong as each benchmark the confounder is.
         r2_outcome, r2_intervention : float or list of float, optional
             Its partial R-squared with each, given the measured variables, taken in pairs. One
-            given alone stands for both.
+            given alone stands for both. The second must also cover its R-squared with the
+            estimator's weights.
         rho : float
             The share of the worst-case bias to allow.
         modifier : bool

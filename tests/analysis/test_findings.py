@@ -69,14 +69,6 @@ def test_each_group_has_the_alarms_of_its_own_call(arguments, call):
     assert set(without_who(found([1, 2]))) == set(without_who(first + second))
 
 
-def test_one_groups_unstable_bound_is_not_overwritten_by_the_next():
-    arguments = {"outcome": "gappy", "standard": "pooled", **GROUPS}
-    for order in ([1, 2], [2, 1]):
-        with quiet():
-            result = run(three_groups(), **arguments | {"disadvantaged": order})
-        assert any("g3 = 2): the bound's weights" in each for each in alarms(result.sensitivity))
-
-
 def test_a_rare_alarm_is_kept_unless_chance_can_raise_it():
     first = Findings([Finding("weight", size=0.2), Finding("influence", size=0.6)])
     kept = pool([first, Findings([Finding("weight", size=0.3)]), *[Findings()] * 3])

@@ -219,9 +219,8 @@ def test_a_bad_assignment_is_refused(arguments, message):
 
 def test_what_needs_the_usual_question_says_so():
     result = run(sample(), assign="own")
-    for method in (result.weights, result.sensitivity):
-        with pytest.raises(CdecompError, match="without assign"):
-            method()
+    with pytest.raises(CdecompError, match="without assign"):
+        result.weights()
     for arguments, message in (
         ({"intervention": "dose"}, "continuous"),
         ({"outcome": "median(y)"}, "means"),

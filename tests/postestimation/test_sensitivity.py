@@ -5,8 +5,8 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from cdecomp import CdecompError, Control, EstimateWarning, Replicates, Standard
-from tests.helpers import ALL, PLAIN, quiet, run, sample
+from cdecomp import CdecompError, Control, Replicates, Standard
+from tests.helpers import ALL, PLAIN, quiet, run, sample, text
 
 
 def partial_r2(data, response, term, rest):
@@ -64,6 +64,7 @@ def test_robustness_values_and_benchmarks_are_cinelli_and_hazletts():
         ({"outcome": "gappy", "standard": "pooled"}, False),
         ({"intervention": "ruled", "eligible": "az > -0.3", "strategy": "z-bridge"}, True),
         ({"intervention": "arm", "strategy": "n-model", "variant": "rw"}, False),
+        ({"assign": {"z": 1}, "assign_to": "both", "strategy": "z-model"}, False),
     ],
 )
 def test_the_limits_use_the_bounds_own_standard_error(arguments, modifier):
@@ -119,11 +120,12 @@ def with_replicates():
         ),
         (sample(600), {"inference": "bootstrap", "n_boot": 20, "outcome": "log(y)"}),
         (sample(600), {"outcome": "count", "exposure": "w"}),
+        (sample(600), {"assign": "own", "assign_to": "both", "standard": "pooled"}),
         (followed(), {"outcome": "risk(Surv(time, status), 1)"}),
         (holed(), {"missing": "impute", "control": Control(imputations=3)}),
         (with_replicates(), {"weights": "w", "replicate_weights": Replicates(r"^r\d", "Fay", 0.5)}),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_with_no_confounding_the_bounds_are_the_result(data, arguments):
     with quiet():
@@ -145,11 +147,11 @@ def test_with_no_confounding_the_bounds_are_the_result(data, arguments):
 def test_it_reads_prints_saves_and_plots(tmp_path):
     result = run(sample(600), outcome="event")
     found = result.sensitivity(["n", "az + ay"], times=2)
-    text = " ".join(str(found).split())
+    shown = text(found)
     assert list(found.robustness["modifier"]) == [False, True] * 2
     assert (
-        f"{found.robustness['estimate'][0]:.1%}" in text.partition("Reading")[2]
-        and "approximate" in text
+        f"{found.robustness['estimate'][0]:.1%}" in shown.partition("Reading")[2]
+        and "approximate" in shown
     )
     assert "<table" in found._repr_html_() and "| " in found._repr_markdown_()
     assert "sensitivity()" in str(result.summary())
@@ -161,14 +163,33 @@ def test_it_reads_prints_saves_and_plots(tmp_path):
     )
 
 
-def test_unstable_weights_are_said_to_be():
-    data = sample(600).assign(dose=lambda d: d["dose"] + 1.2 * d["income"] * d["g"])
+def test_a_heavy_row_is_noted_and_raises_no_alarm():
+    data = sample(600).assign(dose=lambda d: d["dose"] + 0.8 * d["income"] * d["g"])
     with quiet():
-        result = run(
-            data, intervention="dose", non_allowable="income", strategy="z-model", variant="pw"
-        )
-    with pytest.warns(EstimateWarning, match="weights are unstable"):
-        assert "These figures are unreliable" in " ".join(str(result.sensitivity()).split())
+        result = run(data, intervention="dose", non_allowable="income", strategy="z-model")
+    found = result.sensitivity()
+    assert "That widens the bounds" in text(found) and not found.problems
+
+
+def test_with_both_groups_the_bounds_of_their_changes_add():
+    data, arguments = hidden(), {"assign": {"z": 1}, "strategy": "linear", "standard": "pooled"}
+
+    def reach(**more):
+        row = run(data, **arguments, **more).sensitivity(r2_outcome=0.1).tidy().iloc[0]
+        return row["high"] - row["low"]
+
+    assert reach(assign_to="both") == pytest.approx(
+        reach() + reach(advantaged=1, disadvantaged=0), rel=1e-9
+    )
+
+
+def test_a_confounder_reaches_the_bound_of_treating_everyone():
+    data, arguments = hidden().assign(w=1), {"assign": {"z": 1}, "strategy": "linear"}
+    one = data[data["g"] == 1]
+    shares = partial_r2(one, "y", "u", "z + n + az + ay"), partial_r2(one, "z", "u", "n + az + ay")
+    row = run(data, **arguments).sensitivity(None, 1, *shares).tidy().iloc[0]
+    long = run(data, non_allowable="n + u", **arguments)
+    assert row["high"] == pytest.approx(long.reduction.estimate, rel=1e-9)
 
 
 @pytest.mark.parametrize(

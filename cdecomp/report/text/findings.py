@@ -44,8 +44,8 @@ _CLAUSES = {
     "unsettled": "the imputations of `{model}` in the {sample} group had not settled: their last "
     "sweeps still moved by {size:.1f} standard errors",
     "no selection": "selection is shown as NaN, since it could only be zero",
-    "unstable": "the bound's weights are unstable. One row has up to {size:.0%} of their sum of "
-    "squares, so the bound and its interval are unreliable",
+    "rough": "the analysis could not be run again with the benchmark {model} left out and as a "
+    "non-allowable, so its strength is only linear, and may be too small",
     "no z": "mu has no term in the intervention",
     "unsupported": "{model} predicts for {rows} whose combination of values never occurs in the "
     "rows that it is fitted to, so those predictions are arbitrary",

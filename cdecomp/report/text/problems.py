@@ -44,9 +44,7 @@ def cell_sentences(
     for own in problems.values():
         worst, *_ = own.values()
         clauses = list(dict.fromkeys(map(_in_context, own.values())))
-        lead = (
-            ": at worst," if clauses[1:] and worst.kind not in ("disagreement", "unstable") else ":"
-        )
+        lead = ": at worst," if clauses[1:] and worst.kind != "disagreement" else ":"
         text = f"{lead} {clauses[0]}. {worst.remedy}"
         cells[f" could not run. {clauses[0]}" if worst.kind == "failure" else text] += own
     return [_who(analysis, own) + text for text, own in cells.items()]

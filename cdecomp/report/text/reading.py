@@ -125,7 +125,7 @@ def _assumptions(analysis: Analysis) -> str:
         ("either group", "everyone") if both else ("the disadvantaged group", "the disadvantaged")
     )
     bounds = ", but sensitivity() shows how strong an unmeasured confounder would have to be"
-    if analysis.comparisons[0].trained or not study.assignment.usual:
+    if analysis.comparisons[0].trained:
         bounds = ""
     return (
         f"This is causal only under these assumptions: no confounding of {z} and the outcome is "

@@ -13,9 +13,10 @@ from ...study.roles import Z
 from ..tables.labels import cell_title
 from .document import Block, Heading, Paragraph, Rows
 from .problems import cell_sentences
+from .question import supposing
 from .summary import problem_blocks
 
-UNSTABLE_SHARE = 0.15
+_LARGE_SHARE = 0.15
 ASSUMPTIONS = {False: "adds to the outcome", True: "may also modify the effect"}
 
 
@@ -45,7 +46,7 @@ def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Blo
         *blocks,
         Heading("Notes"),
         *(Paragraph(note, True) for note in notes(analysis, bounds)),
-        *problem_blocks(unstable_weights(analysis, bounds)),
+        *problem_blocks(rough_benchmarks(analysis, bounds)),
         Heading("Reading"),
         *(Paragraph(_reading(analysis, each), True) for each in bounds),
     ]
@@ -78,37 +79,44 @@ def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
     return low if limits.low == limits.high else f"{low} to {high}", interval
 
 
-def unstable_weights(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str]:
-    remedy = "Compare with variant='sr'."
-    if bounds[0].modifier:
-        remedy = "Compare with modifier=False and variant='sr'."
-    elif all(b.cell.estimator.family in ("SR", "linear") for b in bounds):
-        remedy = "Look for an extreme value or a rare level of the intervention."
+def rough_benchmarks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str]:
+    remedy = "Choose another benchmark, or state r2_outcome and r2_intervention."
     found = [
-        (b.cell, Finding("unstable", size=top, remedy=remedy, group=str(b.cell.comparison.group)))
+        (b.cell, Finding("rough", " + ".join(names), remedy=remedy, group=group))
         for b in bounds
-        if (top := b.scales[b.modifier].top_share) > UNSTABLE_SHARE
+        for group in [b.cell.comparison.study.group_label(1)]
+        for names in b.rough
     ]
-    return cell_sentences(analysis, found, ["unstable"])
+    return cell_sentences(analysis, found, ["rough"])
 
 
 def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
-    first = bounds[0]
+    first, both = bounds[0], analysis.study.assignment.both
     yield (
-        "Each R2 is the share of the variance left by the measured variables, among the "
-        "disadvantaged, that the confounder would explain. A robustness value is the least share "
-        "of both that could bring the estimate, or its interval, to zero."
+        "Each R2 is the share of the variance left by the measured variables, "
+        f"{'within either group' if both else 'among the disadvantaged'}, that the confounder "
+        "would explain. A robustness value is the least share of both that could bring the "
+        "estimate, or its interval, to zero."
     )
-    yield f"The bounds are for a confounder that {ASSUMPTIONS[first.modifier]}" + (
-        ". R2 with the intervention is then the share of effective rows that adjusting for it "
-        "would cost."
-        if first.modifier
-        else " without changing the intervention's effect. modifier=True drops that assumption."
-    )
+    if first.modifier:
+        yield (
+            f"The bounds are for a confounder that {ASSUMPTIONS[True]}. R2 with the intervention "
+            "is then the share of effective rows that adjusting for it would cost."
+        )
+    else:
+        yield (
+            f"The bounds are for a confounder that {ASSUMPTIONS[False]} without changing the "
+            "intervention's effect. modifier=True drops that assumption."
+        )
+        if any(each.cell.estimator.strategy != "linear" for each in bounds):
+            yield (
+                "R2 with the intervention must also cover the confounder's R2 with the estimator's "
+                "weights. That is greater if it steers the intervention most where the gap lies."
+            )
+    if both:
+        yield "The confounder may move both groups, and in opposite directions."
     if first.rho < 1:
         yield f"The bias is taken to be at most {first.rho:g} of the worst case (rho)."
-    if first.modifier and any(scenario.benchmark for scenario in first.scenarios):
-        yield "With a modifier, benchmarks are approximate: the bias can pass their bounds."
     if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
         yield (
             "The confounder is taken to add to the mean itself. One that adds on the logit or log "
@@ -117,8 +125,11 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
     yield from filter(None, dict.fromkeys(o.sensitivity_note for o in analysis.outcomes))
     if any(s.benchmark and s.r2_outcome == 1 for each in bounds for s in each.scenarios):
         yield "A multiple that would explain more than all of the outcome is held at 100%."
-    if any(True in b.scales and b.scales[True].top_share > UNSTABLE_SHARE for b in bounds):
-        yield "The robustness values with a modifier are unreliable: a few rows carry them."
+    if (top := max(each.scales[each.modifier].top_share for each in bounds)) > _LARGE_SHARE:
+        yield (
+            f"One row has up to {top:.0%} of the weights' sum of squares. That widens the bounds "
+            "and lowers the robustness values."
+        )
 
 
 def _reading(analysis: Analysis, bounds: Bounds) -> str:
@@ -148,20 +159,26 @@ def _reading(analysis: Analysis, bounds: Bounds) -> str:
         if bounds.modifier
         else f"does not modify the effect of {z}"
     )
+    study, steering = cell.comparison.study, z
+    if bounds.modifier or cell.estimator.strategy != "linear":
+        steering = f"the estimator's weights for {z}"
+    action = f"Equalizing {' and '.join(names)}"
+    if not study.assignment.usual:
+        action = f"Asking what would happen if {supposing(study)}"
+    where = "both groups" if study.assignment.both else "the disadvantaged group"
     sentences = [
-        f"Equalizing {' and '.join(names)} gave an estimated reduction of "
+        f"{action} gave an estimated reduction of "
         f"{stated(Scenario(0, 0), 'reduction')} in the disparity in {cell.outcome.subject}{which}.",
-        f"We considered an unmeasured confounder in the disadvantaged group that {kind}.",
-        f"To explain the reduction away, its partial R-squared with both {z} and the outcome "
-        f"would have to be at least {needed('reduction')}.",
+        f"We considered an unmeasured confounder in {where} that {kind}.",
+        "To explain the reduction away, its partial R-squared with both the outcome and "
+        f"{steering} would have to be at least {needed('reduction')}.",
         f"For the residual disparity of {stated(Scenario(0, 0), 'residual')}, that figure is "
         f"{needed('residual')}.",
     ]
     if bounds.scenarios:
         strongest = max(bounds.scenarios, key=lambda s: bounds.strength(*s[:2]))
-        how = (
-            f"that explained {share(strongest[0])} of the outcome and {share(strongest[1])} of {z}"
-        )
+        on_y, on_z = map(share, strongest[:2])
+        how = f"that explained {on_y} of the outcome and {on_z} of {steering}"
         if strongest.benchmark:
             multiple = "" if strongest.times == 1 else f"{strongest.times:g} times "
             together = " together" if strongest.benchmark[1:] else ""
@@ -171,10 +188,5 @@ def _reading(analysis: Analysis, bounds: Bounds) -> str:
         sentences.append(
             f"With a confounder {how}, the reduction could be "
             f"{stated(strongest, 'reduction')}, and the residual {stated(strongest, 'residual')}."
-        )
-    if (top := bounds.scales[bounds.modifier].top_share) > UNSTABLE_SHARE:
-        sentences.append(
-            f"These figures are unreliable, since one row carried {top:.0%} of the weights' sum of "
-            "squares."
         )
     return " ".join(sentences)

@@ -1,0 +1,98 @@
+"""A confounder is hidden, and its measured twin is the benchmark."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy.special import expit
+
+from benchmarks.coverage import twins
+from cdecomp import CdecompError, EstimateWarning, Standard, decompose
+from cdecomp.postestimation import benchmarks
+from tests.helpers import quiet, run, sample
+
+CALL = {"outcome": "y", "group": "g", "intervention": "z"}
+
+
+def first(result, *arguments, **more):
+    return result.sensitivity(*arguments, **more).tidy().iloc[0]
+
+
+def test_the_bounds_interval_holds_the_truth_where_the_ordinary_one_fails(monkeypatch):
+    """They are 95% intervals, so one or two of the 30 may miss."""
+    monkeypatch.setattr(twins.world, "MANY", 200_000)
+    with quiet():
+        rows = pd.DataFrame(row for name in twins.NAMES for row in twins.trial(name, seed=0))
+    holds = rows["truth"].between(rows["conf_low"], rows["conf_high"])
+    misses = (~holds).groupby(rows["interval"]).sum()
+    assert misses["bounds"] <= 2 and misses["ordinary"] >= 10
+
+
+def test_a_benchmark_that_steers_one_subgroup_has_its_r2_with_the_weights():
+    rng, rows = np.random.default_rng(0), 20_000
+    g, poor, v = rng.integers(2, size=rows), rng.random(rows) < 0.3, rng.normal(size=rows)
+    z = 1 * (rng.random(rows) < np.where(g * poor, expit(v - 1.5), 0.6))
+    data = pd.DataFrame({"g": g, "poor": poor, "v": v, "z": z, "y": rng.normal(v - z)})
+    weights = decompose(data, non_allowable="poor", **CALL).weights()
+    one = data.assign(weight=weights["observed"] - weights["counterfactual"])[g == 1]
+    with_z, with_weights = (
+        1 - smf.ols(f"{name} ~ poor + v", one).fit().ssr / smf.ols(f"{name} ~ poor", one).fit().ssr
+        for name in ("z", "weight")
+    )
+    found = first(decompose(data, non_allowable="poor + v", **CALL), "v")["r2_intervention"]
+    assert found == pytest.approx(with_weights / (1 - with_weights), rel=0.05)
+    assert found > 4 * with_z
+
+
+@pytest.mark.parametrize("role", ["non_allowable", "intervention_allowable", "outcome_allowable"])
+def test_a_modifiers_strength_is_its_share_of_the_effective_rows_in_any_role(role):
+    rng, rows = np.random.default_rng(0), 20_000
+    g, v = rng.integers(2, size=(2, rows))
+    z = 1 * (rng.random(rows) < np.where(g, np.where(v, 0.18, 0.04), 0.5))
+    data = pd.DataFrame({"g": g, "v": v, "z": z, "y": rng.normal(v * z)})
+    one = data[g == 1]
+    short, long = (
+        np.mean(0.25 / p + 0.25 / (1 - p))
+        for p in (one["z"].mean(), one.groupby("v")["z"].transform("mean"))
+    )
+    found = first(decompose(data, **{role: "v"}, **CALL), "v", modifier=True)
+    assert found["r2_intervention"] == pytest.approx(1 - short / long, rel=0.12)
+
+
+def test_the_bound_allows_for_the_move_that_leaving_the_benchmark_out_makes():
+    rng, rows = np.random.default_rng(0), 20_000
+    g, v = rng.integers(2, size=(2, rows))
+    z = 1 * (rng.random(rows) < expit(v - 1.5 * g))
+    data = pd.DataFrame({"g": g, "v": v, "z": z, "y": rng.normal(v - z)})
+    short, long = (decompose(data, non_allowable=n, mu="~ z", **CALL) for n in (None, "v"))
+    row, move = first(long, "v"), abs(long.reduction.estimate - short.reduction.estimate)
+    assert move < (row["high"] - row["low"]) / 2 < 1.3 * move
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"intervention": "ruled", "eligible": "az > -0.3"},
+        {"standard": Standard(sample(80, 1)), "eta": "~ ns(ay, 2)", "mu": "~ . + z:ay + n:az"},
+        {"strategy": "n-model", "non_allowable": "n + income", "densities": {"lambda_n": "~ ay"}},
+        {"outcome": "gappy", "standard": "pooled", "assign": {"z": 1}, "assign_to": "both"},
+    ],
+    ids=range(4),
+)
+@pytest.mark.parametrize("modifier", [False, True])
+def test_every_covariate_can_be_left_out(arguments, modifier):
+    found = run(sample(1000), **arguments).sensitivity(["n", "az", "ay"], modifier=modifier)
+    table = found.tidy()
+    assert not found.problems and table["r2_outcome"].between(0.05, 0.9).all()
+    assert table["r2_intervention"].between(0, 0.2).all()
+
+
+def test_a_refit_that_fails_leaves_the_linear_strength_and_an_alarm(monkeypatch):
+    def refuse(*_):
+        raise CdecompError
+
+    linear = first(run(sample(), strategy="linear"), "n")
+    monkeypatch.setattr(benchmarks, "compile_plans", refuse)
+    with pytest.warns(EstimateWarning, match="benchmark n left out"):
+        found = first(run(sample()), "n")
+    assert found["r2_intervention"] == pytest.approx(linear["r2_intervention"])
