@@ -189,7 +189,10 @@ def _benchmarks(given: Any, roles: Roles) -> Iterator[tuple[str, ...]]:
                     f"{listing(covariates, 20) or 'none: give r2_outcome and r2_intervention'}."
                     f"{suggestion(str(name), covariates)}"
                 )
-        yield tuple(names)
+        # A variable that is read only together with one of them goes too, and so is named.
+        apart = [a for a in roles.atoms(N, *A) if set(a.variables).isdisjoint(names)]
+        staying = {*names, *(name for atom in apart for name in atom.variables)}
+        yield (*names, *(name for name in covariates if name not in staying))
 
 
 def _multiple(names: Sequence[str], times: float, strength: Strength) -> Scenario:

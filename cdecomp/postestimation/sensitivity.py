@@ -14,6 +14,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from ..analysis.cells import Analysis, Cell
+from ..analysis.tables import Largest
 from ..engine.fits import fits_of
 from ..engine.plan import Derived, Run, evaluate, step_of
 from ..errors import CdecompError
@@ -101,7 +102,7 @@ class _Work:
             (each / self.study.people[side.rows]).max() / each.sum()
             for each, side in zip(squares, sides, strict=True)
         ]
-        return Scale(estimates, float(sizes @ tops / sizes.sum()))
+        return Scale(estimates, Largest(max(tops)))
 
     def _log_slopes(self, side: Side, modifier: bool) -> Array:
         """Those of a group's part of S, in the row weights."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from ..errors import CdecompError
 from ..formula.frame import ModelFrame
 from ..formula.nodes import column_node
 from ..formula.terms import Term, Terms, term_variables
@@ -12,7 +13,7 @@ from ..formula.values import Vector
 from .formulas import MODELS, Formulas
 from .roles import N, Z
 from .study import Study
-from .variables import read_variable
+from .variables import Variable, read_variable
 
 _ELIGIBLE = column_node("\0eligible", "eligible")
 
@@ -51,8 +52,12 @@ def _with_roles(study: Study, terms: dict[str, Terms]) -> Study:
     roles = replace(study.roles, terms=terms)
     columns = study.frame.columns | {_ELIGIBLE.value: Vector(1.0 * study.eligible)}
     frame = ModelFrame(columns, study.rows)
-    written = {k: own for k, own in study.formulas.written.items() if own[0].variable is None}
-    atoms = [*roles.atoms(*terms), *(a for (each,) in written.values() for a in each.atoms)]
+    written = {}
+    for model, links in study.formulas.written.items():
+        left = roles.variables(MODELS[model].response) if links[0].variable else ()
+        if kept := [each for each in links if each.variable is None or each.variable in left]:
+            written[model] = kept
+    atoms = [*roles.atoms(*terms), *(a for own in written.values() for w in own for a in w.atoms)]
     variables = {
         name: study.variables.get(name) or read_variable(name, atoms, frame, None)
         for name in roles.variables(Z, N)
@@ -65,7 +70,20 @@ class _Confined(Formulas):
     """A written formula keeps the terms that its model may still use."""
 
     def terms(self, model: str, eligible_only: bool = False) -> Terms:
-        full = super().terms(model, eligible_only)
-        allowed = {*self.roles.variables(*MODELS[model].roles), _ELIGIBLE.value}
-        kept = (term for term in full.terms if set(term_variables(term)) <= allowed)
-        return Terms(tuple(kept), full.intercept)
+        return self._confined(model, super().terms(model, eligible_only), ())
+
+    def chain(
+        self, model: str, eligible_only: bool, variables: Mapping[str, Variable]
+    ) -> list[tuple[str, Terms]]:
+        links = super().chain(model, eligible_only, variables)
+        names = [name for name, _ in links]
+        for name in self.roles.variables(MODELS[model].response):
+            if name not in names and not variables[name].follows:
+                raise CdecompError(f"The formulas for {model} give no density of `{name}`.")
+        return [(k, self._confined(model, own, names[:j])) for j, (k, own) in enumerate(links)]
+
+    def _confined(self, model: str, full: Terms, earlier: Collection[str]) -> Terms:
+        """A term that goes may have stood for the intercept."""
+        allowed = {*self.roles.variables(*MODELS[model].roles), _ELIGIBLE.value, *earlier}
+        kept = tuple(term for term in full.terms if set(term_variables(term)) <= allowed)
+        return Terms(kept, full.intercept or len(kept) < len(full.terms))

@@ -96,3 +96,27 @@ def test_a_refit_that_fails_leaves_the_linear_strength_and_an_alarm(monkeypatch)
     with pytest.warns(EstimateWarning, match="benchmark n left out"):
         found = first(run(sample()), "n")
     assert found["r2_intervention"] == pytest.approx(linear["r2_intervention"])
+
+
+@pytest.mark.parametrize("benchmark", ["n", "ay"])
+def test_a_densitys_formula_counts_alike_with_its_left_side(benchmark):
+    rights = {"lambda_z": "~ ns(az, 3) + ay", "z_given_n": "~ ns(az, 3) + ay + n"}
+    plain, sided = (
+        first(run(sample(1000), strategy="z-model", variant="pw", densities=own), benchmark)
+        for own in (rights, {model: f"z {right}" for model, right in rights.items()})
+    )
+    pd.testing.assert_series_equal(plain, sided)
+
+
+def test_a_benchmark_that_stands_for_the_intercept_can_be_left_out():
+    data = sample(1000).assign(k=lambda d: d["n"] > d["n"].median())
+    without, usual = (
+        first(run(data, non_allowable="k", mu=f"~ {one} + factor(k) + z + az + ay"), "k")
+        for one in "01"
+    )
+    assert without["r2_intervention"] == pytest.approx(usual["r2_intervention"])
+
+
+def test_a_benchmark_names_the_variables_that_go_with_it():
+    result = run(sample(1000), non_allowable="I(n + income)")
+    pd.testing.assert_series_equal(first(result, "n"), first(result, "n + income"))
