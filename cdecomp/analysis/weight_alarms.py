@@ -1,15 +1,15 @@
-"""The alarm that a few rows carry a weight."""
+"""The alarms that a few rows carry a weight, or that a learned one does not average one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..diagnostics.findings import Finding
 from ..diagnostics.usage import follow_up_weight
 from ..engine.plan import Run, Step
-from ..engine.samples import GROUPS, ZERO, Place
+from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..estimators.artificial import mass, sample_at
 from ..estimators.follow_up import followed
 from ..estimators.recipes import counterfactual_measure, observed_measure
@@ -17,11 +17,17 @@ from ..estimators.weights import weighted
 from ..fitting.arrays import kish
 from ..fitting.gradients import plain
 from ..formula.values import Array
-from ..learners.weights import learned_weights
+from ..learners.weights import Weights, learned_weights
 from .alarms import BY_REGRESSION
 
 FEW_EFFECTIVE_ROWS = 25
 LARGEST_WEIGHT_SHARE = 0.15
+# A learned weight's mean is off by a factor: the first if beyond noise, and the second regardless.
+OFF, FAR_OFF = 1.25, 2.0
+_CALIBRATED = (
+    "Check overlap in diagnostics(), and use a smoother classifier whose probabilities are "
+    "calibrated, with no class_weight."
+)
 _SMOOTHER = "See diagnostics() for overlap, and try a smoother classifier or fewer covariates."
 
 
@@ -61,9 +67,35 @@ def _learned(run: Run, step: Step) -> Iterator[Finding]:
     wanted += [(outcome, 1, True) for outcome, _ in run.calls(counterfactual_measure, step)]
     for outcome, g, equalized in wanted if run.plan.learning else ():
         splits = learned_weights(run, equalized)
+        yield from _off_average(run, splits, outcome, g, equalized)
         products = {GROUPS[g]: [each.for_outcome(outcome, g, equalized) for each in splits]}
         if equalized:
             products[ZERO] = [each.for_bridge().sum(axis=0) for each in splits]
         for place, values in products.items():
             sampling = plain(mass(run, place))
             yield from _carried(run, sampling * np.mean(values, axis=0), sampling, place, _SMOOTHER)
+
+
+def _off_average(
+    run: Run, splits: Sequence[Weights], outcome: str, g: int, equalized: bool
+) -> Iterator[Finding]:
+    """Each learned factor, over the splits, on the rows where it should average one."""
+    study, own = run.study, GROUPS[g]
+    rows = run.plan.real(own).rows
+    seen = ~np.isnan(study.responses[outcome][rows])
+    factors: dict[str, tuple[Place, Array | slice, list[Array]]] = {}
+    if study.origin is None:
+        factors["standardizing"] = own, slice(None), [w.standardizing(g, own) for w in splits]
+    factors["censoring"] = own, seen, [w.censoring(outcome, g) for w in splits]
+    if equalized:
+        factors["interventional"] = ONE, study.eligible[rows], [w.interventional() for w in splits]
+        factors["bridge"] = ZERO, slice(None), [w.held.split.shares @ w.bridge() for w in splits]
+    for name, (place, kept, each) in factors.items():
+        values, masses = np.mean(each, axis=0)[kept], plain(mass(run, place))[kept]
+        if not masses.sum() > 0:
+            continue
+        mean = np.average(values, weights=masses)
+        error = np.linalg.norm(masses * (values - mean)) / masses.sum()
+        factor = max(mean, 1 / mean)
+        if factor > (OFF if abs(mean - 1) > 3 * error else FAR_OFF):
+            yield Finding("average", name, size=factor, remedy=_CALIBRATED, facts={"mean": mean})

@@ -22,7 +22,7 @@ from ..study.roles import AY, Z
 from ..study.study import Study
 from .choice import Learners
 from .splits import Split
-from .training import describe, learner_for, plain_glm, train
+from .training import describe, learner_for, plain_glm, train, users_learner
 
 MOST_ODDS = 99.0
 GROUP_AY = FitKey("group_ay", "group_ay")
@@ -134,10 +134,13 @@ class Chain:
         values = y(sample) if callable(y) else np.broadcast_to(y, len(marked))[rows]
         return Part(sample, values, self.study.weights[rows])
 
-    def _bridge_part(self, held: bool, y: float | Model, eligible: bool = False) -> Part:
+    def _bridge_part(self, key: FitKey, held: bool, y: float | Model) -> Part:
+        eligible, split = key == W_ZN, self.split
+        if users_learner(self.setup.learners, key.formula, not callable(y)) is not None:
+            split = split.without_copies()
         among = self.sides[held][self.zero] & (self.study.eligible[self.zero] | (not eligible))
-        sample = self.split.bridge(self.study, self.zero, among, self.split.trained)
-        shares = self.split.shares[: sample.copies]
+        sample = split.bridge(self.study, self.zero, among, split.trained)
+        shares = split.shares[: sample.copies]
         weights = np.outer(shares / shares.sum(), self.study.weights[sample.rows]).ravel()
         return Part(sample, y(sample) if callable(y) else np.full(sample.size, y), weights)
 
@@ -157,12 +160,14 @@ class Chain:
     def _interventional(self) -> None:
         one, eligible = self.study.group == 1, self.study.eligible
         r = self._learn(
-            R, "binomial", lambda held: [self._part(held, one, 1.0), self._bridge_part(held, 0.0)]
+            R,
+            "binomial",
+            lambda held: [self._part(held, one, 1.0), self._bridge_part(R, held, 0.0)],
         )
 
         def parts(held: bool) -> list[Part]:
             """Weighted by r, the bridge differs from the group only in its law of Z."""
-            bridge = self._bridge_part(held, 1.0, eligible=True)
+            bridge = self._bridge_part(W_ZN, held, 1.0)
             weighted = bridge._replace(weights=bridge.weights * odds(r(bridge.sample)))
             return [weighted, self._part(held, one & eligible, 0.0)]
 
@@ -189,7 +194,7 @@ class Chain:
     def _counterfactual(self, outcome: str) -> None:
         mu, key = self._outcome_model(outcome, 1), regression_key("nu", outcome)
         family = self.study.outcomes[outcome].working_family
-        nu = self._learn(key, family, lambda held: [self._bridge_part(held, mu)])
+        nu = self._learn(key, family, lambda held: [self._bridge_part(key, held, mu)])
         self._keep_on_bridge(regression_key("mu", outcome, 1), mu)
         self._keep_on_bridge(key, nu)
         self._keep(key, nu, self.study.group == 1)

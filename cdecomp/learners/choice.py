@@ -77,16 +77,18 @@ class Learners:
 
 def _copied(learner: Any, argument: str, classifies: bool | None) -> Any:
     """Check a learner, and copy it so that later changes to the user's own do not reach it."""
-    from sklearn.base import clone, is_classifier
+    from sklearn.base import clone
+
+    from . import anatomy
 
     if learner is None:
         return None
     try:
         copy = clone(learner)
-        found = is_classifier(copy)
+        found = anatomy.classifies(copy)
     except (TypeError, RuntimeError, AttributeError):
         copy = found = None
-    if not hasattr(copy, "predict"):
+    if not anatomy.offers(copy, "predict"):
         example = "LogisticRegression()" if classifies else "HistGradientBoostingRegressor()"
         raise CdecompError(
             f"{argument} must be a scikit-learn estimator or pipeline, such as {example} with its "
@@ -95,7 +97,7 @@ def _copied(learner: Any, argument: str, classifies: bool | None) -> Any:
     if classifies not in (None, found):
         wanted, other = ("classifier", "regressor") if classifies else ("regressor", "classifier")
         raise CdecompError(f"{argument} must be a {wanted}, but {learner!r} is a {other}.")
-    if found and not hasattr(copy, "predict_proba"):
+    if found and not anatomy.offers(copy, "predict_proba"):
         raise CdecompError(
             f"{argument} must give probabilities, but {learner!r} has no predict_proba. Wrap it "
             "in CalibratedClassifierCV."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,13 +26,20 @@ class Split:
     """`folds` has an entry for each weight of the study, with -1 for a row from outside it.
 
     Each copy of an advantaged row takes N from one of `donors`, and has one of `shares` of the
-    row's weight. Learners train on the first `trained` copies.
+    row's weight. Learners train on the first `trained` copies. Where those are several, `drawn`
+    has one donor for each row, for a learner whose own validation the copies would leak into.
     """
 
     folds: Array
     donors: Array
     shares: Array
     trained: int
+    drawn: Array | None = None
+
+    def without_copies(self) -> Split:
+        if self.drawn is None:
+            return self
+        return replace(self, donors=self.drawn[None], shares=np.ones(1), trained=1)
 
     def bridge(self, study: Study, rows: Array, among: Array | slice, copies: int) -> Sample:
         """`rows` are the advantaged ones, and `among` picks some of them."""
@@ -51,7 +58,8 @@ def make_split(plan: Plan, learners: Learners, repeat: int) -> Split:
     if found is not None and len(found[0]) <= MOST_ENUMERATED:
         first, law = found[0], np.bincount(found[1], study.weights[one])
         donors = np.broadcast_to(one[first, None], (len(first), len(zero)))
-        return Split(folds, donors, law / law.sum(), len(first))
+        drawn = one[first[by_weight(law, len(zero), rng)]] if learners.folds > 1 else None
+        return Split(folds, donors, law / law.sum(), len(first), drawn)
 
     copies = draws(plan, learners)
     donors = np.empty((copies, len(zero)), dtype=np.intp)

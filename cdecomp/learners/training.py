@@ -25,10 +25,15 @@ def learner_for(
     """
     from .adaptive import AdaptiveGLM
 
+    chosen = users_learner(learners, model, labels)
+    return AdaptiveGLM(family, model in ODDS, z) if chosen is None else chosen
+
+
+def users_learner(learners: Learners, model: str, labels: bool) -> Any:
     chosen = learners.models.get(model)
     if chosen is None:
-        chosen = learners.classifier if labels else learners.regressor
-    return AdaptiveGLM(family, model in ODDS, z) if chosen is None else chosen
+        return learners.classifier if labels else learners.regressor
+    return chosen
 
 
 def plain_glm(family: str) -> Any:
@@ -39,6 +44,7 @@ def plain_glm(family: str) -> Any:
 
 def describe(learner: Any) -> str:
     from .adaptive import AdaptiveGLM
+    from .anatomy import weight_argument
 
     if isinstance(learner, AdaptiveGLM):
         return "adaptive GLM"
@@ -46,25 +52,9 @@ def describe(learner: Any) -> str:
     return text if weight_argument(learner) else f"{text}, on rows resampled by weight"
 
 
-def weight_argument(learner: Any) -> str:
-    """The keyword by which `fit` takes weights, or nothing if it cannot."""
-    from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-    from sklearn.pipeline import Pipeline
-    from sklearn.utils.validation import has_fit_parameter
-
-    if isinstance(learner, Pipeline):
-        name, last = learner.steps[-1]
-        inner = weight_argument(last)
-        return inner and f"{name}__{inner}"
-    if isinstance(learner, GridSearchCV | RandomizedSearchCV):
-        return weight_argument(learner.estimator)
-    return "sample_weight" if has_fit_parameter(learner, "sample_weight") else ""
-
-
 def train(learner: Any, model: str, x: Array, y: Array, weights: Array, seed: int) -> Predictor:
     """With no inputs, or nothing to learn, the prediction is the mean."""
-    from sklearn.base import clone, is_classifier
-
+    from . import anatomy
     from .adaptive import AdaptiveGLM
 
     if not x.shape[1] or np.ptp(y) == 0:
@@ -72,16 +62,16 @@ def train(learner: Any, model: str, x: Array, y: Array, weights: Array, seed: in
         return lambda new: np.full(len(new), mean)
     if isinstance(learner, AdaptiveGLM):
         return learner.fit(x, y, weights).predict
-    own, classifies = clone(learner), is_classifier(learner)
+    keyword, classifies = anatomy.weight_argument(learner), anatomy.classifies(learner)
     if classifies and not ((y == 0) | (y == 1)).all():
         raise CdecompError(
             f"models[{model!r}] is a classifier, but its response is not binary. Use a regressor."
         )
-    unset = [k for k, v in own.get_params().items() if k.endswith("random_state") and v is None]
-    own.set_params(**dict.fromkeys(unset, seed))
-    keyword, rng = weight_argument(own), np.random.default_rng(seed)
+    own, rng = anatomy.prepared(learner, seed, not keyword), np.random.default_rng(seed)
     # Shuffled, since a learner's own unshuffled folds would follow the order of the samples.
-    rows = rng.permutation(len(y)) if keyword else by_weight(weights, len(y), rng)
+    rows = rng.permutation(len(y))
+    if not keyword:
+        rows = np.repeat(rows, _copies(weights, anatomy.stops_early(own), rng)[rows])
     response = y[rows].astype(int) if classifies else y[rows]
     _guarded(
         learner, model, own.fit, x[rows], response, **{keyword: weights[rows]} if keyword else {}
@@ -100,6 +90,13 @@ def train(learner: Any, model: str, x: Array, y: Array, weights: Array, seed: in
     return predict
 
 
+def _copies(weights: Array, single: bool, rng: np.random.Generator) -> Array:
+    """How often each row stands in for its weight. If `single`, rows are thinned instead."""
+    if single:
+        return 1 * (rng.random(len(weights)) * weights.max() < weights)
+    return np.bincount(by_weight(weights, len(weights), rng), minlength=len(weights))
+
+
 def by_weight(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Draw positions in proportion to their weights, as evenly as can be, in random order."""
     order = rng.permutation(len(weights))
@@ -109,8 +106,12 @@ def by_weight(weights: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 def _guarded(learner: Any, model: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    from sklearn import config_context
+
     try:
-        return call(*args, **kwargs)
+        # Weights are passed by their step's name, which routing would refuse.
+        with config_context(enable_metadata_routing=False):
+            return call(*args, **kwargs)
     except (ValueError, TypeError, KeyError, IndexError) as error:
         raise CdecompError(
             f"The learner for {model}, {describe(learner)}, failed: {error} Mend it, or give that "

@@ -30,6 +30,7 @@ _CLAUSES = {
     "unsplit": "with folds=1 the learners saw the rows that they predict, so they may overfit",
     "splits": "the choice of folds moves the reduction by {moved:.2g}, more than its standard "
     "error of {error:.2g}",
+    "average": "the learned {model} weight averages {mean:.2f}, where it should average 1",
     "forced": "with assign='own' the models force the reduction to zero",
     "unmatched": "the odds {odds} are divided, but {model} lacks {term}, which then does not "
     "cancel from the weight",

@@ -1,0 +1,95 @@
+"""Look inside a user's learner: its pipelines, searches, ensembles and splitters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from typing import Any
+
+from sklearn.base import clone, is_classifier
+from sklearn.ensemble import (
+    StackingClassifier,
+    StackingRegressor,
+    VotingClassifier,
+    VotingRegressor,
+)
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+_SEARCH = GridSearchCV | RandomizedSearchCV
+_STACK = StackingClassifier | StackingRegressor
+
+
+def _within(value: Any) -> Iterator[Any]:
+    """Every estimator and splitter at any depth, with those in a search's grid."""
+    inner: Any = ()
+    if isinstance(value, Mapping):
+        inner = value.values()
+    elif isinstance(value, list | tuple):
+        inner = value
+    elif hasattr(value, "get_n_splits"):
+        yield value
+    elif hasattr(value, "get_params") and not isinstance(value, type):
+        yield value
+        inner = value.get_params(deep=False).values()
+    for each in inner:
+        yield from _within(each)
+
+
+def _finals(learner: Any, path: str = "") -> list[tuple[str, Any]]:
+    """Each estimator that may make the predictions, with the prefix of its arguments."""
+    if isinstance(learner, Pipeline):
+        name, last = learner.steps[-1]
+        return _finals(last, f"{path}{name}__")
+    if not isinstance(learner, _SEARCH):
+        return [(path, learner)]
+    grids = getattr(learner, "param_grid", None) or getattr(learner, "param_distributions", {})
+    found = []
+    for grid in [grids] if isinstance(grids, Mapping) else grids:
+        for inner, final in _finals(learner.estimator):
+            for each in grid.get(inner.removesuffix("__"), [final]):
+                found += _finals(each, path + inner)
+    return found
+
+
+def offers(learner: Any, method: str) -> bool:
+    """Whether it will have a method once fitted. A stack's default final estimator has both."""
+    return all(
+        hasattr(each, method) or (isinstance(each, _STACK) and each.final_estimator is None)
+        for _, each in _finals(learner)
+    )
+
+
+def classifies(learner: Any) -> bool:
+    return all(is_classifier(each) for _, each in _finals(learner))
+
+
+def weight_argument(learner: Any) -> str:
+    """The keyword by which `fit` takes weights, or nothing if any part cannot."""
+    keywords = {f"{path}sample_weight" * _takes_weights(each) for path, each in _finals(learner)}
+    return keywords.pop() if len(keywords) == 1 else ""
+
+
+def _takes_weights(final: Any) -> bool:
+    if not isinstance(final, _STACK | VotingClassifier | VotingRegressor):
+        return bool(has_fit_parameter(final, "sample_weight"))
+    members = [*(each for _, each in final.estimators), getattr(final, "final_estimator", None)]
+    return all(weight_argument(m) == "sample_weight" for m in members if m not in (None, "drop"))
+
+
+def stops_early(learner: Any) -> bool:
+    """Whether some part holds out rows at random, to tell when to stop."""
+    return any(getattr(each, "early_stopping", False) for each in _within(learner))
+
+
+def prepared(learner: Any, seed: int, repeated: bool) -> Any:
+    """A seeded copy. If rows are `repeated`, its folds are runs, which keep copies together."""
+    own = deepcopy(clone(learner))
+    for each in list(_within(own)):
+        if getattr(each, "random_state", 0) is None:
+            each.random_state = seed
+        splitter = getattr(each, "cv", None)
+        if repeated and hasattr(splitter, "get_n_splits") and hasattr(each, "set_params"):
+            each.set_params(cv=max(getattr(splitter, "n_splits", 5), 2))
+    return own

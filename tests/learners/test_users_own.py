@@ -1,0 +1,94 @@
+"""Users' own learners: what they are given, and which are accepted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy.special import expit
+from sklearn.ensemble import StackingClassifier, StackingRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
+
+from cdecomp import EstimateWarning, Learners, decompose
+from cdecomp.learners.training import train
+
+SQUARES = "neg_mean_squared_error"
+
+
+def fit(regressor=None, classifier=None):
+    """The reduction is the gap in Z, which has an effect of one."""
+    rng = np.random.default_rng(0)
+    g, n, a = 1 * (rng.random(2000) < 0.5), rng.integers(3, size=2000), rng.normal(size=2000)
+    z = 1 * (rng.random(2000) < expit(g - 0.5))
+    data = pd.DataFrame({"g": g, "n": n, "a": a, "z": z, "y": rng.normal(z + a + n)})
+    roles = {"outcome_allowable": "a", "non_allowable": "factor(n)"}
+    learners = Learners(regressor, classifier, folds=2, repeats=1)
+    return decompose(data, outcome="y", group="g", intervention="z", learners=learners, **roles)
+
+
+def test_no_row_of_the_bridge_comes_twice():
+    repeats = []
+
+    class Watching(LinearRegression):
+        def fit(self, x, y, sample_weight=None):
+            continuous = max(len(np.unique(column)) for column in x.T)
+            repeats.append(len(x) - continuous)
+            return super().fit(x, y, sample_weight)
+
+    fit(Watching())
+    assert set(repeats) == {0}
+
+
+@pytest.mark.parametrize("cv", [3, KFold(3, shuffle=True)])
+def test_resampled_copies_do_not_let_memory_win_a_search(cv):
+    rng = np.random.default_rng(0)
+    x, y, weights = rng.normal(size=(900, 2)), rng.integers(2, size=900), rng.lognormal(0, 1.5, 900)
+    grid = {"n_neighbors": [1, 200]}
+    search = GridSearchCV(KNeighborsClassifier(), grid, cv=cv, scoring="neg_brier_score")
+    assert train(search, "group_ay", x, y, weights, 0)(x).std() < 0.2
+
+
+def test_a_weight_that_does_not_average_one_is_an_alarm():
+    assert not fit(classifier=LogisticRegression()).problems
+    with pytest.warns(EstimateWarning, match="where it should average 1"):
+        fit(classifier=LogisticRegression(class_weight={0: 1, 1: 3}))
+
+
+@pytest.mark.parametrize(
+    "learners",
+    [
+        (
+            StackingRegressor([("line", make_pipeline(StandardScaler(), LinearRegression()))]),
+            StackingClassifier([("line", LogisticRegression())]),
+        ),
+        [
+            GridSearchCV(Pipeline([("m", "passthrough")]), {"m": [each]}, cv=2, scoring=SQUARES)
+            for each in (LinearRegression(), LogisticRegression())
+        ],
+    ],
+    ids=["stacks", "searches"],
+)
+def test_those_that_predict_only_once_fitted_find_the_truth(learners):
+    found = fit(*learners).reduction
+    assert abs(found.estimate - (expit(0.5) - expit(-0.5))) < 2.5 * found.std_error < 0.15
+
+
+def test_metadata_routing_changes_nothing():
+    pipeline = make_pipeline(StandardScaler(), LinearRegression())
+    with sklearn.config_context(enable_metadata_routing=True):
+        routed = fit(pipeline)
+    assert routed.reduction.estimate == fit(pipeline).reduction.estimate
+
+
+def test_splitters_and_grids_follow_the_seed_and_leave_the_global_generator():
+    trees = [DecisionTreeRegressor(max_depth=k, splitter="random") for k in (3, 4)]
+    pipeline = Pipeline([("m", "passthrough")])
+    search = GridSearchCV(pipeline, {"m": trees}, cv=KFold(2, shuffle=True), scoring=SQUARES)
+    before = np.random.get_state()[1:3]  # noqa: NPY002
+    assert fit(search).reduction.estimate == fit(search).reduction.estimate
+    np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
+    assert search.cv.random_state is None and trees[0].random_state is None
