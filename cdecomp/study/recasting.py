@@ -83,7 +83,6 @@ class _Confined(Formulas):
         return [(k, self._confined(model, own, names[:j])) for j, (k, own) in enumerate(links)]
 
     def _confined(self, model: str, full: Terms, earlier: Collection[str]) -> Terms:
-        """A term that goes may have stood for the intercept."""
         allowed = {*self.roles.variables(*MODELS[model].roles), _ELIGIBLE.value, *earlier}
         kept = tuple(term for term in full.terms if set(term_variables(term)) <= allowed)
-        return Terms(kept, full.intercept or len(kept) < len(full.terms))
+        return Terms(kept, full.intercept)

@@ -108,13 +108,10 @@ def test_a_densitys_formula_counts_alike_with_its_left_side(benchmark):
     pd.testing.assert_series_equal(plain, sided)
 
 
-def test_a_benchmark_that_stands_for_the_intercept_can_be_left_out():
-    data = sample(1000).assign(k=lambda d: d["n"] > d["n"].median())
-    without, usual = (
-        first(run(data, non_allowable="k", mu=f"~ {one} + factor(k) + z + az + ay"), "k")
-        for one in "01"
-    )
-    assert without["r2_intervention"] == pytest.approx(usual["r2_intervention"])
+def test_noise_is_weak_in_a_model_without_an_intercept():
+    data = sample(1000).assign(noise=np.random.default_rng(5).normal(size=1000))
+    models = {"strategy": "z-model", "variant": "pw", "densities": {"z_given_n": "~ 0 + n + noise"}}
+    assert first(run(data, non_allowable="n + noise", **models), "noise")["r2_intervention"] < 0.01
 
 
 def test_a_benchmark_names_the_variables_that_go_with_it():
