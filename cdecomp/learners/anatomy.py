@@ -19,6 +19,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 _SEARCH = GridSearchCV | RandomizedSearchCV
 _STACK = StackingClassifier | StackingRegressor
+# The rows above which scikit-learn's boosting stops early by default.
+_STOPS_ABOVE = 10_000
 
 
 def _within(value: Any) -> Iterator[Any]:
@@ -45,16 +47,20 @@ def _finals(learner: Any, path: str = "") -> list[tuple[str, Any]]:
     if not isinstance(learner, _SEARCH):
         return [(path, learner)]
     grids = getattr(learner, "param_grid", None) or getattr(learner, "param_distributions", {})
-    found = []
-    for grid in [grids] if isinstance(grids, Mapping) else grids:
-        for inner, final in _finals(learner.estimator):
-            for each in grid.get(inner.removesuffix("__"), [final]):
-                found += _finals(each, path + inner)
-    return found
+    tried = [learner.estimator] + [
+        clone(learner.estimator).set_params(**{name: value})
+        for grid in ([grids] if isinstance(grids, Mapping) else grids)
+        for name, values in grid.items()
+        for value in (values if isinstance(values, list | tuple) else ())
+        if hasattr(value, "fit")
+    ]
+    return [pair for each in tried for pair in _finals(each, path) if hasattr(pair[1], "fit")]
 
 
 def offers(learner: Any, method: str) -> bool:
     """Whether it will have a method once fitted. A stack's default final estimator has both."""
+    if any(isinstance(each, _SEARCH) and not each.refit for each in _within(learner)):
+        return False
     return all(
         hasattr(each, method) or (isinstance(each, _STACK) and each.final_estimator is None)
         for _, each in _finals(learner)
@@ -78,18 +84,26 @@ def _takes_weights(final: Any) -> bool:
     return all(weight_argument(m) == "sample_weight" for m in members if m not in (None, "drop"))
 
 
-def stops_early(learner: Any) -> bool:
+def stops_early(learner: Any, rows: int) -> bool:
     """Whether some part holds out rows at random, to tell when to stop."""
-    return any(getattr(each, "early_stopping", False) for each in _within(learner))
+    settings = [
+        getattr(each, "early_stopping", getattr(each, "n_iter_no_change", None))
+        for each in _within(learner)
+    ]
+    return any(rows > _STOPS_ABOVE if own == "auto" else own for own in settings)
 
 
 def prepared(learner: Any, seed: int, repeated: bool) -> Any:
     """A seeded copy. If rows are `repeated`, its folds are runs, which keep copies together."""
     own = deepcopy(clone(learner))
     for each in list(_within(own)):
-        if getattr(each, "random_state", 0) is None:
-            each.random_state = seed
+        if not hasattr(each, "get_params"):
+            if getattr(each, "random_state", 0) is None:
+                each.random_state = seed
+            continue
+        if each.get_params(deep=False).get("random_state", 0) is None:
+            each.set_params(random_state=seed)
         splitter = getattr(each, "cv", None)
-        if repeated and hasattr(splitter, "get_n_splits") and hasattr(each, "set_params"):
+        if repeated and hasattr(splitter, "get_n_splits"):
             each.set_params(cv=max(getattr(splitter, "n_splits", 5), 2))
     return own

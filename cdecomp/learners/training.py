@@ -71,7 +71,7 @@ def train(learner: Any, model: str, x: Array, y: Array, weights: Array, seed: in
     # Shuffled, since a learner's own unshuffled folds would follow the order of the samples.
     rows = rng.permutation(len(y))
     if not keyword:
-        rows = np.repeat(rows, _copies(weights, anatomy.stops_early(own), rng)[rows])
+        rows = np.repeat(rows, _copies(weights, anatomy.stops_early(own, len(y)), rng)[rows])
     response = y[rows].astype(int) if classifies else y[rows]
     _guarded(
         learner, model, own.fit, x[rows], response, **{keyword: weights[rows]} if keyword else {}

@@ -5,7 +5,12 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy.special import expit
-from sklearn.ensemble import StackingClassifier, StackingRegressor
+from sklearn.ensemble import (
+    GradientBoostingRegressor,
+    HistGradientBoostingRegressor,
+    StackingClassifier,
+    StackingRegressor,
+)
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier
@@ -13,7 +18,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from cdecomp import EstimateWarning, Learners, decompose
+from cdecomp import CdecompError, EstimateWarning, Learners, decompose
+from cdecomp.learners.anatomy import stops_early, weight_argument
 from cdecomp.learners.training import train
 
 SQUARES = "neg_mean_squared_error"
@@ -92,3 +98,20 @@ def test_splitters_and_grids_follow_the_seed_and_leave_the_global_generator():
     assert fit(search).reduction.estimate == fit(search).reduction.estimate
     np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
     assert search.cv.random_state is None and trees[0].random_state is None
+
+
+def test_a_search_takes_weights_only_if_every_member_in_its_grid_does():
+    stack = StackingClassifier([("a", LogisticRegression())])
+    assert weight_argument(GridSearchCV(stack, {"a": [LogisticRegression()]})) == "sample_weight"
+    assert not weight_argument(GridSearchCV(stack, {"a": [KNeighborsClassifier()]}))
+
+
+def test_rows_are_thinned_only_for_a_learner_that_holds_some_out():
+    assert not stops_early(HistGradientBoostingRegressor(), 10_000)
+    assert stops_early(HistGradientBoostingRegressor(), 10_001)
+    assert stops_early(GradientBoostingRegressor(n_iter_no_change=5), 100)
+
+
+def test_a_search_that_is_not_refitted_is_refused():
+    with pytest.raises(CdecompError, match="regressor must be"):
+        Learners(GridSearchCV(LinearRegression(), {"positive": [True]}, refit=False))
