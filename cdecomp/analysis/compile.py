@@ -53,6 +53,7 @@ def compile_plans(
     total = tables * sum(map(study_bytes, plans)) + (sum(working) if together else max(working))
     if learning is not None:
         total += tables * sum(learning.kept_bytes(p) for p in itertools.chain(plans, *inner))
+        total += max(map(learning.working_bytes, plans))
     largest = working.index(max(working))
     also = ", run fewer estimators at once" if len(estimators) > 1 else ""
     check_bytes(plans[largest], total, sizes[largest], also)

@@ -53,9 +53,7 @@ def make_split(plan: Plan, learners: Learners, repeat: int) -> Split:
     folds = _deal(study.real, learners.folds, rng)
     folds = folds if study.origin is None else folds[study.origin.sources]
     zero, one = plan.real(ZERO).rows, plan.real(ONE).rows
-    values = [study.variables[name].values[one] for name in study.roles.variables(N)]
-    found = few_combinations(values or [np.zeros(len(one))])
-    if found is not None and len(found[0]) <= MOST_ENUMERATED:
+    if found := enumerated(plan):
         first, law = found[0], np.bincount(found[1], study.weights[one])
         donors = np.broadcast_to(one[first, None], (len(first), len(zero)))
         drawn = one[first[by_weight(law, len(zero), rng)]] if learners.folds > 1 else None
@@ -68,6 +66,14 @@ def make_split(plan: Plan, learners: Learners, repeat: int) -> Split:
         for copy in donors:
             copy[takers] = own[by_weight(study.weights[own], takers.sum(), rng)]
     return Split(folds, donors, np.full(copies, 1 / copies), 1)
+
+
+def enumerated(plan: Plan) -> tuple[Array, Array] | None:
+    """The disadvantaged group's combinations of N, if they are few enough."""
+    study, one = plan.study, plan.real(ONE).rows
+    values = [study.variables[name].values[one] for name in study.roles.variables(N)]
+    found = few_combinations(values or [np.zeros(len(one))])
+    return found if found is not None and len(found[0]) <= MOST_ENUMERATED else None
 
 
 def draws(plan: Plan, learners: Learners) -> int:

@@ -19,17 +19,23 @@ from ..estimators.artificial import mass, narrow
 from ..estimators.responses import response
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, average, inverse_link, plain, repeat
+from ..formula.matrix import code
+from ..formula.terms import term_variables
 from ..formula.values import Array
 from ..inference.options import Options
 from ..study.arms import EQUALIZED
 from ..study.budget import CELL
-from .chain import regression_key
+from .chain import W_ZN, R, regression_key
 from .choice import Learners
 from .crossfit import HeldOut, cross_fit
-from .splits import MOST_ENUMERATED, draws
+from .curves import WAVES
+from .splits import MOST_ENUMERATED, draws, enumerated
+from .training import users_learner
 from .weights import Weights, learned_weights
 
 _MARGIN = 1e-3
+# The columns that a fit holds at once: for each input and wave, and for the terms that it adds.
+_PER_INPUT, _PER_WAVE, _GROWN = 7, 3, 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,23 @@ class CrossFitting:
         outcomes = len(plan.study.outcomes)
         each = copies * plan.real(ZERO).size * (8 + 2 * outcomes) + plan.study.rows * 8 * outcomes
         return CELL * self.learners.repeats * each
+
+    def working_bytes(self, plan: Plan) -> float:
+        """The default learner's matrices in its largest fit: the group against the bridge."""
+        study, learners, found = plan.study, self.learners, enumerated(plan)
+        default = any(users_learner(learners, k.formula, True) is None for k in (R, W_ZN))
+        copies = len(found[0]) if found and default else 1
+        rows = copies * plan.real(ZERO).size + plan.real(ONE).size
+        terms = study.formulas.chosen(W_ZN.formula, True)
+        inputs = bent = 0
+        for each in code(terms, study.frame, "A learner's formula"):
+            columns = [study.frame.columns[name] for name in term_variables(each.term)]
+            inputs += len(each.names)
+            bent += len(each.names) * any(
+                not own.labelled and len(np.unique(own.values)) > 2 for own in columns
+            )
+        trained = rows * (1 - 1 / learners.folds or 1)
+        return CELL * trained * (_PER_INPUT * inputs + _PER_WAVE * WAVES * bent + _GROWN)
 
     def observed(self, run: Run, outcome: str, g: int) -> Traced:
         return self._by_split(run, outcome, g, False)

@@ -1,10 +1,14 @@
 """The default learner."""
 
+import tracemalloc
+from functools import partial
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
+from cdecomp import Control, Learners, LimitError, datasets, decompose
 from cdecomp.learners.adaptive import AdaptiveGLM
 
 RNG = np.random.default_rng(0)
@@ -39,3 +43,24 @@ def test_it_stays_finite_under_separation_and_far_outside_the_data():
     fit = AdaptiveGLM("binomial").fit(X, y)
     assert np.mean((fit.predict(X) > 0.5) == y) > 0.98
     assert np.isfinite(fit.predict(1e9 * X)).all()
+
+
+def test_its_matrices_count_toward_the_limit_on_memory():
+    data = datasets.simulate_hypertension(10_000)
+    call = partial(
+        decompose,
+        data,
+        outcome="sbp",
+        group="group",
+        intervention="intensified",
+        intervention_allowable="age + sex + sbp_baseline",
+        non_allowable="education + insured",
+        learners=Learners(repeats=1),
+    )
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    with pytest.raises(LimitError):
+        call(control=Control(max_memory=peak / 1.2))
+    call(control=Control(max_memory=peak * 2))
