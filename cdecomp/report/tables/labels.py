@@ -65,11 +65,11 @@ def outcome_title(outcome: Outcome, name: Namer) -> str:
     return outcome.named(name) if title == outcome.name else title
 
 
-def cell_title(analysis: Analysis, cell: Cell, name: Namer) -> str:
-    """The outcome, and whatever else tells a cell from the others."""
+def cell_title(analysis: Analysis, cell: Cell, name: Namer, group: str = "") -> str:
+    """The outcome, and whatever else tells a cell from the others. `group` replaces its level."""
     parts = [f"{outcome_title(cell.outcome, name)} {cell.outcome.per(name)}".rstrip()]
     if len(analysis.comparisons) > 1:
-        parts.append(name(cell.comparison.group))
+        parts.append(group or name(cell.comparison.group))
     if len(analysis.estimators) > 1:
         parts.append(name(cell.estimator.label))
     return ", ".join(parts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from ...analysis.cells import Analysis
+from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, write
 from ...diagnostics.findings import Finding
 from ...postestimation.bounds import QUANTITIES, Bounds, Limits, Scenario
@@ -23,7 +23,7 @@ ASSUMPTIONS = {False: "adds to the outcome", True: "may also modify the effect"}
 def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Block]:
     blocks: list[Block] = []
     for each in bounds:
-        title, spec = cell_title(analysis, each.cell, str), number_format(each)
+        title, spec = _title(analysis, each.cell), number_format(each)
         unit = ", in percentage points" if each.cell.outcome.binary else ""
         robustness = [
             [quantity, ASSUMPTIONS[modifier], *map(share, each.robustness(quantity, modifier))]
@@ -50,6 +50,10 @@ def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Blo
         Heading("Reading"),
         *(Paragraph(_reading(analysis, each), True) for each in bounds),
     ]
+
+
+def _title(analysis: Analysis, cell: Cell) -> str:
+    return cell_title(analysis, cell, str, cell.comparison.study.group_label(1))
 
 
 def scenario_rows(bounds: Bounds) -> Iterator[tuple[str, list[str], Scenario]]:
@@ -134,7 +138,7 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
 
 def _reading(analysis: Analysis, bounds: Bounds) -> str:
     cell, spec = bounds.cell, number_format(bounds)
-    title = cell_title(analysis, cell, str)
+    title = _title(analysis, cell)
     if cell.alarms:
         return f"The reading for {title} is withheld until result.problems are dealt with."
     names, level = analysis.study.roles.variables(Z), f"{100 * analysis.options.level:g}%"
