@@ -44,6 +44,8 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "covariate lost by whole clinics": {"cluster": "unit"},
     "Z lost by stratum": {"strata": "region"},
     "a covariate bends in it": {"non_allowable": "x + I(x^2) + bent"},
+    "outcome lost by Z": {},
+    "spread differs by Z": {},
 }
 CASES = [{"design": name} for name in DESIGNS]
 KEYS, RUNS = ["design", "quantity"], 300
@@ -70,6 +72,7 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFr
     )
     mean = 3 * g + 3 * a + 5 * u + effect * (dose if design == "dose" else z)
     noise = rng.exponential(size=rows) - 1 if design == "skewed errors" else rng.normal(size=rows)
+    noise *= 0.6 + 0.8 * z if design.startswith("spread") else 1
     y = mean + (3 if design.startswith("change") else 10) * noise
     y += 4 * shared[3] * (DESIGNS[design].get("cluster") == "unit")
     region, bent = site % 5, rng.normal(0.7 * x**2, 0.6) if "bends" in design else 0 * x
@@ -103,6 +106,10 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFr
         if design in (f"clinics' {whole}", f"{whole} lost by whole clinics"):
             lost = rng.random(rows)[unit] < expit(-1 + 6 * rank.groupby(unit).transform("mean"))
         gaps |= {name: full[name].mask(lost) for name in names.split()}
+    if design == "outcome lost by Z":
+        lost = rng.random(rows) < 0.08 + 0.3 * z
+        gaps = {k: full[k].mask(rng.random(rows) < 0.25).where(lost, v) for k, v in gaps.items()}
+        gaps["y"] = full["y"].mask(lost)
     return full, full.assign(**gaps)
 
 

@@ -179,6 +179,8 @@ def _chooses_na(node: Node, evaluator: Evaluator, columns: Mapping[str, Vector])
         parts = [part for part in arguments_of(node, ["test", "yes", "no"], 3) if part]
         test, yes, no = (_chooses_na(part, evaluator, columns) for part in parts)
         return test | np.where(evaluator(parts[0], columns).values != 0, yes, no)
+    if "%in%" in node.labels:
+        return found
     for part in node.args:
         found = found | _chooses_na(part, evaluator, columns)
     return found

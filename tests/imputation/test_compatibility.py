@@ -91,9 +91,24 @@ def test_the_known_rows_correct_a_model_whose_errors_are_very_skewed():
     assert drawn.mean() == pytest.approx(data["x"][gaps].mean(), abs=0.05)
 
 
-def test_who_has_an_outcome_tells_nothing_of_those_who_missed_everything():
-    data, rng = normals(10_000, 1)
-    absent, lost = rng.random((2, 10_000)) < [0.3 + 0 * data["x"], expit(data["x"] - 1.5)]
+@pytest.mark.parametrize("either", [False, True])
+def test_the_outcome_may_be_lost_by_z_where_z_is_lost_by_the_outcome(either):
+    data, rng = normals(20_000, 1)
+    first, second = rng.random((2, 20_000))
+    lost = first < 0.05 + 0.4 * data["z"]
+    chance = expit(data["y"]) / 2
+    gaps = 1 - first < chance if either else second < chance.mask(lost, chance[~lost].mean())
+    gappy = data.assign(z=data["z"].mask(gaps), y=data["y"].mask(lost))
+    result = decompose(gappy, non_allowable="x", control=Control(imputations=3), **CALL)
+    for rows in (gaps & ~lost, gaps):
+        drawn = tables_of(result, "z")[:, rows]
+        assert drawn.mean() == pytest.approx(data["z"][rows].mean(), abs=0.025)
+
+
+@pytest.mark.parametrize("share", [0.08, 0.3])
+def test_who_has_an_outcome_tells_nothing_of_those_who_missed_everything(share):
+    data, rng = normals(30_000, 1)
+    absent, lost = rng.random((2, 30_000)) < [share + 0 * data["x"], expit(data["x"] - 1.5)]
     gappy = data.assign(x=data["x"].mask(absent), y=data["y"].mask(absent | lost))
     result = decompose(gappy, non_allowable="x", control=Control(imputations=3), **CALL)
     assert tables_of(result, "x")[:, absent].mean() == pytest.approx(0, abs=0.05)
@@ -190,6 +205,7 @@ def test_an_outcome_that_is_missing_on_purpose_rules_out_no_value():
     [
         "ifelse(asked, log(y - x), NA)",
         "log(ifelse(asked, y, NA) - x)",
+        "ifelse(asked %in% c(FALSE, NA), NA, log(y - x))",
         "ifelse(asked, log(y - x), ifelse(y > 0, y, NA))",
     ],
 )
