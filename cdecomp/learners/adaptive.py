@@ -1,9 +1,9 @@
 """The default learner: a GLM that adds curves and products as the evidence for them appears.
 
-Terms come in blocks: an input's curve, or the product of two inputs' curves, which in the odds may
-be multiplied by Z too. A block enters when its scores raise the marginal likelihood enough, and is
-then shrunk by a normal prior whose variance is estimated (MacKay, 1992). With no such evidence the
-fit is a ridge GLM, and in ample data the plain one. It needs no tuning and no inner folds.
+Terms come in blocks: an input's curve, or the product of two inputs' curves. A block enters when
+its scores raise the marginal likelihood enough, and is then shrunk by a normal prior whose variance
+is estimated (MacKay, 1992). With no such evidence the fit is a ridge GLM, and in ample data the
+plain one. It needs no tuning and no inner folds.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from ..formula.values import Array
 from .curves import WAVES, Curves, limited
 
 _ROUNDS = 3
-_MOST_LEADS = 3
 _MOST_COLUMNS = 150
 # A product uses each input's line and first three waves.
 _ORDERS = 4
@@ -34,7 +33,7 @@ _GRID = np.geomspace(0.5, 3000, 10)
 class _Block(NamedTuple):
     """Columns as products of atoms, their relative prior variances, and a first scale."""
 
-    name: tuple[int, ...]
+    name: bytes
     factors: Array
     shape: Array
     scale: float
@@ -44,9 +43,9 @@ class _Block(NamedTuple):
 class AdaptiveGLM(RegressorMixin, BaseEstimator):
     """Predicts the mean.
 
-    `odds` says that the odds will be weights for the rows of class zero. A product with one of the
-    inputs in `focus` needs less evidence. Unless it may `grow` it is the plain GLM, with a ridge
-    that keeps it finite.
+    `odds` says that the odds will be weights for the rows of class zero. The lines of the
+    inputs in `focus` are not shrunk. Unless it may `grow` it is the plain GLM, with a ridge that
+    keeps it finite.
     """
 
     def __init__(
@@ -70,7 +69,7 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
         if self.grow:
             state.shrink_lines(self.odds, self.focus)
         state.solve()
-        self.factors_ = np.empty((0, 3), dtype=np.intp)
+        self.factors_ = np.empty((0, 2), dtype=np.intp)
         if self.grow:
             self._grow(state, atoms)
         self.coef_, self.ceiling_ = state.coef, np.inf
@@ -80,12 +79,12 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
         return self
 
     def _grow(self, state: _Posterior, atoms: Array) -> None:
-        taken: set[tuple[int, ...]] = set()
-        room = min(state.w.sum() / 8, _MOST_COLUMNS)
-        candidates = _Candidates(self.curves_.index, atoms, self.focus, self.odds)
+        taken: set[bytes] = set()
+        index, room = self.curves_.index, min(state.w.sum() / 8, _MOST_COLUMNS)
         for _ in range(_ROUNDS):
-            blocks = []
-            for block in candidates.ranked(state.scores()):
+            blocks, scores = [], state.scores()
+            found = [*_curves(index, atoms, scores), *_products(index, atoms, scores)]
+            for block in sorted(found, key=lambda block: -block.gain):
                 if block.name not in taken and len(block.factors) <= room:
                     blocks.append(block)
                     taken.add(block.name)
@@ -113,8 +112,7 @@ class AdaptiveGLM(RegressorMixin, BaseEstimator):
 
 
 def _columns(atoms: Array, factors: Array) -> Array:
-    first, second, third = (limited(atoms[picks]) for picks in factors.T)
-    return first * second * third
+    return limited(atoms[factors[:, 0]]) * limited(atoms[factors[:, 1]])
 
 
 class _Posterior:
@@ -207,56 +205,31 @@ class _Posterior:
         return next((size for size in 0.5 ** np.arange(12) if loss(size) < before), 0.0)
 
 
-class _Candidates:
-    """Every block that could be added."""
+def _curves(index: Array, atoms: Array, scores: Array) -> list[_Block]:
+    waves = index[index[:, 1] > 0, 1:]
+    sums, variances = (atoms @ scores)[waves], np.einsum("ar,ar,r->a", atoms, atoms, scores**2)
+    factors = np.stack([waves, 0 * waves], axis=-1)
+    return _worthwhile(factors, sums, variances[waves], _DECAY[1:], 1)
 
-    def __init__(self, index: Array, atoms: Array, focus: tuple[int, ...], odds: bool) -> None:
-        # If Z depends on a product, its odds have Z times that product.
-        self.leading = list(focus[:_MOST_LEADS] if odds else ())
-        self.index, self.atoms, self.squares = index, atoms, atoms**2
-        low = index[:, :_ORDERS]
-        self.partners, places = np.unique(low, return_inverse=True)
-        self.places = places.reshape(low.shape)
-        self.low = limited(atoms[self.partners]).astype(np.float32)
-        self.low[self.partners == 0] = 0
-        self.low_squares = self.low**2
-        self.pairs = np.transpose(np.triu_indices(len(index), 1))
-        # The more products there are to try, the more evidence each needs.
-        likely = np.isin(self.pairs, focus).any(axis=1)
-        tried = np.log(np.maximum([likely.sum(), len(self.pairs)], 1))
-        self.needed = np.where(likely, 0.25 * tried[0], 0.5 + 0.75 * tried[1])
-        self.needed_with_lead = np.where(likely, np.inf, self.needed)
 
-    def ranked(self, scores: Array) -> list[_Block]:
-        found = [*self._curves(scores), *self._products(scores, 0, self.needed)]
-        for atom in self.index[self.leading, 0]:
-            found += self._products(scores * limited(self.atoms[atom]), atom, self.needed_with_lead)
-        return sorted(found, key=lambda block: -block.gain)
-
-    def _curves(self, scores: Array) -> list[_Block]:
-        bent = np.flatnonzero(self.index[:, 1])
-        waves = self.index[bent, 1:]
-        factors = np.stack([waves, 0 * waves, 0 * waves], axis=-1)
-        sums, variances = (self.atoms @ scores)[waves], (self.squares @ scores**2)[waves]
-        return _worthwhile(bent[:, None], factors, sums, variances, _DECAY[1:], np.ones(len(bent)))
-
-    def _products(self, scores: Array, lead: int, needed: Array) -> list[_Block]:
-        """Each product is also multiplied by the `lead` atom, which `scores` already are."""
-        unit = np.abs(scores).max() or 1.0
-        small = (scores / unit).astype(np.float32)
-        sums = ((self.low * small) @ self.low.T).astype(float) * unit
-        variances = ((self.low_squares * small**2) @ self.low_squares.T).astype(float) * unit**2
-        left = np.repeat(self.places[self.pairs[:, 0]], _ORDERS, axis=1)
-        right = np.tile(self.places[self.pairs[:, 1]], _ORDERS)
-        factors = np.stack([self.partners[left], self.partners[right], 0 * left + lead], axis=-1)
-        names = np.c_[self.pairs, np.full(len(self.pairs), lead)]
-        shape = np.outer(*[np.array([1, 0.1, 0.5, 0.2])] * 2).ravel()
-        found = sums[left, right], variances[left, right]
-        return _worthwhile(names, factors, *found, shape, needed)
+def _products(index: Array, atoms: Array, scores: Array) -> list[_Block]:
+    partners, places = np.unique(index[:, :_ORDERS], return_inverse=True)
+    low, unit = limited(atoms[partners]).astype(np.float32), np.abs(scores).max() or 1.0
+    low[partners == 0] = 0
+    scored = low * (scores / unit).astype(np.float32)
+    sums = (scored @ low.T).astype(float) * unit
+    variances = (scored**2 @ (low**2).T).astype(float) * unit**2
+    first, second = (places.reshape(-1, _ORDERS)[each] for each in np.triu_indices(len(index), 1))
+    pairs = np.repeat(first, _ORDERS, axis=1), np.tile(second, _ORDERS)
+    shape = np.outer(_DECAY[:_ORDERS], _DECAY[:_ORDERS]).ravel()
+    # The more products there are to try, the more evidence each needs.
+    needed = 0.5 + 0.75 * np.log(max(len(first), 1))
+    factors = partners[np.stack(pairs, axis=-1)]
+    return _worthwhile(factors, sums[pairs], variances[pairs], shape, needed)
 
 
 def _worthwhile(
-    names: Array, factors: Array, sums: Array, variances: Array, shape: Array, needed: Array
+    factors: Array, sums: Array, variances: Array, shape: Array, needed: float
 ) -> list[_Block]:
     """Each block's gain in log marginal likelihood, as if its columns were orthogonal."""
     z2 = sums**2 / np.maximum(variances, 1e-300)
@@ -266,9 +239,8 @@ def _worthwhile(
     signal = scales[:, :, None] * information
     gains = (z2[hopeful] * signal / (1 + signal) - np.log1p(signal)).sum(axis=2) / 2
     blocks = []
-    for i in np.flatnonzero(gains.max(axis=0, initial=0) > needed[hopeful]):
+    for i in np.flatnonzero(gains.max(axis=0, initial=0) > needed):
         best, b = gains[:, i].argmax(), hopeful[i]
-        kept = signal[best, i] > 0.2
-        name = tuple(names[b].tolist())
+        name, kept = factors[b].tobytes(), signal[best, i] > 0.2
         blocks.append(_Block(name, factors[b, kept], shape[kept], scales[best, i], gains[best, i]))
     return blocks
