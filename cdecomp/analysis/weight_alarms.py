@@ -25,8 +25,8 @@ LARGEST_WEIGHT_SHARE = 0.15
 # A learned weight's mean is off by a factor: the first if beyond noise, and the second regardless.
 OFF, FAR_OFF = 1.25, 2.0
 _CALIBRATED = (
-    "Check overlap in diagnostics(), and use a smoother classifier whose probabilities are "
-    "calibrated, with no class_weight."
+    "Check overlap in diagnostics(). A classifier of your own must give smooth, calibrated "
+    "probabilities, with no class_weight."
 )
 _SMOOTHER = "See diagnostics() for overlap, and try a smoother classifier or fewer covariates."
 
@@ -89,7 +89,11 @@ def _off_average(
     factors["censoring"] = own, seen, [w.censoring(outcome, g) for w in splits]
     if equalized:
         factors["interventional"] = ONE, study.eligible[rows], [w.interventional() for w in splits]
-        factors["bridge"] = ZERO, slice(None), [w.held.split.shares @ w.bridge() for w in splits]
+        # The bridge need reach only those of the disadvantaged who count in the standard.
+        ones = plain(mass(run, ONE))
+        sizes = (np.average(w.standardizing(1, ONE), weights=ones) for w in splits)
+        bridge = [w.for_bridge().sum(axis=0) / size for w, size in zip(splits, sizes, strict=True)]
+        factors["bridge"] = ZERO, slice(None), bridge
     for name, (place, kept, each) in factors.items():
         values, masses = np.mean(each, axis=0)[kept], plain(mass(run, place))[kept]
         if not masses.sum() > 0:

@@ -153,7 +153,9 @@ class Chain:
         if study.population.external is not None:
             wanted = {standard_key(g): partial(against, study.in_standard, g) for g in groups}
         else:
-            wanted = {GROUP_AY: partial(against, study.group == 1, 0)} if groups else {}
+            # Class zero is a group that is weighted, as the default learner bounds only its odds.
+            g = min(groups, default=0)
+            wanted = {GROUP_AY: partial(against, study.group != g, g)} if groups else {}
         for key, parts in wanted.items():
             self._keep(key, self._learn(key, "binomial", parts), study.group >= 0)
 

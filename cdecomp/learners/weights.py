@@ -40,10 +40,15 @@ class Weights:
             return real.standardizing(origin.arm.g, GROUPS[origin.arm.g])[origin.within(rows)]
         if population.external is not None:
             return capped(self.run, odds(self.held.on_rows[standard_key(g)][rows]))
-        ratio = odds(self.held.on_rows[GROUP_AY][rows]) ** (-1 if g else 1)
+        ratio = odds(self._other_group(g)[rows])
         totals = np.bincount(study.group, study.weights) / (study.weights @ study.in_standard)
         own, other = (totals[h] * population.member[h][rows] for h in (g, 1 - g))
         return capped(self.run, own + other * ratio)
+
+    def _other_group(self, g: int) -> Array:
+        """The chance of not being in this group. The first that is weighted was class zero."""
+        chances = self.held.on_rows[GROUP_AY]
+        return 1 - chances if g and not self.study.population.is_group(0) else chances
 
     def interventional(self) -> Array:
         rows = self.plan.real(ONE).rows
@@ -80,8 +85,7 @@ class Weights:
             place, external = GROUPS[g], study.population.external is not None
             if study.origin is None and not study.population.is_group(g):
                 key = standard_key(g) if external else GROUP_AY
-                chances = found[key][rows(place)]
-                chances = 1 - chances if g and not external else chances
+                chances = (found[key] if external else self._other_group(g))[rows(place)]
                 yield Learned(f"w_{g}T", place, self.standardizing(g, place), key.formula, chances)
             for name in study.outcomes:
                 seen = self.plan.observed(g, name)

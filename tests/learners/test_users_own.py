@@ -58,6 +58,18 @@ def test_resampled_copies_do_not_let_memory_win_a_search(cv):
     assert train(search, "group_ay", x, y, weights, 0)(x).std() < 0.2
 
 
+def test_rows_that_the_standard_lacks_get_no_weight_and_no_alarm():
+    rng = np.random.default_rng(0)
+    g = rng.integers(2, size=4000)
+    a, z = rng.uniform(0, 1 + g), rng.binomial(1, 0.6 - 0.3 * g)
+    data = pd.DataFrame({"g": g, "a": a, "z": z, "y": rng.normal(a - z)})
+    call = {"outcome": "y", "group": "g", "intervention": "z", "outcome_allowable": "a"}
+    result = decompose(data, standard="advantaged", learners=Learners(repeats=1), **call)
+    assert not result.problems
+    assert result.weights().loc[a > 1.2, "standardizing"].mean() < 0.1
+    assert result.reduction.estimate == pytest.approx(0.3, abs=0.06)
+
+
 def test_a_weight_that_does_not_average_one_is_an_alarm():
     assert not fit(classifier=LogisticRegression()).problems
     with pytest.warns(EstimateWarning, match="where it should average 1"):
