@@ -35,7 +35,7 @@ from .weights import Weights, learned_weights
 
 _MARGIN = 1e-3
 # The columns that a fit holds at once: for each input and wave, and for the terms that it adds.
-_PER_INPUT, _PER_WAVE, _GROWN = 7, 3, 80
+_PER_INPUT, _PER_WAVE, _GROWN = 7, 5, 80
 
 
 @dataclass(frozen=True, eq=False)
