@@ -107,9 +107,10 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.DataFr
             lost = rng.random(rows)[unit] < expit(-1 + 6 * rank.groupby(unit).transform("mean"))
         gaps |= {name: full[name].mask(lost) for name in names.split()}
     if design == "outcome lost by Z":
-        lost = rng.random(rows) < 0.08 + 0.3 * z
-        gaps = {k: full[k].mask(rng.random(rows) < 0.25).where(lost, v) for k, v in gaps.items()}
-        gaps["y"] = full["y"].mask(lost)
+        # Half may lose the outcome and the others a covariate or Z, so that all are at random.
+        half = rng.random(rows) < 0.5
+        gaps = {name: full[name].where(half, values) for name, values in gaps.items()}
+        gaps["y"] = full["y"].mask(half & (rng.random(rows) < 0.15 + 0.6 * z))
     return full, full.assign(**gaps)
 
 

@@ -21,7 +21,7 @@ from .auxiliary import bends, design_columns, features, numbered, observations, 
 from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
-from .loss import competes, loss_links
+from .loss import steering
 from .order import followers
 from .predictors import Predictors
 from .start import Start
@@ -29,6 +29,7 @@ from .tilt import fit_tilt
 
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
 _FORGOTTEN, _MOST_SWEEPS, _LAST_DRAWS = 0.005, 60, 3
+_LITTLE = 0.5
 # A covariate that bends in another leaves it two narrow modes, which take more of both to find.
 _CANDIDATES, _IF_BENT = 12, 3
 
@@ -66,8 +67,6 @@ class _Chain:
             if name in ordered or name not in start.shared
         }
         self.later = [self.links[name] for name in ordered]
-        self.competing = [name for name in start.gaps if competes(start, name)]
-        self.later += [list(loss_links(start, terms, [*outcomes, *self.competing]))]
         self.later += [
             list(outcome_links(start, terms, seen[: j + 1], [*earlier, curves]))
             for j in range(len(seen))
@@ -93,7 +92,8 @@ class _Chain:
                     (self._draw_shared if name in start.shared else self._draw)(name)
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
-        for name in (name for name in rough if name not in self.competing):
+        # Where a variable steers who has an outcome, the rows that have both are no guide.
+        for name in (name for name in rough if steering(start, name) < _LITTLE):
             for link in self.links[name]:
                 self._correct(name, link)
         return {key: np.array(own) for key, own in traces.items()}

@@ -1,53 +1,57 @@
-"""Having an outcome may depend on Z and the covariates, so it is evidence of them."""
+"""Whether a variable that has gaps also steers who has the outcome."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..formula.values import Array
+from ..errors import MissingDataWarning, Notice
+from ..study.call import Call
 from .auxiliary import features
-from .links import Link, link_of
-from .predictors import Predictors
 from .start import Start
 
-_FEW_LOST, _SELDOM, _CLEAR = 10, 0.25, 3
+_FEW_LOST, _CLEAR = 10, 3
+# The estimates move by less, as far as the variable explains the outcome.
+_LARGE = 1.5
 
 
-def loss_links(start: Start, terms: Predictors, without: Collection[str]) -> Iterator[Link]:
+def steering(start: Start, name: str) -> float:
+    """How far its mean would move, in standard errors, if its gaps were selected as known rows are.
+
+    That is given the other variables, in the group where it is greater, and zero if within noise.
+    """
+    known, found = start.known[name], [0.0]
+    if min(start.followed.sum(), (~start.followed).sum()) < _FEW_LOST:
+        return 0.0
+    marks = {
+        k: features(np.where(start.known[k], start.columns[k].values, np.nan), start.is_factor(k))
+        for k in sorted(start.covariates | {name})
+    }
+    own = marks.pop(name)
+    x = np.column_stack([np.ones(len(known)), *(each for k in marks for each in marks[k])])
     for group in (start.group == 0, start.group == 1):
-        rows = group & ~_absent(start, group)
-        if _FEW_LOST <= (rows & ~start.followed).sum() <= rows.sum() - _FEW_LOST:
-            yield link_of(terms, 1.0 * start.followed, True, without, rows, rows)
+        rows, people = group & known, start.call.table.people[start.rows][group].sum()
+        y = np.column_stack([start.followed, *own])[rows].astype(float)
+        followed, *errors = (y - x[rows] @ np.linalg.lstsq(x[rows], y)[0]).T
+        for each in errors if followed.std() > 1e-9 else ():
+            products = followed * each
+            if each.std() > 1e-9 and abs(products.sum()) > _CLEAR * np.linalg.norm(products):
+                shift = abs(products.sum()) / y[:, 0].sum() / each.std()
+                found.append(shift * start.gaps[name][group].mean() * np.sqrt(people))
+    return max(found)
 
 
-def _absent(start: Start, group: Array) -> Array:
-    """Rows that lack a variable and the outcome, beyond the number that would by chance.
-
-    They missed both for one reason, so they are not like those who lack only the outcome.
-    """
-    lost, absent = group & ~start.followed, np.zeros(len(group), dtype=bool)
-    if not lost.any():
-        return absent
-    order = np.argsort(start.rng.random(len(group)) - np.sum(list(start.gaps.values()), axis=0))
-    for gaps in start.gaps.values():
-        kept = gaps[group & start.followed]
-        expected = (lost & ~absent & ~gaps).sum() * kept.sum() / max((~kept).sum(), 1)
-        both = order[(lost & ~absent & gaps)[order]]
-        absent[both[: max(len(both) - round(expected), 0)]] = True
-    return absent
-
-
-def competes(start: Start, name: str) -> bool:
-    """Say whether rows lose either it or the outcome, and the outcome according to its value.
-
-    Its gaps can then be at random though the rows that have both are no guide to them.
-    """
-    lost, gaps, known = ~start.followed, start.gaps[name], start.known[name]
-    if not _FEW_LOST <= lost.sum() < len(lost) or gaps[lost].mean() >= _SELDOM * gaps[~lost].mean():
-        return False
-    marks = features(start.columns[name].values[known], start.is_factor(name))
-    centred = lost[known] - lost[known].mean()
-    products = (centred * (mark - mark.mean()) for mark in marks)
-    return any(each.sum() ** 2 > _CLEAR**2 * each @ each for each in products)
+def loss_notices(call: Call) -> Iterator[Notice]:
+    """The data cannot say whether the gaps steer it too, so say where that matters."""
+    if not any(call.table[k].missing[call.rows.kept].any() for k in call.roles.outcome_variables):
+        return
+    start = Start(call, np.random.default_rng(0))
+    for name in (name for name in start.gaps if steering(start, name) > _LARGE):
+        yield (
+            f"Who has the outcome depends on `{name}`, which is imputed. As missing at random "
+            "requires, that is taken to hold only where it was recorded. If it holds in the gaps "
+            "too, the estimates are biased. Report them beside those of missing='adjust', which "
+            "allows for that.",
+            MissingDataWarning,
+        )

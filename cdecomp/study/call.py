@@ -24,6 +24,7 @@ from ..formula.values import Array, Vector
 from ..outcomes.mean import Outcome
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
+from ..outcomes.totals import TotalRate
 from .budget import check_columns, check_outcomes
 from .cells import as_people, cells_as_people
 from .control import Control
@@ -162,9 +163,17 @@ class Call:
         self.table.notices += skips
         self._savable = 0
         others = {*always, *roles.outcome_variables} - set(roles.variables(*roles.terms))
+        gappy = [k for k in gaps if k not in others and gaps[k][rows.kept].any()]
+        totals = isinstance(roles.wanted[0], TotalRate)
         if policy == "impute":
+            if gappy and totals:
+                raise DataError(
+                    f"`{gappy[0]}` cannot be imputed from {roles.wanted[0].name}: the people of a "
+                    "cell would get different values, and its total does not say whose the events "
+                    f"were. Pass each person's row, or keep its gaps as a level: addNA({gappy[0]})."
+                )
             self._imputable = nodes
-        elif not skips and any(gaps[k][rows.kept].any() for k in gaps if k not in others):
+        elif gappy and not skips and not totals:
             self._savable = rows.count(
                 np.any([*gaps.values()], 0) & ~np.any([*unusable.values()], 0)
             )

@@ -21,12 +21,14 @@ _NEARLY_ALL, _BY_CHANCE = 0.98, 1e-4
 def skip_patterns(
     table: SourceTable, roles: Roles, rule: Node | None, rows: Array, gaps: Mapping[str, Array]
 ) -> Iterator[Notice]:
-    """Warn of each variable with `gaps` that has them for a whole level of another, or the rule."""
+    """Warn of each variable with `gaps` that has them for a whole level or range of another."""
     names = roles.variables(*roles.terms)
-    others = {column_node(name, "").text: table[name] for name in names}
+    columns = {column_node(name, "").text: table[name] for name in names}
     if rule is not None:
-        others[f"({rule.text})"] = Vector(Evaluator().condition(rule, table, table.rows), "logical")
+        inside = Evaluator().condition(rule, table, table.rows)
+        columns[f"({rule.text})"] = Vector(inside, "logical")
     for name in (name for name in names if name in gaps and gaps[name][rows].any()):
+        others = columns | dict(_thresholds(columns, gaps[name], rows))
         found = {k: _skipped(gaps[name][rows], each.values[rows]) for k, each in others.items()}
         marks = {k: np.isin(others[k].values[rows], levels) for k, levels in found.items()}
         if marks[other := max(marks, key=lambda k: marks[k].sum())].any():
@@ -42,6 +44,24 @@ def skip_patterns(
                 "not collected, leave them out with subset=.",
                 MissingDataWarning,
             )
+
+
+def _thresholds(
+    columns: Mapping[str, Vector], gaps: Array, rows: Array
+) -> Iterator[tuple[str, Vector]]:
+    """Tests for the end of a number's range at which answers stop at once, as under an age."""
+    for text, column in columns.items():
+        own = rows & ~column.missing
+        answered = column.values[own & ~gaps]
+        if column.labelled or len(answered) < _FEWEST_ROWS:
+            continue
+        for sign, test, edge in ((1, "<", answered.min()), (-1, ">", answered.max())):
+            beyond = sign * (edge - column.values) > 0
+            if (count := int((own & beyond).sum())) >= 3 * _FEWEST_ROWS:
+                following = np.argsort(sign * column.values[own], kind="stable")[count:][:30]
+                if gaps[own][following].mean() < 0.5:
+                    marks = Vector(np.where(column.missing, np.nan, beyond), "logical")
+                    yield f"({text} {test} {float(edge)!r})".replace(".0)", ")"), marks
 
 
 def _skipped(gaps: Array, values: Array) -> Array:

@@ -1,5 +1,7 @@
 """Imputed tables give what the complete one does, on designs where simpler imputations do not."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from scipy import stats
 from scipy.special import expit
 
 from benchmarks.coverage.imputation import DESIGNS, analyse, simulate
-from cdecomp import Control, DataError, EstimateWarning, decompose
+from cdecomp import Control, DataError, EstimateWarning, MissingDataWarning, decompose
 from cdecomp.data import counts
 from cdecomp.imputation.laws import Law
 from tests.helpers import quiet
@@ -91,18 +93,32 @@ def test_the_known_rows_correct_a_model_whose_errors_are_very_skewed():
     assert drawn.mean() == pytest.approx(data["x"][gaps].mean(), abs=0.05)
 
 
-@pytest.mark.parametrize("either", [False, True])
-def test_the_outcome_may_be_lost_by_z_where_z_is_lost_by_the_outcome(either):
-    data, rng = normals(20_000, 1)
-    first, second = rng.random((2, 20_000))
-    lost = first < 0.05 + 0.4 * data["z"]
-    chance = expit(data["y"]) / 2
-    gaps = 1 - first < chance if either else second < chance.mask(lost, chance[~lost].mean())
-    gappy = data.assign(z=data["z"].mask(gaps), y=data["y"].mask(lost))
-    result = decompose(gappy, non_allowable="x", control=Control(imputations=3), **CALL)
-    for rows in (gaps & ~lost, gaps):
-        drawn = tables_of(result, "z")[:, rows]
-        assert drawn.mean() == pytest.approx(data["z"][rows].mean(), abs=0.025)
+@pytest.mark.parametrize("by", ["x", "a"])
+def test_those_who_missed_a_visit_did_not_drop_out_by_its_value_and_that_is_said(by):
+    data, rng = normals(60_000, 1)
+    data["a"] = rng.normal(data["x"])
+    missed = rng.random(60_000) < 0.35
+    lost = rng.random(60_000) < np.where(missed, 0.7, expit(data[by] - 1.3))
+    gappy = data.assign(x=data["x"].mask(missed), y=data["y"].mask(lost))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = decompose(gappy, non_allowable="x + a", control=Control(imputations=3), **CALL)
+    assert ["depends on `x`" in str(each.message) for each in caught] == [True] * (by == "x")
+    rows = missed & ~lost
+    assert tables_of(result, "x")[:, rows].mean() == pytest.approx(data["x"][rows].mean(), abs=0.02)
+
+
+def test_totals_of_cells_cannot_be_imputed_from_and_that_is_not_advised():
+    data, rng = normals(2000, 1)
+    data = data.assign(x=data["x"].round().clip(-1, 1).mask(data.index < 500), n=1, years=2.0)
+    data["y"] = rng.poisson(1, 2000)
+    cells = data.groupby(list("gzx"), dropna=False, as_index=False).sum()
+    call = CALL | {"outcome": "total(y)", "exposure": "years", "counts": "n"}
+    with pytest.raises(DataError, match=r"whose the events were.*addNA\(x\)"):
+        decompose(cells, non_allowable="x", **call)
+    assert decompose(cells, non_allowable="addNA(x)", **call).n == 2000
+    with pytest.warns(MissingDataWarning, match=r"are analysed\.$"):
+        decompose(cells, non_allowable="x", **call | {"missing": "adjust"})
 
 
 @pytest.mark.parametrize("share", [0.08, 0.3])
@@ -110,7 +126,8 @@ def test_who_has_an_outcome_tells_nothing_of_those_who_missed_everything(share):
     data, rng = normals(30_000, 1)
     absent, lost = rng.random((2, 30_000)) < [share + 0 * data["x"], expit(data["x"] - 1.5)]
     gappy = data.assign(x=data["x"].mask(absent), y=data["y"].mask(absent | lost))
-    result = decompose(gappy, non_allowable="x", control=Control(imputations=3), **CALL)
+    with quiet():
+        result = decompose(gappy, non_allowable="x", control=Control(imputations=3), **CALL)
     assert tables_of(result, "x")[:, absent].mean() == pytest.approx(0, abs=0.05)
 
 

@@ -47,6 +47,16 @@ def test_a_skipped_question_is_named_with_the_ifelse_that_mends_it(by, name, mis
     )
 
 
+def test_so_is_one_that_is_asked_only_from_an_age_but_not_one_that_fades_with_age():
+    data, rng = smokers(), np.random.default_rng(0)
+    data["years"], chance = rng.integers(18, 90, len(data)), rng.random(len(data))
+    ask = {"non_allowable": "years + packs"}
+    said = warned(data.assign(packs=data["packs"].where(data["years"] >= 50)), **ask)
+    assert "ifelse((years < 50) == TRUE, 0, packs)" in said and "keeps them" not in said
+    fading = data["packs"].where(chance < (data["years"] - 25) / 50)
+    assert "skipped" not in warned(data.assign(packs=fading), **ask)
+
+
 def test_once_mended_only_the_true_gaps_are_imputed():
     full = smokers()
     lost = (full["smoker"] == 1) & (full.index % 4 == 0)
