@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from typing import Any
@@ -21,6 +22,7 @@ _SEARCH = GridSearchCV | RandomizedSearchCV
 _STACK = StackingClassifier | StackingRegressor
 # The rows above which scikit-learn's boosting stops early by default.
 _STOPS_ABOVE = 10_000
+_IMPROPER = re.compile(r"accuracy|roc_auc|precision|recall|^f1|jaccard|matthews")
 
 
 def _within(value: Any) -> Iterator[Any]:
@@ -93,9 +95,30 @@ def stops_early(learner: Any, rows: int) -> bool:
     return any(rows > _STOPS_ABOVE if own == "auto" else own for own in settings)
 
 
+def _scored(learner: Any) -> Iterator[Any]:
+    """The parts that choose among classifiers of probabilities, by a `scoring`."""
+    for each in _within(learner):
+        tuned = hasattr(each, "scoring") and hasattr(each, "cv")
+        if tuned and classifies(each) and offers(each, "predict_proba"):
+            yield each
+
+
+def improper_scores(learner: Any) -> list[str]:
+    """The scores that it is tuned by which do not reward right probabilities."""
+    found = []
+    for each in _scored(learner):
+        refit = getattr(each, "refit", True)
+        found.append(refit if isinstance(refit, str) else each.scoring)
+    return [score for score in found if isinstance(score, str) and _IMPROPER.search(score)]
+
+
 def prepared(learner: Any, seed: int, repeated: bool) -> Any:
     """A seeded copy. If rows are `repeated`, its folds are runs, which keep copies together."""
     own = deepcopy(clone(learner))
+    for each in _scored(own):
+        # The default is accuracy, by which a constant does well on a rare outcome.
+        if each.scoring in (None, "warn"):
+            each.set_params(scoring="neg_log_loss")
     for each in list(_within(own)):
         if not hasattr(each, "get_params"):
             if getattr(each, "random_state", 0) is None:

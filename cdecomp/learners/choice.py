@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..arguments import whole_number
-from ..errors import CdecompError, LimitError, listing, suggestion
+from ..errors import CdecompError, LimitError, ModelWarning, listing, suggestion, warn
 
 REGRESSIONS = ("mu", "nu", "eta")
 CLASSIFICATIONS = ("n_bridge_zn", "n_bridge_n", "group_ay", "standard", "censoring")
@@ -101,5 +101,11 @@ def _copied(learner: Any, argument: str, classifies: bool | None) -> Any:
         raise CdecompError(
             f"{argument} must give probabilities, but {learner!r} has no predict_proba. Wrap it "
             "in CalibratedClassifierCV."
+        )
+    for score in anatomy.improper_scores(copy)[:1]:
+        warn(
+            f"{argument} is tuned by {score!r}, which can choose probabilities that are far too "
+            "flat, and so bias the estimate. Use scoring='neg_log_loss'.",
+            ModelWarning,
         )
     return copy

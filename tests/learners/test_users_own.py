@@ -18,7 +18,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from cdecomp import CdecompError, EstimateWarning, Learners, decompose
+from cdecomp import CdecompError, EstimateWarning, Learners, ModelWarning, decompose
 from cdecomp.learners.anatomy import stops_early, weight_argument
 from cdecomp.learners.training import train
 
@@ -56,6 +56,17 @@ def test_resampled_copies_do_not_let_memory_win_a_search(cv):
     grid = {"n_neighbors": [1, 200]}
     search = GridSearchCV(KNeighborsClassifier(), grid, cv=cv, scoring="neg_brier_score")
     assert train(search, "group_ay", x, y, weights, 0)(x).std() < 0.2
+
+
+def test_a_tuned_classifier_is_scored_by_its_probabilities():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3000, 1))
+    chance, grid = expit(0.7 * x[:, 0] - 3), {"C": [1e-5, 1]}
+    y = 1.0 * (rng.random(3000) < chance)
+    found = train(GridSearchCV(LogisticRegression(), grid), "mu", x, y, np.ones(3000), 0)(x)
+    assert found.std() == pytest.approx(chance.std(), rel=0.25)
+    with pytest.warns(ModelWarning, match="tuned by 'roc_auc'"):
+        Learners(classifier=GridSearchCV(LogisticRegression(), grid, scoring="roc_auc"))
 
 
 def test_rows_that_the_standard_lacks_get_no_weight_and_no_alarm():
