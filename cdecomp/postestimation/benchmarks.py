@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +19,22 @@ from ..study.recasting import as_non_allowable, uses, without
 from ..study.roles import A, N, Z
 from .sides import Side
 
+# A curve's products with Z explain this share of what is left, and this many rows' worth.
+_BENT, _CLEAR = 0.005, 30
+
 
 class Strength(NamedTuple):
     """Partial R-squared values, and the `share` that the bound takes for the second of them.
 
-    `rough` is one if the analysis could not be run again, and so they are only linear.
+    `rough` is one if the analysis could not be run again, and so they are only linear. `bent` is
+    one if it changes Z's effect along a curve that mu lacks.
     """
 
     on_outcome: float
     on_intervention: float
     share: float
     rough: float = 0.0
+    bent: float = 0.0
 
 
 class Benchmark:
@@ -43,23 +48,31 @@ class Benchmark:
 
     def strength(self, side: Side, modifier: bool) -> Strength:
         on_y, left = self._on_outcome(side, modifier)
+        on_z = self._on_intervention(side, None)
+        if side.unselected is not side:
+            # Dropout that follows a benchmark narrows its spread, and not a confounder's.
+            on_y = max(on_y, self._on_outcome(side.unselected, modifier)[0])
+            on_z = max(on_z, self._on_intervention(side.unselected, None))
         rough = False
         if not side.linear:
             try:
-                return self._by_refit(side, modifier, on_y, left)
+                found = self._by_refit(side, modifier, on_y, on_z, left)
+                return found._replace(bent=modifier and self._bends_the_effect(side))
             except CdecompError:
                 rough = True
-        on_z = self._on_intervention(side, None)
         return Strength(on_y, on_z, on_z, rough)
 
-    def _by_refit(self, side: Side, modifier: bool, on_y: float, left: Array) -> Strength:
+    def _by_refit(
+        self, side: Side, modifier: bool, on_y: float, on_z: float, left: Array
+    ) -> Strength:
         short, long = self._refitted(side)
-        on_z = share = self._on_intervention(side, short.weights(False))
+        on_z = share = max(on_z, self._on_intervention(side, short.weights(False)))
         if not long.changes(modifier):
             return Strength(on_y, on_z, share)
         before, after = short.squares(modifier).sum(), long.squares(modifier).sum()
         if modifier:
-            share = max(1 - before / after, 0)
+            # Weights that lack its curve lose fewer rows than the right ones would.
+            share = max(1 - before / after, on_z)
         move = side.masses * (long.weights(False) - short.weights(False)) @ left
         most = max(before, after) * (side.masses @ left**2)
         on_y, share = _reaching(on_y, share, min(move**2 / most, 1))
@@ -78,25 +91,40 @@ class Benchmark:
         """Also give the residuals without it. A modifier is crossed with Z."""
         roles, rss = side.study.roles, side.rss.sum()
         if modifier:
-            own = [t for t in roles.main_effects(N, *A) if set(term_variables(t)) <= {*self.names}]
-            crossed = [z + term for z in roles.main_effects(Z) for term in own]
-            rss = side.masses @ side.residuals(side.terms.plus(crossed)) ** 2
+            rss = self._crossed_rss(side, roles.main_effects(N, *A))
         short = Terms.of(term for term in side.terms.terms if not uses(term, self.names))
         left = side.residuals(short)
         return max(1 - rss / (side.masses @ left**2), 0), left
 
+    def _crossed_rss(self, side: Side, terms: Iterable[Term]) -> float:
+        """That of mu, with Z's products with those of the terms that are the benchmark's."""
+        own = [term for term in terms if set(term_variables(term)) <= {*self.names}]
+        crossed = [z + term for z in side.study.roles.main_effects(Z) for term in own]
+        return float(side.masses @ side.residuals(side.terms.plus(crossed)) ** 2)
+
+    def _bends_the_effect(self, side: Side) -> bool:
+        """The default odds make up for a product with its line, but not with its curve."""
+        study = side.study
+        lines = [term for role in (N, *A) for term in study.formulas.crossed[role]]
+        curved = self._crossed_rss(side, study.roles.main_effects(N, *A))
+        gain = 1 - curved / self._crossed_rss(side, lines)
+        people = study.people[side.rows]
+        return gain > max(_BENT, _CLEAR * (side.masses**2 / people).sum() / side.masses.sum() ** 2)
+
     def _on_intervention(self, side: Side, weights: Array | None) -> float:
-        """The greater of its partial R-squared with Z's columns and with the weights."""
+        """Its partial R-squared with some weights, or else the greatest with Z's columns."""
         roles = side.study.roles
         z = roles.variables(Z)
         covariates = [*roles.main_effects(N, *A), *(t for t in side.terms.terms if not uses(t, z))]
         rest = _span(_columns(side, [t for t in covariates if not uses(t, self.names)]), None)
-        targets = [_columns(side, roles.main_effects(Z))]
-        if weights is not None:
-            targets.append((weights * np.sqrt(side.masses))[:, None])
-        own, others = _span(_columns(side, covariates), rest), [_span(x, rest) for x in targets]
-        shares = [np.linalg.norm(own.T @ x, 2) ** 2 for x in others if own.size and x.size]
-        return float(min(max(shares, default=0), 1))
+        if weights is None:
+            target = _span(_columns(side, roles.main_effects(Z)), rest)
+        else:
+            target = _span((weights * np.sqrt(side.masses))[:, None], rest)
+        own = _span(_columns(side, covariates), rest)
+        if not own.size or not target.size:
+            return 0.0
+        return min(float(np.linalg.norm(own.T @ target, 2)) ** 2, 1)
 
 
 def _reaching(first: float, second: float, product: float) -> tuple[float, float]:

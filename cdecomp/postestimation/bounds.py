@@ -53,7 +53,7 @@ class Limits(NamedTuple):
 class Bounds:
     """One cell's sensitivity. `rho` is the correlation of the errors that the confounder leaves.
 
-    The analysis could not be run again for its `rough` benchmarks.
+    `doubts` pairs a benchmark with the field of its `Strength` that casts doubt on it.
     """
 
     cell: Cell
@@ -61,7 +61,7 @@ class Bounds:
     scenarios: list[Scenario]
     rho: float
     modifier: bool
-    rough: list[tuple[str, ...]]
+    doubts: list[tuple[str, tuple[str, ...]]]
 
     def strength(self, r2_outcome: Any, r2_intervention: Any) -> Any:
         return self.rho * np.sqrt(r2_outcome * r2_intervention / (1 - r2_intervention))
@@ -122,8 +122,8 @@ def bound(
         scales, rows = found[cell.key]
         strengths = dict(zip(benchmarks, map(Strength._make, rows), strict=True))
         scenarios = [_multiple(k, each, strengths[k]) for k in benchmarks for each in multiples]
-        rough = [names for names, own in strengths.items() if own.rough]
-        bounds.append(Bounds(cell, scales, scenarios + stated, rho, modifier, rough))
+        doubts = [(k, n) for k in ("rough", "bent") for n in strengths if getattr(strengths[n], k)]
+        bounds.append(Bounds(cell, scales, scenarios + stated, rho, modifier, doubts))
     return bounds
 
 
@@ -197,7 +197,7 @@ def _benchmarks(given: Any, roles: Roles) -> Iterator[tuple[str, ...]]:
 
 def _multiple(names: Sequence[str], times: float, strength: Strength) -> Scenario:
     """Cinelli and Hazlett's bound on a confounder that is `times` as strong as some covariates."""
-    on_y, on_z, share, _ = strength
+    on_y, on_z, share, *_ = strength
     if times * on_z >= 1 - on_z:
         raise CdecompError(
             f"No confounder can be {times:g} times as strong as {' + '.join(names)}, which "

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..engine.fits import Fit, FitKey, model_of
 from ..engine.plan import Derived, Plan, Run, start_run
+from ..engine.samples import GROUPS
 from ..estimators.catalog import Estimator
 from ..estimators.implied import IMPLIED, implied_weights
 from ..estimators.linear import linear_terms
@@ -17,6 +18,8 @@ from ..fitting.gradients import Traced, plain
 from ..formula.terms import Terms
 from ..formula.values import Array
 from ..study.arms import Arm
+
+_LEAST_CHANCE = 0.02
 
 
 class Side:
@@ -72,6 +75,21 @@ class Side:
         model, samples = model_of(self.plan, terms, "mu"), {self.place: self.sample}
         fit = Fit(run, FitKey("mu", "mu", IMPLIED), model, family, samples, self.masses, y)
         return y - fit.solution.mean
+
+    @cached_property
+    def unselected(self) -> Side:
+        """The same rows, weighted to stand for those who lack the outcome too."""
+        place = GROUPS[self.arm.g]
+        everyone = self.plan.real(place)
+        if everyone.size == len(self.rows):
+            return self
+        seen, masses = np.isin(everyone.rows, self.rows), self.study.weights[everyone.rows]
+        model = model_of(self.plan, self.study.formulas.terms("censoring"), "censoring")
+        key, samples = FitKey("censoring", "censoring", self.outcome.name), {place: everyone}
+        fit = Fit(self._run, key, model, "binomial", samples, masses, 1.0 * seen)
+        other = Side(self.plan, self.outcome.name, self.estimator, self.arm)
+        other.masses = self.masses / np.maximum(fit.solution.mean[seen], _LEAST_CHANCE)
+        return other
 
     def on_all(self, values: Array) -> Array:
         """Give an entry for each of the study's weights."""

@@ -17,7 +17,7 @@ from .tables.labels import namer
 from .tables.sensitivity import lay_out_sensitivity
 from .tables.table import Table
 from .text.document import Document
-from .text.sensitivity import rough_benchmarks, sensitivity_blocks
+from .text.sensitivity import doubted_benchmarks, sensitivity_blocks
 
 
 class Sensitivity(Document):
@@ -33,7 +33,7 @@ class Sensitivity(Document):
         both the outcome and the intervention that could bring the `estimate` to zero, and its
         `interval`.
     problems : list of str
-        Where a benchmark could be measured only roughly.
+        Where a benchmark could be measured only roughly, or shows a curve that mu lacks.
     """
 
     def __init__(self, analysis: Analysis, bounds: Sequence[Bounds]) -> None:
@@ -45,7 +45,7 @@ class Sensitivity(Document):
             for modifier in each.scales
         ]
         self.robustness: pd.DataFrame = self._frame(rows, "quantity modifier estimate interval")
-        self.problems: list[str] = rough_benchmarks(analysis, bounds)
+        self.problems: list[str] = doubted_benchmarks(analysis, bounds)
         super().__init__(
             "Sensitivity to unmeasured confounding", sensitivity_blocks(analysis, bounds)
         )

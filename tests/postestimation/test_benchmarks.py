@@ -28,6 +28,38 @@ def test_the_bounds_interval_holds_the_truth_where_the_ordinary_one_fails(monkey
     assert misses["bounds"] <= 2 and misses["ordinary"] >= 10
 
 
+def twinned(rows, curve):
+    rng = np.random.default_rng(0)
+    g, (x, u) = rng.integers(2, size=rows), rng.normal(size=(2, rows))
+    z = 1 * (rng.random(rows) < expit(0.5 - g + 0.6 * (curve(x) + curve(u))))
+    y = rng.normal(curve(x) + curve(u) - z, 2)
+    return pd.DataFrame({"g": g, "x": x, "z": z, "y": y}), rng
+
+
+def test_dropout_that_follows_a_benchmark_does_not_weaken_it():
+    data, rng = twinned(200_000, lambda x: x)
+    gappy = data.assign(y=data["y"].mask(rng.random(200_000) < expit(1.2 * data["x"] - 0.5)))
+    wanted, found = (first(decompose(d, non_allowable="x", **CALL), "x") for d in (data, gappy))
+    shares = ["r2_outcome", "r2_intervention"]
+    assert list(found[shares]) == pytest.approx(list(wanted[shares]), rel=0.12)
+
+
+def test_a_curved_benchmark_is_no_weaker_for_being_a_modifier():
+    result = decompose(twinned(20_000, lambda x: x**2 - 1)[0], non_allowable="poly(x, 2)", **CALL)
+    adds, modifies = (first(result, "x", modifier=each) for each in (False, True))
+    assert modifies["r2_intervention"] >= 0.999 * adds["r2_intervention"]
+    assert modifies["high"] > adds["high"]
+
+
+def test_one_that_bends_the_effect_is_a_problem_until_mu_has_that():
+    data = twinned(5000, lambda x: x**2 - 1)[0].eval("y = y + z * x**2")
+    call = CALL | {"non_allowable": "x + I(x^2)"}
+    with pytest.warns(EstimateWarning, match="along a curve that mu lacks"):
+        assert decompose(data, **call).sensitivity("x", modifier=True).problems
+    mended = decompose(data, mu="~ . + z * (x + I(x^2))", **call)
+    assert not mended.sensitivity("x", modifier=True).problems
+
+
 def test_a_benchmark_that_steers_one_subgroup_has_its_r2_with_the_weights():
     rng, rows = np.random.default_rng(0), 20_000
     g, poor, v = rng.integers(2, size=rows), rng.random(rows) < 0.3, rng.normal(size=rows)

@@ -40,7 +40,7 @@ def contours(
 
 
 def _draw(panel: Any, bounds: Bounds, quantity: str, interval: bool, name: Namer) -> None:
-    from matplotlib.ticker import PercentFormatter
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     cell, undoing = bounds.cell, bounds.robustness(quantity, bounds.modifier)[int(interval)]
     on_both = np.array([(undoing,) * 2, (0.01,) * 2, *(s[:2] for s in bounds.scenarios)])
@@ -52,10 +52,13 @@ def _draw(panel: Any, bounds: Bounds, quantity: str, interval: bool, name: Namer
     grid = np.linspace(0, strengths.max(), 40)
     line = [getattr(bounds.limits(quantity, strength), which[interval]) for strength in grid]
     heights = cell.outcome.percent * np.interp(strengths, grid, line)
-    lines = panel.contour(on_z, on_y, heights, 7, colors=GREY, linewidths=0.7, linestyles="solid")
+    levels = MaxNLocator(8).tick_values(heights.min(), heights.max())
+    levels = levels[np.abs(levels) > 1e-9 * np.ptp(levels)]
+    lines = panel.contour(on_z, on_y, heights, levels, colors=GREY, linewidths=0.7, linestyles="-")
     panel.clabel(lines, fontsize=8, fmt="%g")
     if heights.min() < 0 < heights.max():
-        panel.contour(on_z, on_y, heights, [0], colors=VERMILION, linewidths=2, linestyles="dashed")
+        zero = panel.contour(on_z, on_y, heights, [0], colors=VERMILION, linestyles="dashed")
+        panel.clabel(zero, fontsize=9, fmt="%g")
     for number, scenario in enumerate(bounds.scenarios):
         label = f"{scenario.times:g} × {' + '.join(map(name, scenario.benchmark))}"
         label = label if scenario.benchmark else f"{scenario[1]:.1%}, {scenario[0]:.1%}"
@@ -69,8 +72,12 @@ def _draw(panel: Any, bounds: Bounds, quantity: str, interval: bool, name: Namer
             label=wrapped(label, 28),
         )
     if bounds.scenarios:
-        panel.legend(fontsize=8, loc="upper right")
-    panel.set_xlabel("Confounder's partial R² with the intervention")
+        panel.legend(fontsize=8, loc="upper right", framealpha=1)
+    panel.set_xlabel(
+        "Share of effective rows that the confounder would cost"
+        if bounds.modifier
+        else "Confounder's partial R² with the intervention"
+    )
     panel.set_ylabel("Confounder's partial R² with the outcome")
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_formatter(PercentFormatter(1))

@@ -9,7 +9,7 @@ from ...analysis.cells import Analysis
 from ...arguments import whole_number
 from ...postestimation.bounds import QUANTITIES, Bounds
 from ..text.problems import alarm_sentences
-from ..text.sensitivity import notes, number_format, rough_benchmarks, scenario_rows, share, spans
+from ..text.sensitivity import doubted_benchmarks, notes, number_format, scenario_rows, share, spans
 from .grid import Grid, Marked
 from .labels import cell_title, namer
 
@@ -33,7 +33,7 @@ def lay_out_sensitivity(
             f"{k} {share(a)} ({share(b)} for its interval)" for k, (a, b) in values.items()
         )
         robustness.append(f"Robustness values for {title}: {listed}.")
-    texts = [*alarm_sentences(analysis), *rough_benchmarks(analysis, bounds), *robustness]
+    texts = [*alarm_sentences(analysis), *doubted_benchmarks(analysis, bounds), *robustness]
     texts += [text.replace("R2", "R²") for text in notes(analysis, bounds)]
     if analysis.options.method != "none":
         texts.append(f"In parentheses: {100 * analysis.options.level:g}% intervals for the bounds.")

@@ -45,6 +45,8 @@ _CLAUSES = {
     "unsettled": "the imputations of `{model}` in the {sample} group had not settled: their last "
     "sweeps still moved by {size:.1f} standard errors",
     "no selection": "selection is shown as NaN, since it could only be zero",
+    "bent": "{model} changes the intervention's effect along a curve that mu lacks, so the "
+    "estimate and its bounds may be biased",
     "rough": "the analysis could not be run again with the benchmark {model} left out and as a "
     "non-allowable, so its strength is only linear, and may be too small",
     "no z": "mu has no term in the intervention",

@@ -17,6 +17,10 @@ from .question import supposing
 from .summary import problem_blocks
 
 _LARGE_SHARE = 0.15
+_REMEDIES = {
+    "rough": "Choose another benchmark, or state r2_outcome and r2_intervention.",
+    "bent": "Add the intervention's products with that curve to mu.",
+}
 ASSUMPTIONS = {False: "adds to the outcome", True: "may also modify the effect"}
 
 
@@ -46,7 +50,7 @@ def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Blo
         *blocks,
         Heading("Notes"),
         *(Paragraph(note, True) for note in notes(analysis, bounds)),
-        *problem_blocks(rough_benchmarks(analysis, bounds)),
+        *problem_blocks(doubted_benchmarks(analysis, bounds)),
         Heading("Reading"),
         *(Paragraph(_reading(analysis, each), True) for each in bounds),
     ]
@@ -83,15 +87,14 @@ def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
     return low if limits.low == limits.high else f"{low} to {high}", interval
 
 
-def rough_benchmarks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str]:
-    remedy = "Choose another benchmark, or state r2_outcome and r2_intervention."
+def doubted_benchmarks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str]:
     found = [
-        (b.cell, Finding("rough", " + ".join(names), remedy=remedy, group=group))
+        (b.cell, Finding(kind, " + ".join(names), remedy=_REMEDIES[kind], group=group))
         for b in bounds
         for group in [b.cell.comparison.study.group_label(1)]
-        for names in b.rough
+        for kind, names in b.doubts
     ]
-    return cell_sentences(analysis, found, ["rough"])
+    return cell_sentences(analysis, found, list(_REMEDIES))
 
 
 def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
@@ -119,6 +122,8 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
             )
     if both:
         yield "The confounder may move both groups, and in opposite directions."
+    if analysis.options.method != "none" and any(s.benchmark for s in first.scenarios):
+        yield "The intervals take each benchmark's strength as known."
     if first.rho < 1:
         yield f"The bias is taken to be at most {first.rho:g} of the worst case (rho)."
     if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
