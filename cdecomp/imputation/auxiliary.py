@@ -99,6 +99,21 @@ def observations(start: Start) -> list[tuple[Array, bool]]:
     return [(each.values, each.labelled) for each in kept]
 
 
+def summaries(start: Start, seen: Sequence[tuple[Array, bool]]) -> list[Array]:
+    """What the analysis makes of the observations, such as death by a horizon or passing a cut.
+
+    A curve of the observations would blur its tie to the gaps.
+    """
+    call = start.call
+    found = [
+        call.responses[name][start.rows]
+        for name, outcome in call.outcomes.items()
+        if (outcome.binary or outcome.watch) and set(outcome.variables).isdisjoint(call.incomplete)
+    ]
+    found = [y for y in found if not any(np.array_equal(y, x, equal_nan=True) for x, _ in seen)]
+    return [np.nan_to_num(y) for y in found[:: -(1 + len(found) // _FEW_CLASSES)]]
+
+
 def features(values: Array, discrete: bool) -> list[Array]:
     """A variable as predictors: marks of its heaps, and the rest's normal scores. NaN gives 0."""
     heaps, rest = split_heaps(values[~np.isnan(values)], discrete)

@@ -7,6 +7,7 @@ Each group has its own laws.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,15 @@ from ..formula.frame import ModelFrame
 from ..formula.values import Array
 from ..study.call import Call
 from ..study.study import Completion
-from .auxiliary import bends, design_columns, features, numbered, observations, surroundings
+from .auxiliary import (
+    bends,
+    design_columns,
+    features,
+    numbered,
+    observations,
+    summaries,
+    surroundings,
+)
 from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
@@ -48,7 +57,8 @@ class _Chain:
         self.start, self.rng, self.weights = start, start.rng, start.weights()
         seen, design = observations(start), numbered("design", design_columns(start))
         earlier = [numbered(f"outcome {j}", features(*each)) for j, each in enumerate(seen)]
-        curves = numbered("curve", [column for each in seen for column in bends(*each)])
+        bent = [column for each in seen for column in bends(*each)]
+        curves = numbered("curve", bent + summaries(start, seen))
         fixed = {
             name: column for each in (design, *earlier, curves) for name, column in each.items()
         }
@@ -94,15 +104,15 @@ class _Chain:
                         traces[name, g].append(moments)
         # Where a variable steers who has an outcome, the rows that have both are no guide.
         for name in (name for name in rough if steering(start, name) < _LITTLE):
-            for link in self.links[name]:
-                self._correct(name, link)
+            for link, followed in itertools.product(self.links[name], start.followed):
+                self._correct(name, link, followed)
         return {key: np.array(own) for key, own in traces.items()}
 
     def _draw_roughly(self, name: str) -> None:
         """Begin near the end, by a regression of the known values on all else."""
         start, terms = self.start, self.terms
-        for own in self.links[name]:
-            followed = own.rows & start.followed
+        for own, having in itertools.product(self.links[name], start.followed):
+            followed = own.rows & having
             known, rows = followed & own.known, np.flatnonzero(followed & self._wanted(name))
             if not rows.size or not known.any():
                 continue
@@ -149,11 +159,11 @@ class _Chain:
         values, logs = self._candidates(link.law, self.terms.of(link.columns, rows), link.y[rows])
         return values, logs + self._evidence(name, rows, values).sum(axis=0)
 
-    def _correct(self, name: str, link: Link) -> None:
+    def _correct(self, name: str, link: Link, followed: Array) -> None:
         """Draw a last time, from the law that is tilted to fit the known values."""
         terms, columns = self.terms, self.terms.without([name])
         known, rows = (
-            np.flatnonzero(own & self.start.followed)
+            np.flatnonzero(own & followed)
             for own in (link.fitted(terms) & self.start.known[name], link.rows & self._wanted(name))
         )
         if not rows.size or not known.size:

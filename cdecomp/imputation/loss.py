@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..errors import MissingDataWarning, Notice
 from ..study.call import Call
-from .auxiliary import features
+from .auxiliary import bends, features
 from .start import Start
 
 _FEW_LOST, _CLEAR = 10, 3
@@ -22,20 +23,23 @@ def steering(start: Start, name: str) -> float:
     That is given the other variables, in the group where it is greater, and zero if within noise.
     """
     known, found = start.known[name], [0.0]
-    if min(start.followed.sum(), (~start.followed).sum()) < _FEW_LOST:
+    having = [each for each in start.having if min(each.sum(), (~each).sum()) >= _FEW_LOST]
+    if not having:
         return 0.0
-    marks = {
-        k: features(np.where(start.known[k], start.columns[k].values, np.nan), start.is_factor(k))
+    seen = {
+        k: (np.where(start.known[k], start.columns[k].values, np.nan), start.is_factor(k))
         for k in sorted(start.covariates | {name})
     }
-    own = marks.pop(name)
-    x = np.column_stack([np.ones(len(known)), *(each for k in marks for each in marks[k])])
-    for group in (start.group == 0, start.group == 1):
+    own, x = features(*seen.pop(name)), [np.ones(len(known))]
+    for values, discrete in seen.values():
+        x += [*features(values, discrete), *bends(values, discrete)]
+    for group, has in itertools.product((start.group == 0, start.group == 1), having):
         rows, people = group & known, start.call.table.people[start.rows][group].sum()
-        y = np.column_stack([start.followed, *own])[rows].astype(float)
-        followed, *errors = (y - x[rows] @ np.linalg.lstsq(x[rows], y)[0]).T
+        y = np.column_stack([has, *own])[rows].astype(float)
+        others = np.column_stack(x)[rows]
+        followed, *errors = (y - others @ np.linalg.lstsq(others, y)[0]).T
         for each in errors if followed.std() > 1e-9 else ():
-            products = followed * each
+            products = np.bincount(start.cluster[rows], followed * each)
             if each.std() > 1e-9 and abs(products.sum()) > _CLEAR * np.linalg.norm(products):
                 shift = abs(products.sum()) / y[:, 0].sum() / each.std()
                 found.append(shift * start.gaps[name][group].mean() * np.sqrt(people))

@@ -156,10 +156,16 @@ class Start:
         return np.maximum(weights, weights[weights > NO_WEIGHT * weights.mean()].min())
 
     @cached_property
-    def followed(self) -> Array:
-        """Who has every column that an outcome reads, covariates aside."""
-        names = set(self.call.roles.outcome_variables) - self.covariates
-        return ~np.any([self.call.table[name].missing[self.rows] for name in names], axis=0)
+    def having(self) -> Array:
+        """Who has each column that an outcome reads, covariates aside."""
+        names = sorted(set(self.call.roles.outcome_variables) - self.covariates)
+        return ~np.array([self.call.table[name].missing[self.rows] for name in names])
+
+    @cached_property
+    def followed(self) -> list[Array]:
+        """Those who have them all, and, unless they are few, those who have only some."""
+        every, some = np.array([self.having.all(axis=0), self.having.any(axis=0)])
+        return [every, some & ~every][: 1 + (np.mean(some & ~every) > _FEW_GAPS)]
 
     @property
     def interventions(self) -> tuple[str, ...]:

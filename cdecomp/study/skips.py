@@ -14,6 +14,8 @@ from ..formula.values import Array, Vector
 from .roles import Roles
 
 _MOST_LEVELS, _FEWEST_ROWS = 50, 10
+# A few clusters at the end of a range may lack it by chance.
+_WIDE = 0.05
 # A few may have answered though they were not asked.
 _NEARLY_ALL, _BY_CHANCE = 0.98, 1e-4
 
@@ -57,7 +59,7 @@ def _thresholds(
             continue
         for sign, test, edge in ((1, "<", answered.min()), (-1, ">", answered.max())):
             beyond = sign * (edge - column.values) > 0
-            if (count := int((own & beyond).sum())) >= 3 * _FEWEST_ROWS:
+            if (count := int((own & beyond).sum())) >= max(3 * _FEWEST_ROWS, _WIDE * own.sum()):
                 following = np.argsort(sign * column.values[own], kind="stable")[count:][:30]
                 if gaps[own][following].mean() < 0.5:
                     marks = Vector(np.where(column.missing, np.nan, beyond), "logical")

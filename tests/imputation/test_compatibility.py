@@ -108,6 +108,30 @@ def test_those_who_missed_a_visit_did_not_drop_out_by_its_value_and_that_is_said
     assert tables_of(result, "x")[:, rows].mean() == pytest.approx(data["x"][rows].mean(), abs=0.02)
 
 
+def test_dropout_along_another_variables_curve_is_not_laid_to_the_gappy_one():
+    data, rng = normals(20_000, 1)
+    a = rng.normal(size=20_000)
+    x, lost = data["x"] + a**2, rng.random(20_000) < expit(a**2 - 2)
+    gappy = data.assign(a=a, x=x.mask(rng.random(20_000) < 0.3), y=data["y"].mask(lost))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        decompose(gappy, non_allowable="x + a + I(a^2)", control=Control(imputations=2), **CALL)
+    assert not [each for each in caught if each.category is MissingDataWarning]
+
+
+def test_early_harm_is_kept_also_beside_an_outcome_that_few_have():
+    data, rng = normals(20_000, 1)
+    early, late = rng.exponential(1 / np.where(data["z"], [[0.4], [0.08]], [[0.15], [0.3]]))
+    time = np.where(early < 1, early, 1 + late)
+    data = data.assign(t=time.clip(max=6), s=time < 6, y=data["y"].where(rng.random(20_000) < 0.3))
+    gaps = rng.random(20_000) < np.where(time < 1, 0.6, 0.2)
+    call = CALL | {"outcome": ["risk(Surv(t, s), 1)", "y"], "control": Control(imputations=3)}
+    with quiet():
+        drawn = tables_of(decompose(data.assign(z=data["z"].mask(gaps)), **call), "z")
+    for rows in (gaps & (time < 1), gaps & (time > 1) & (time < 2)):
+        assert drawn[:, rows].mean() == pytest.approx(data["z"][rows].mean(), abs=0.035)
+
+
 def test_totals_of_cells_cannot_be_imputed_from_and_that_is_not_advised():
     data, rng = normals(2000, 1)
     data = data.assign(x=data["x"].round().clip(-1, 1).mask(data.index < 500), n=1, years=2.0)
