@@ -14,7 +14,8 @@ from sklearn.ensemble import (
     VotingClassifier,
     VotingRegressor,
 )
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.metrics import log_loss, make_scorer
+from sklearn.model_selection import GridSearchCV, ParameterGrid, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -22,6 +23,10 @@ _SEARCH = GridSearchCV | RandomizedSearchCV
 _STACK = StackingClassifier | StackingRegressor
 # The rows above which scikit-learn's boosting stops early by default.
 _STOPS_ABOVE = 10_000
+# With its labels named, it also scores a fold that has no events.
+_LOG_LOSS = make_scorer(
+    log_loss, greater_is_better=False, response_method="predict_proba", labels=[0, 1]
+)
 _IMPROPER = re.compile(r"accuracy|roc_auc|precision|recall|^f1|jaccard|matthews")
 
 
@@ -49,14 +54,16 @@ def _finals(learner: Any, path: str = "") -> list[tuple[str, Any]]:
     if not isinstance(learner, _SEARCH):
         return [(path, learner)]
     grids = getattr(learner, "param_grid", None) or getattr(learner, "param_distributions", {})
-    tried = [learner.estimator] + [
-        clone(learner.estimator).set_params(**{name: value})
+    tried = [
+        clone(learner.estimator).set_params(**deepcopy(chosen))
         for grid in ([grids] if isinstance(grids, Mapping) else grids)
-        for name, values in grid.items()
-        for value in (values if isinstance(values, list | tuple) else ())
-        if hasattr(value, "fit")
+        for chosen in ParameterGrid({name: own for name, own in grid.items() if _has_learners(own)})
     ]
     return [pair for each in tried for pair in _finals(each, path) if hasattr(pair[1], "fit")]
+
+
+def _has_learners(values: Any) -> bool:
+    return isinstance(values, list | tuple) and any(hasattr(value, "fit") for value in values)
 
 
 def offers(learner: Any, method: str) -> bool:
@@ -118,7 +125,7 @@ def prepared(learner: Any, seed: int, repeated: bool) -> Any:
     for each in _scored(own):
         # The default is accuracy, by which a constant does well on a rare outcome.
         if each.scoring in (None, "warn"):
-            each.set_params(scoring="neg_log_loss")
+            each.set_params(scoring=_LOG_LOSS)
     for each in list(_within(own)):
         if not hasattr(each, "get_params"):
             if getattr(each, "random_state", 0) is None:

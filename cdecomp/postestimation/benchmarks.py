@@ -19,8 +19,8 @@ from ..study.recasting import as_non_allowable, uses, without
 from ..study.roles import A, N, Z
 from .sides import Side
 
-# A curve's products with Z explain this share of what is left, and this many rows' worth.
-_BENT, _CLEAR = 0.005, 30
+# A curve's products with Z explain this share of what is left, by this many standard errors.
+_BENT, _CLEAR = 0.005, 2.75
 
 
 class Strength(NamedTuple):
@@ -91,25 +91,27 @@ class Benchmark:
         """Also give the residuals without it. A modifier is crossed with Z."""
         roles, rss = side.study.roles, side.rss.sum()
         if modifier:
-            rss = self._crossed_rss(side, roles.main_effects(N, *A))
+            rss = self._crossed(side, side.terms, roles.main_effects(N, *A)).sum()
         short = Terms.of(term for term in side.terms.terms if not uses(term, self.names))
         left = side.residuals(short)
         return max(1 - rss / (side.masses @ left**2), 0), left
 
-    def _crossed_rss(self, side: Side, terms: Iterable[Term]) -> float:
-        """That of mu, with Z's products with those of the terms that are the benchmark's."""
+    def _crossed(self, side: Side, model: Terms, terms: Iterable[Term]) -> Array:
+        """A model's squared residuals, given Z's products with the benchmark's of some terms."""
         own = [term for term in terms if set(term_variables(term)) <= {*self.names}]
         crossed = [z + term for z in side.study.roles.main_effects(Z) for term in own]
-        return float(side.masses @ side.residuals(side.terms.plus(crossed)) ** 2)
+        return side.masses * side.residuals(model.plus(crossed)) ** 2
 
     def _bends_the_effect(self, side: Side) -> bool:
-        """The default odds make up for a product with its line, but not with its curve."""
-        study = side.study
-        lines = [term for role in (N, *A) for term in study.formulas.crossed[role]]
-        curved = self._crossed_rss(side, study.roles.main_effects(N, *A))
-        gain = 1 - curved / self._crossed_rss(side, lines)
-        people = study.people[side.rows]
-        return gain > max(_BENT, _CLEAR * (side.masses**2 / people).sum() / side.masses.sum() ** 2)
+        """The default odds make up for a product with its line, but only a density for a curve."""
+        study, strategy, variant = side.study, side.estimator.strategy, side.estimator.variant
+        if strategy == "z-model" and variant != "sr":
+            return False
+        model = side.terms if variant in ("sr", "swr") else study.formulas.default("mu", False)
+        lines = self._crossed(side, model, (t for r in (N, *A) for t in study.formulas.crossed[r]))
+        gains = lines - self._crossed(side, model, study.roles.main_effects(N, *A))
+        noise = np.sqrt(gains**2 @ (1 / study.people[side.rows]))
+        return bool(gains.sum() > max(_BENT * lines.sum(), _CLEAR * noise))
 
     def _on_intervention(self, side: Side, weights: Array | None) -> float:
         """Its partial R-squared with some weights, or else the greatest with Z's columns."""

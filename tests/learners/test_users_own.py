@@ -6,6 +6,7 @@ import pytest
 import sklearn
 from scipy.special import expit
 from sklearn.ensemble import (
+    AdaBoostClassifier,
     GradientBoostingRegressor,
     HistGradientBoostingRegressor,
     StackingClassifier,
@@ -16,7 +17,8 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from cdecomp import CdecompError, EstimateWarning, Learners, ModelWarning, decompose
 from cdecomp.learners.anatomy import stops_early, weight_argument
@@ -65,8 +67,17 @@ def test_a_tuned_classifier_is_scored_by_its_probabilities():
     y = 1.0 * (rng.random(3000) < chance)
     found = train(GridSearchCV(LogisticRegression(), grid), "mu", x, y, np.ones(3000), 0)(x)
     assert found.std() == pytest.approx(chance.std(), rel=0.25)
+    # Most of these folds have no event.
+    search = GridSearchCV(LogisticRegression(), grid, cv=KFold(150))
+    assert train(search, "mu", x[:600], y[:600], np.ones(600), 0)(x).std() > 0.01
     with pytest.warns(ModelWarning, match="tuned by 'roc_auc'"):
         Learners(classifier=GridSearchCV(LogisticRegression(), grid, scoring="roc_auc"))
+
+
+def test_a_searchs_members_are_what_its_grid_makes_of_the_placeholder():
+    grid = {"m": [AdaBoostClassifier()], "m__estimator": [DecisionTreeClassifier(max_depth=1)]}
+    search = GridSearchCV(Pipeline([("m", SVC())]), grid)
+    assert weight_argument(Learners(classifier=search).classifier) == "m__sample_weight"
 
 
 def test_rows_that_the_standard_lacks_get_no_weight_and_no_alarm():
