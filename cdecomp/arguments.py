@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any
 
@@ -39,6 +40,13 @@ def number_between(value: Any, argument: str, low: float, high: float, example: 
         return float(value)
     bounds = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
     raise CdecompError(f"{argument} must be a number {bounds}, such as {example}, not {value!r}.")
+
+
+def spelled(value: Any) -> Any:
+    """Write text as the data's labels and names are read: decoded, with accents composed."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
 def as_list(value: Any) -> list[Any]:

@@ -79,6 +79,17 @@ def quoted(items: Iterable[object], most: int = 8) -> str:
     return listing(map(repr, items), most)
 
 
+def code_line(code: str) -> str:
+    """Set off a statement that mends the user's table, to be run as it stands."""
+    return f"\n    {code}"
+
+
+def assignment(name: str, template: str) -> str:
+    """A line of code that remakes a column, which stands at the template's `{}`."""
+    column = f"data[{name!r}]"
+    return code_line(f"{column} = {template.replace('{}', column)}")
+
+
 def counted(count: int, noun: str) -> str:
     """Write "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

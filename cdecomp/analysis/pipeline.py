@@ -12,7 +12,7 @@ from ..estimators.catalog import Estimator
 from ..imputation.chain import impute
 from ..imputation.loss import loss_notices
 from ..inference.options import Options
-from ..inference.workers import run_all
+from ..inference.workers import keep_freed_memory, run_all
 from ..learners.choice import Learners
 from ..learners.targeting import CrossFitting
 from ..study.call import Call
@@ -71,6 +71,8 @@ def _analyse_table(
     call, seed, together = calls[number % len(calls)], options.seed, options.resampled
     own = options if count == 1 else replace(options, n_jobs=0, progress=False)
     learning = CrossFitting(learners, own) if learners else None
+    if count > 1 or learning:
+        keep_freed_memory(call.control.max_memory)
     try:
         studies = [
             make_study(pair, impute(pair, seed, number) if pair.incomplete else None)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CdecompError, DataError, counted, listing, quoted
+from ..errors import CdecompError, DataError, assignment, code_line, counted, listing, quoted
 from ..formula.columns import factorize
-from ..formula.values import Array
+from ..formula.values import READ_CODES, Array, Vector
 from .replicates import Replication
 from .source import SourceTable, check_finite
 
@@ -78,19 +78,27 @@ class Design:
         )
 
 
-def read_weights(table: SourceTable, name: str | None, argument: str = "weights") -> Array:
+def read_weights(
+    table: SourceTable, name: str | None, argument: str = "weights", needed: Array | None = None
+) -> Array:
+    """A weight that is missing, and not `needed`, is zero."""
     if name is None:
         return np.ones(table.rows)
-    column = table[name].trusted()
+    column = table.numbers(name).trusted()
     if column.labelled:
         raise DataError(
             f"{argument}: column `{name}` holds labels ({quoted(column.levels, 4)}). "
-            "Name a numeric column."
+            "Name a numeric column." + f" {READ_CODES}" * bool(column.coded)
         )
     check_finite(name, column.values)
+    if needed is not None:
+        column = Vector(np.where(column.missing & ~needed, 0, column.values))
     if column.missing.any():
-        advice = f"Give a row that was not sampled a weight of zero: data[{name!r}].fillna(0)."
-        advice = advice if argument in ("weights", "standard") else "Fill them in."
+        zero = "Give a row that was not sampled a weight of zero"
+        advice = {
+            "weights": f"{zero}:{assignment(name, '{}.fillna(0)')}",
+            "standard": f"{zero}.",
+        }.get(argument, "Fill them in.")
         raise DataError(
             f"{argument}: column `{name}` is missing in {counted(int(column.missing.sum()), 'row')}"
             f". {advice}"
@@ -113,34 +121,44 @@ def read_design(
     analysed: Array,
     names: Mapping[str, str | None],
     lonely: str,
+    replicated: bool,
 ) -> tuple[Design, Array]:
-    """Build the design, and give each row's PSU. If none is declared, each `sampled` row is one."""
+    """Build the design, and give each row's PSU. If none is declared, each `sampled` row is one.
+
+    A row that lacks its place in the design, where the variance can do without it, has -1.
+    """
     weights, cluster, strata, fpc = (names[k] for k in ("weights", "cluster", "strata", "fpc"))
+    # Replicate weights carry the design, so no other row is needed.
+    sampled = analysed if replicated else sampled
     people = table.people[sampled]
     stratum = np.zeros(len(people), dtype=np.intp)
     design = Design(
         weights, cluster, strata, fpc, names["counts"], stratum, people, np.ones(1), lonely
     )
-    if not design.declared:
+    if replicated or not design.declared:
         return design, np.cumsum(sampled) - 1
 
     stratum, labels = np.zeros(table.rows, dtype=np.intp), [None]
     if strata is not None:
         stratum, labels = _identifiers(table, strata, "strata")
-    psu, people = np.arange(table.rows), table.people
+    within = np.arange(table.rows)
     if cluster is not None:
-        # Labels may repeat across strata, as with nest = TRUE in R's svydesign().
         within, _ = _identifiers(table, cluster, "cluster")
-        psu, _ = pd.factorize(stratum * table.rows + within)
-        people = np.ones(psu.max() + 1)
+    placed = _placed(table, {"strata": stratum, "cluster": within}, analysed, names)
+    found, stratum = np.unique(stratum[placed], return_inverse=True)
+    labels, psu = [labels[h] for h in found], np.full(table.rows, -1)
+    # Labels may repeat across strata, as with nest = TRUE in R's svydesign().
+    psu[placed] = pd.factorize(stratum * table.rows + within[placed])[0]
+    people = table.people[placed] if cluster is None else np.ones(psu.max() + 1)
     psu_stratum = np.zeros(len(people), dtype=np.intp)
-    psu_stratum[psu] = stratum
-    sizes = np.bincount(psu_stratum, people)
-    unsampled = (
-        np.ones(len(sizes)) if fpc is None else _unsampled(table, fpc, stratum, sizes, labels)
-    )
+    psu_stratum[psu[placed]] = stratum
+    sizes, used = np.bincount(psu_stratum, people), np.bincount(stratum, analysed[placed]) > 0
+    unsampled = np.ones(len(sizes))
+    if fpc is not None:
+        known = ~table[fpc].missing[placed]
+        values = read_weights(table, fpc, "fpc", analysed)[placed][known]
+        unsampled = _unsampled(fpc, values, stratum[known], sizes, labels)
 
-    used = np.bincount(stratum, analysed) > 0
     single = [labels[h] for h in np.flatnonzero((sizes == 1) & used & (unsampled > 0))]
     if single and strata is not None and lonely == "fail":
         raise DataError(
@@ -152,12 +170,39 @@ def read_design(
     return replace(design, stratum=psu_stratum, people=people, unsampled=unsampled), psu
 
 
-def _unsampled(
-    table: SourceTable, name: str, stratum: Array, sizes: Array, labels: list[Any]
+def _placed(
+    table: SourceTable, codes: Mapping[str, Array], analysed: Array, names: Mapping[str, str | None]
 ) -> Array:
+    """Find the rows that have their stratum and cluster, and refuse if another is needed.
+
+    One that is not analysed matters only as a sampled PSU, in a stratum or a finite population.
+    """
+    stratum, weights = codes["strata"], names["weights"]
+    sampled = table[weights].numbers() > 0 if weights else True
+    beside = (stratum < 0) | np.isin(stratum, stratum[analysed])
+    needed = analysed | (sampled & beside & bool(names["strata"] or names["fpc"]))
+    for argument, own in codes.items():
+        if (gaps := needed & (own < 0)).any():
+            why = "Every row needs its place in the design. Fill them in, or remove those rows"
+            if not (gaps & analysed).any():
+                why = (
+                    "They are not analysed, but the variance counts every sampled PSU. Fill them "
+                    "in. If they were not sampled, remove them"
+                )
+            column = table.series(str(names[argument]))[gaps]
+            blanks, shown = column.dropna().unique().tolist(), f"data[{column.name!r}]"
+            test = f"{shown}.notna()" + f" & ~{shown}.isin({blanks!r})" * bool(blanks)
+            raise DataError(
+                f"{argument}: column `{names[argument]}` is missing or blank in "
+                f"{counted(len(column), 'row')}. {why}:{code_line(f'data = data[{test}]')}"
+            )
+    return (stratum >= 0) & (codes["cluster"] >= 0)
+
+
+def _unsampled(name: str, values: Array, stratum: Array, sizes: Array, labels: list[Any]) -> Array:
     """Read each stratum's population size in PSUs, or its sampled fraction."""
-    values = read_weights(table, name, "fpc")
-    own = np.zeros(len(sizes))
+    # A stratum that has no value is not analysed, so any will do.
+    own = np.ones(len(sizes)) if values.max() <= 1 else sizes.copy()
     own[stratum] = values
     fractions = own if values.max() <= 1 else sizes / np.maximum(own, 1e-300)
     faults = {
@@ -179,18 +224,16 @@ def _unsampled(
 def _identifiers(table: SourceTable, name: str, argument: str) -> tuple[Array, list[Any]]:
     codes, labels = factorize(name, table.series(name))
     texts = [label for label in labels if isinstance(label, str)]
-    blank = [i for i, label in enumerate(labels) if isinstance(label, str) and not label.strip()]
-    if gaps := int(np.isin(codes, [-1, *blank]).sum()):
-        raise DataError(
-            f"{argument}: column `{name}` is missing or blank in {counted(gaps, 'row')}. Every "
-            "row needs its place in the design. Fill them in, or remove those rows."
-        )
+    blank = [i for i, v in enumerate(labels) if isinstance(v, str | bytes) and not v.strip()]
+    codes = np.where(np.isin(codes, blank), -1, codes)
     if texts:
         # Case tells IDs apart, but not strata.
         keys = [str(label).strip() for label in labels]
         keys = [key.casefold() for key in keys] if argument == "strata" else keys
         spellings = Counter(keys)
-        twins = [label for label, key in zip(labels, keys, strict=True) if spellings[key] > 1]
+        twins = [
+            label for label, key in zip(labels, keys, strict=True) if key and spellings[key] > 1
+        ]
         if twins:
             raise DataError(
                 f"{argument}: column `{name}` has labels that differ only by case, spaces or "

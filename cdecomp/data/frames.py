@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
-from ..errors import CdecompError, DataError
+from ..errors import CdecompError, DataError, code_line
 from ..formula.values import Array
 
 
@@ -31,7 +32,7 @@ class PandasFrame:
         gaps = column.isna().to_numpy(dtype=bool)
         if self.is_numeric(j):
             return gaps
-        return gaps | np.array([isinstance(v, str) and not v.strip() for v in column])
+        return gaps | np.array([isinstance(v, str | bytes) and not v.strip() for v in column])
 
 
 class PolarsFrame(PandasFrame):
@@ -124,6 +125,8 @@ def open_frame(data: Any, argument: str) -> PandasFrame:
     table = nw.from_native(data, pass_through=True)
     if not isinstance(table, nw.DataFrame):
         fix = "Call .collect() first." if is_table(data) else "Pass pd.DataFrame(...)."
+        if argument == "data" and isinstance(data, Mapping) and any(map(is_table, data.values())):
+            fix = "Pass completed tables as a list:" + code_line("data = list(data.values())")
         raise CdecompError(
             f"{argument} must be a pandas, polars or Arrow table, not {type(data).__name__}. {fix}"
         )

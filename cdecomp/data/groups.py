@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arguments import as_list
-from ..errors import CdecompError, DataError, quoted, suggestion
+from ..arguments import as_list, spelled
+from ..errors import CdecompError, CdecompWarning, DataError, Notice, counted, quoted, suggestion
 from ..formula.values import Array, Vector
 
 GROUP_NAMES = ("advantaged", "disadvantaged")
@@ -27,7 +28,7 @@ def read_groups(
     name: str, column: Vector, rows: Array, disadvantaged: Any, advantaged: Any
 ) -> tuple[list[Level], Level]:
     """Find the disadvantaged levels and the advantaged one, among `rows`."""
-    present = [Level(code, _value(column, code)) for code in column.take(rows).distinct()]
+    present = [Level(code, level_value(column, code)) for code in column.take(rows).distinct()]
     values = [level.value for level in present]
     if len(present) < 2:
         raise DataError(
@@ -38,7 +39,7 @@ def read_groups(
     def find(value: Any, argument: str) -> Level:
         for level in present:
             if same_level(level.value, value):
-                return Level(level.code, level.value if isinstance(value, str) else _plain(value))
+                return Level(level.code, level.value if _is_text(value) else _plain(value))
         raise DataError(
             f"{argument}={value!r} is not a level of `{name}` in the rows in use. Its levels are "
             f"{quoted(values)}.{suggestion(str(value), map(str, values))}"
@@ -70,6 +71,21 @@ def read_groups(
     return ones or rest, (zeros or rest)[0]
 
 
+def near_misses(name: str, left_out: Vector, compared: Sequence[Level]) -> Iterator[Notice]:
+    """Warn of a label that is not compared, and differs from a compared one by a stray mark."""
+    for code in left_out.distinct() if left_out.labelled else ():
+        label = left_out.label(code)
+        for level in compared:
+            short, long = sorted((label.casefold(), str(level.value).casefold()), key=len)
+            if short in (long[:j] + long[j + 1 :] for j, c in enumerate(long) if not c.isalnum()):
+                rows = counted(int((left_out.values == code).sum()), "row")
+                yield (
+                    f"`{name}` is {label!r} in {rows}, left out as another group than "
+                    f"{level.value!r}. If they are one group, spell them one way.",
+                    CdecompWarning,
+                )
+
+
 def same_level(a: Any, b: Any) -> bool:
     """Say whether two spellings, such as 1, 1.0, "1" and True, are one level."""
     return _key(a) == _key(b)
@@ -78,15 +94,19 @@ def same_level(a: Any, b: Any) -> bool:
 def _key(value: Any) -> str:
     if isinstance(value, numbers.Real | np.bool_):
         return f"{float(value):.15g}"
-    text = str(value).strip()
+    text = str(spelled(value)).strip()
     return {"TRUE": "1", "FALSE": "0"}.get(text, text)
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str | bytes)
 
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _value(column: Vector, code: float) -> Any:
+def level_value(column: Vector, code: float) -> Any:
     if column.labelled:
         return column.label(code)
     if column.kind == "logical":

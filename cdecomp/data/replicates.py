@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import as_list, choice, number_between
-from ..errors import CdecompError, DataError, counted, listing
+from ..errors import CdecompError, DataError, code_line, counted, listing
 from ..formula.values import Array
 from .source import SourceTable, check_finite
 
@@ -85,7 +85,7 @@ class Replicates:
 class Replication:
     """`factors` holds each replicate's weights over the sampling weights, a replicate to a row.
 
-    `scales` multiply the replicates' squared deviations.
+    Its columns are the analysed rows. `scales` multiply the replicates' squared deviations.
     """
 
     type: str
@@ -103,7 +103,7 @@ class Replication:
         return np.where(down.any(axis=0), shared, shared.max() + 1 + np.arange(len(shared)))
 
     def of_rows(self, rows: Array) -> Replication:
-        return replace(self, factors=self.factors[:, rows])
+        return self if rows.all() else replace(self, factors=self.factors[:, rows])
 
     def deviations(self, replicates: Array, full: Any) -> Array:
         """Scale the replicates, on the last axis, so that their squares sum to the variance.
@@ -136,8 +136,8 @@ def kept_for_replicates(table: SourceTable, names: Sequence[str], weights: Array
     """As in R's survey, a row with no full weight keeps its replicate weights."""
     weights, zero = weights.copy(), np.flatnonzero(weights == 0)
     used = np.zeros(len(zero), dtype=bool)
-    for name in names:
-        used |= np.abs(table[name].values[zero]) > 0
+    for name in names if zero.size else ():
+        used |= np.abs(table.part(name, zero).values) > 0
     weights[zero[used]] = NO_WEIGHT**2 * weights.mean()
     return weights
 
@@ -150,22 +150,29 @@ def read_replicates(
     weights: Array,
     rows: Array,
 ) -> Replication:
-    """Read the weights of the analysed `rows`. Other rows get a factor of one."""
-    factors = np.ones((len(names), table.rows))
+    """Read the weights of the analysed `rows`."""
+    factors, weights = np.empty((len(names), len(rows))), weights[rows]
     for own, name in zip(factors, names, strict=True):
-        column = table[name].trusted()
-        if column.labelled or column.missing[rows].any():
+        column = table.part(name, rows).trusted()
+        if column.labelled or column.missing.any():
             raise DataError(
                 f"replicate_weights: column `{name}` must hold a number in every analysed row. "
                 "Correct it, or narrow `columns`."
             )
-        check_finite(name, column.values[rows])
-        own[rows] = column.values[rows] / weights[rows]
-    ratio = np.average(factors[:, rows].mean(axis=0), weights=weights[rows])
+        check_finite(name, column.values)
+        own[:] = column.values / weights
+    ratio, full = np.average(factors.mean(axis=0), weights=weights), design["weights"]
     if not 1 / 3 < ratio < 3:
+        fix = "If that weight was rescaled, name the one that came with the replicates."
+        if 1 / 3 < ratio * weights.mean() < 3:
+            fix = (
+                "If they are multipliers, make whole weights of them:"
+                + code_line(f"columns = {list(names)!r}")
+                + code_line(f"data[columns] = data[columns].mul(data[{full!r}], axis=0)")
+            )
         raise DataError(
-            f"replicate_weights: they average {ratio:.3g} times `{design['weights']}`, and should "
-            f"average about the same. If they are multipliers, multiply each by that column."
+            f"replicate_weights: they average {ratio:.3g} times `{full}`, and should average about "
+            f"the same. {fix}"
         )
     return Replication(str(given.type), factors, _scales(given, len(names)), bool(given.mse))
 

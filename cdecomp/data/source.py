@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import numbers
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CdecompError, DataError, Notice, counted, listing
+from ..arguments import spelled
+from ..errors import CdecompError, DataError, Notice, assignment, code_line, counted, listing
 from ..formula.columns import LabelError, clean
 from ..formula.evaluate import check_names, unknown_column
 from ..formula.nodes import Node
@@ -98,6 +98,16 @@ class SourceTable(Mapping[str, Vector]):
         column = self._frame.column(self._names.index(name))
         return column if self._whole else column.iloc[self.positions]
 
+    def numbers(self, name: str) -> Vector:
+        """From now on, read a categorical of numbers as those numbers. Other columns stay."""
+        if self[name].coded == "numbers":
+            self._clean[name] = Vector(self[name].numbers())
+        return self[name]
+
+    def part(self, name: str, rows: Array) -> Vector:
+        """Some rows of a column, of which no copy is kept."""
+        return clean(name, self.series(name).iloc[rows])
+
     def check_labels(self, names: Iterable[str]) -> None:
         """Report every one of these columns that has blank or clashing labels, in one error."""
         faults: dict[str, LabelError] = {}
@@ -117,7 +127,7 @@ class SourceTable(Mapping[str, Vector]):
         raise DataError(
             "\n".join(map(str, faults.values()))
             + "\nThis marks blanks as missing, and gives twins their commonest spelling. If a "
-            f"blank is a category, give it a label instead.\n    {line}"
+            f"blank is a category, give it a label instead.{code_line(line)}"
         )
 
     def spelling(self, value: object) -> str:
@@ -146,7 +156,7 @@ class SourceTable(Mapping[str, Vector]):
 
 
 def _normal(name: object) -> str:
-    return unicodedata.normalize("NFC", str(name))
+    return str(spelled(name))
 
 
 def check_finite(name: str, values: Array) -> None:
@@ -154,8 +164,8 @@ def check_finite(name: str, values: Array) -> None:
     if infinite.any():
         raise DataError(
             f"Column `{name}` is infinite ({listing(np.unique(values[infinite]))}) in "
-            f"{counted(int(infinite.sum()), 'row')}. Correct them, or mark them as missing: "
-            f"data[{name!r}].replace([np.inf, -np.inf], np.nan)."
+            f"{counted(int(infinite.sum()), 'row')}. Correct them, or mark them as missing:"
+            + assignment(name, "{}.replace([np.inf, -np.inf], np.nan)")
         )
 
 

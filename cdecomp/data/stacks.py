@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..errors import InferenceWarning, MissingDataWarning, Notice
+from ..errors import InferenceWarning, MissingDataWarning, Notice, code_line
 from ..formula.values import Array
 from .source import SourceTable
 
@@ -24,10 +24,11 @@ def stacked_imputations(table: SourceTable, rows: Array) -> Iterator[Notice]:
                 numbers.nunique() > 1 or (name.lower() == "imp" and count < 3)
             )
             if count > 1 and not flag and (completed := _completed(table, name, count)):
+                tables = f"data.groupby({name!r}) if int(number) > 0"
                 message = (
                     f"`{name}` has {count} values, so the data look like stacked imputations, and "
-                    "the intervals are too narrow. Pass a list of the completed tables: "
-                    f"[{completed} for number, table in data.groupby({name!r}) if int(number) > 0]"
+                    "the intervals are too narrow. Pass a list of the completed tables:"
+                    + code_line(f"data = [{completed} for number, table in {tables}]")
                 )
                 yield message, InferenceWarning
 

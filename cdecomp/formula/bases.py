@@ -10,13 +10,19 @@ import numpy as np
 from ..errors import quoted
 from .functions import present
 from .limits import MAX_BASIS
+from .nodes import Node
 from .registry import FALSE, TRUE, Memory, register, whole
 from .values import Array, Refusal, Vector, constant
 
+_BASES = {"ns", "bs", "cr", "cc", "te", "rcs", "poly", "polym", "lsp"}
 _ONE, _THREE, _FIVE = map(constant, (1, 3, 5))
 
 
-def _basis(x: Vector, columns: Array, suffixes: list[str] | None = None) -> Vector:
+def is_basis(node: Node) -> bool:
+    return node.kind == "call" and node.value in _BASES
+
+
+def basis(x: Vector, columns: Array, suffixes: list[str] | None = None) -> Vector:
     count = columns.shape[1]
     names = suffixes or [str(j + 1) if count > 1 else "" for j in range(count)]
     return Vector(columns, per_row=x.per_row, suffixes=tuple(names))
@@ -62,13 +68,13 @@ def _polynomials(*xs: Vector, degree: Vector = _ONE, raw: Vector = FALSE, memory
         np.prod([basis[:, k - 1] for basis, k in zip(bases, p, strict=True) if k], axis=0)
         for p in powers[1:]
     ]
-    return _basis(xs[0], np.column_stack(columns), [".".join(map(str, p)) for p in powers[1:]])
+    return basis(xs[0], np.column_stack(columns), [".".join(map(str, p)) for p in powers[1:]])
 
 
 def _poly(x: Vector, degree: Vector, raw: Vector, memory: Memory) -> Vector:
     order = whole(degree, "degree", 1, 25)
     if raw.scalar("raw"):
-        return _basis(x, x.numbers()[:, None] ** np.arange(1, order + 1))
+        return basis(x, x.numbers()[:, None] ** np.arange(1, order + 1))
     if not memory and order >= len(np.unique(present(x))):
         raise Refusal(f"degree {order} needs more than {order} distinct values. Lower it.")
     # The three-term recurrence of orthogonal polynomials, whose constants are remembered.
@@ -82,10 +88,10 @@ def _poly(x: Vector, degree: Vector, raw: Vector, memory: Memory) -> Vector:
         norm = memory.setdefault(f"norm{j}", np.linalg.norm(following[known]))
         before, current = current, following / norm
         columns.append(current)
-    return _basis(x, np.column_stack(columns))
+    return basis(x, np.column_stack(columns))
 
 
-def _knots(
+def placed_knots(
     x: Vector, df: Vector | None, knots: Vector | None, boundary: Vector | None, spent: int
 ) -> tuple[Array, Array]:
     """Place interior and boundary knots as the splines package does.
@@ -142,14 +148,14 @@ def _bs(
 ) -> Vector:
     if not memory:
         order, intercept = whole(degree, "degree", 1, 10), include_intercept or intercept
-        boundary = boundary_knots or _patsy_bounds(x, lower_bound, upper_bound)
+        boundary = boundary_knots or patsy_bounds(x, lower_bound, upper_bound)
         spent = order + bool(intercept.scalar("intercept"))
-        memory["spline"] = _bsplines(*_knots(x, df, knots, boundary, spent), order, intercept)
+        memory["spline"] = _bsplines(*placed_knots(x, df, knots, boundary, spent), order, intercept)
     # Beyond the boundary the end polynomials carry on, as in R.
-    return _basis(x, memory["spline"](x.numbers()))
+    return basis(x, memory["spline"](x.numbers()))
 
 
-def _patsy_bounds(x: Vector, lower: Vector | None, upper: Vector | None) -> Vector:
+def patsy_bounds(x: Vector, lower: Vector | None, upper: Vector | None) -> Vector:
     low = present(x).min() if lower is None else lower.scalar("lower_bound")
     return constant([low, present(x).max() if upper is None else upper.scalar("upper_bound")])
 
@@ -181,34 +187,8 @@ def _ns(
 ) -> Vector:
     if not memory:
         spent = 1 + bool(intercept.scalar("intercept"))
-        memory["spline"] = _natural(*_knots(x, df, knots, boundary_knots, spent), intercept)
-    return _basis(x, _linear_beyond(memory["spline"], x.numbers()))
-
-
-@register("cr")
-def _cr(
-    x: Vector,
-    df: Vector | None = None,
-    knots: Vector | None = None,
-    lower_bound: Vector | None = None,
-    upper_bound: Vector | None = None,
-    constraints: Vector | None = None,
-    *,
-    memory: Memory,
-) -> Vector:
-    """patsy's natural spline: its knots are quantiles of the distinct values."""
-    if not memory:
-        centred = constraints is not None
-        if constraints is not None and constraints.texts() != ["center"]:
-            raise Refusal("`constraints` may only be 'center'.")
-        if df is None and knots is None:
-            raise Refusal("cr() needs `df` or `knots`.")
-        bounds = _patsy_bounds(x, lower_bound, upper_bound)
-        placed = _knots(constant(np.unique(present(x))), df, knots, bounds, 2 - centred)
-        spline = _natural(*placed, FALSE if centred else TRUE)
-        middle = _linear_beyond(spline, present(x)).mean(axis=0) if centred else 0.0
-        memory.update(spline=spline, middle=middle)
-    return _basis(x, _linear_beyond(memory["spline"], x.numbers()) - memory["middle"])
+        memory["spline"] = _natural(*placed_knots(x, df, knots, boundary_knots, spent), intercept)
+    return basis(x, _linear_beyond(memory["spline"], x.numbers()))
 
 
 @register("lsp")
@@ -218,7 +198,7 @@ def _lsp(x: Vector, parms: Vector) -> Vector:
     if knots.size > MAX_BASIS:
         raise Refusal(f"lsp() takes at most {MAX_BASIS} knots.")
     columns = np.column_stack([x.numbers(), np.maximum(x.numbers()[:, None] - knots, 0)])
-    return _basis(x, columns, ["'" * j for j in range(knots.size + 1)])
+    return basis(x, columns, ["'" * j for j in range(knots.size + 1)])
 
 
 @register("rcs")
@@ -239,7 +219,7 @@ def _rcs(x: Vector, parms: Vector = _FIVE, *, memory: Memory) -> Vector:
     cubes = np.maximum(values[:, None] - t, 0) ** 3 / (t[-1] - t[0]) ** 2
     tails = cubes[:, [-2]] * (t[-1] - t[:-2]) - cubes[:, [-1]] * (t[-2] - t[:-2])
     columns = np.column_stack([values, cubes[:, :-2] - tails / (t[-1] - t[-2])])
-    return _basis(x, columns, ["'" * j for j in range(t.size - 1)])
+    return basis(x, columns, ["'" * j for j in range(t.size - 1)])
 
 
 def _harrell_knots(values: Array, count: int) -> Array:

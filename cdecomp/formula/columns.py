@@ -9,15 +9,15 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, counted, quoted
-from .values import Array, Vector, collated
+from ..errors import DataError, assignment, counted, quoted
+from .values import NUMERAL, READ_CODES, Array, Vector, collated
 
-NUMERAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _SPREADSHEET_NUMERAL = re.compile(r"[-+\u2212(]?[$€£]?\s*[0-9][0-9.,'\s]*[%€)]?")
 _DATE = re.compile(
     r"([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}"
@@ -34,7 +34,7 @@ _TIMES = (datetime.date, datetime.time, pd.Period, np.datetime64)
 class LabelError(DataError):
     """Blank or clashing labels. `changes` maps each to its mended form."""
 
-    def __init__(self, message: str, changes: dict[str, str | None] | None = None) -> None:
+    def __init__(self, message: str, changes: dict[Any, Any] | None = None) -> None:
         super().__init__(message)
         self.changes = changes
 
@@ -49,15 +49,42 @@ def clean(name: str, series: pd.Series) -> Vector:
         codes = series.cat.codes.to_numpy()
         if types.is_bool_dtype(categories) and list(categories) != [True, False]:
             return _from_objects(name, codes, list(categories))
-        labels = [_label(name, value) for value in categories]
-        return _labelled(name, codes, labels, "factor", bool(series.cat.ordered))
+        return _categorical(name, codes, list(categories), bool(series.cat.ordered))
     if types.is_bool_dtype(series.dtype):
         return Vector(series.to_numpy(dtype=float, na_value=np.nan, copy=True), "logical")
     if types.is_numeric_dtype(series.dtype) and not types.is_complex_dtype(series.dtype):
-        values = series.to_numpy(dtype=float, na_value=np.nan)
-        return Vector(np.where(values == _SAS_ZERO, 0.0, values))
+        return Vector(_with_zeros(series.to_numpy(dtype=float, na_value=np.nan)))
     codes, distinct = factorize(name, series)
     return _from_objects(name, codes, distinct)
+
+
+def _with_zeros(values: Array) -> Array:
+    """Sums and means of SAS's zero are zero too, unless other values are nearly as small."""
+    sizes = np.abs(values)
+    zero = (sizes > _SAS_ZERO / 1e4) & (sizes < _SAS_ZERO * 1e8)
+    if zero.any() and ((sizes > 0) & (sizes < 1e-30) & ~zero).any():
+        zero = sizes == _SAS_ZERO
+    return np.where(zero, 0.0, values)
+
+
+def _categorical(name: str, codes: Array, categories: list[Any], ordered: bool) -> Vector:
+    """read_stata and read_spss make one of any number that has a label for some value."""
+    used = [categories[code] for code in np.flatnonzero(np.bincount(codes[codes >= 0]))]
+    found: list[Any] = [v for v in used if isinstance(v, _NUMBERS) and not isinstance(v, bool)]
+    words = [value for value in used if isinstance(value, str)]
+    doubt = "" if found else None
+    if found and words and len(used) > _FEW_CATEGORIES:
+        doubt = (
+            f"Column `{name}` mixes {counted(len(found), 'number')} with labels ({quoted(words)}). "
+            f"{READ_CODES} If they are categories, write factor({name})."
+        )
+    column = _labelled(name, codes, categories, "factor", ordered, doubt)
+    if found and words:
+        return replace(column, coded="mixed")
+    # An order of the user's own is a ranking, and not that of the numbers.
+    if found and len(found) == len(used) and (not ordered or found == sorted(found)):
+        return replace(column, coded="numbers")
+    return column
 
 
 def factorize(name: str, series: pd.Series) -> tuple[Array, list[Any]]:
@@ -77,14 +104,14 @@ def _from_objects(name: str, codes: Array, distinct: list[Any]) -> Vector:
     if logical or all(isinstance(value, (*_NUMBERS, np.bool_)) for value in distinct):
         table = np.array([*map(float, distinct), np.nan])
         return Vector(table[codes], "logical" if logical and distinct else "number")
-    return _labelled(name, codes, [_label(name, value) for value in distinct], "text")
+    return _labelled(name, codes, distinct, "text")
 
 
 def _label(name: str, value: Any) -> str:
     if isinstance(value, datetime.timedelta | np.timedelta64):
         raise DataError(
             f"Column `{name}` holds durations, such as {str(value)!r}. Make a number of it first, "
-            f"such as data[{name!r}] / pd.Timedelta(days=1)."
+            f"such as days:{assignment(name, '{} / pd.Timedelta(days=1)')}"
         )
     if isinstance(value, _TIMES):
         raise DataError(_date_message(name, str(value)))
@@ -106,23 +133,30 @@ def _label(name: str, value: Any) -> str:
 def _date_message(name: str, example: str) -> str:
     return (
         f"Column `{name}` holds dates or times, such as {example!r}. Make a number of it first, "
-        f"such as pd.to_datetime(data[{name!r}]).dt.year, or the days since the first date."
+        "such as the days since the first date, or the year:"
+        + assignment(name, "pd.to_datetime({}).dt.year")
     )
 
 
 def _labelled(
-    name: str, codes: Array, labels: list[str], kind: str, ordered: bool = False
+    name: str,
+    codes: Array,
+    values: list[Any],
+    kind: str,
+    ordered: bool = False,
+    doubt: str | None = None,
 ) -> Vector:
+    labels = [_label(name, value) for value in values]
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     used: dict[str, int] = defaultdict(int)
     for label, count in zip(labels, counts, strict=True):
         if count:
             used[label] += int(count)
-    # A categorical was declared one, unless it is a measurement with a few labelled values, as
-    # read_stata makes of a number with a code for "Refused".
-    measured = len(used) > _FEW_CATEGORIES and not all(k.strip().isdecimal() for k in used)
-    doubt = _doubt(name, used) if kind == "text" or measured else ""
-    _check_labels(name, used, doubt)
+    if doubt is None:
+        # A categorical was declared one, unless its many labels spell a measurement.
+        measured = len(used) > _FEW_CATEGORIES and not all(k.strip().isdecimal() for k in used)
+        doubt = _doubt(name, used) if kind == "text" or measured else ""
+    _check_labels(name, used, doubt, list(zip(labels, values, strict=True)))
     stripped = [label.strip() for label in labels]
     raw = Vector(
         np.where(codes < 0, np.nan, codes), kind, tuple(stripped), ordered=ordered, doubt=doubt
@@ -130,8 +164,13 @@ def _labelled(
     return raw.recoded(collated(stripped) if kind == "text" else list(dict.fromkeys(stripped)))
 
 
-def _check_labels(name: str, used: dict[str, int], doubt: str) -> None:
-    """Refuse what cannot be a level. Among numerals, `doubt` is the better explanation."""
+def _check_labels(
+    name: str, used: dict[str, int], doubt: str, stored: Sequence[tuple[str, Any]]
+) -> None:
+    """Refuse what cannot be a level. Among numerals, `doubt` is the better explanation.
+
+    `stored` pairs each label with a value that the column holds for it, such as its bytes.
+    """
     blank = [label for label in used if not label.strip()]
     marks = blank + [label for label in used if label.strip() in _MISSING_MARKS]
     spellings = defaultdict(list)
@@ -153,7 +192,9 @@ def _check_labels(name: str, used: dict[str, int], doubt: str) -> None:
             commonest = max(labels, key=used.__getitem__)
             changes |= {label: commonest for label in labels if label != commonest}
     if faults:
-        raise LabelError(f"Column `{name}` {', and '.join(faults)}.", changes)
+        values: dict[str | None, Any] = dict(stored)
+        mended = {value: values.get(changes[label]) for label, value in stored if label in changes}
+        raise LabelError(f"Column `{name}` {', and '.join(faults)}.", mended)
 
 
 def _essence(label: str) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ..errors import DataError, counted, listing, quoted, suggestion
-from . import bases, contrasts, factors, functions, operators, registry, rounding  # noqa: F401 (they register)
+from . import contrasts, factors, operators, registry, rounding, smooths  # noqa: F401 (they register)
 from .nodes import Node
 from .values import Array, Refusal, Vector, constant, text_constant
 

@@ -40,7 +40,7 @@ def factor(
         if unseen := sorted(set(found) - set(kept)):
             raise Refusal(f"{quoted(unseen, 4)} did not occur in the analysed rows.")
     ranked = x.ordered if ordered is None else bool(ordered.scalar("ordered"))
-    result = replace(coded.recoded(kept), kind="factor", ordered=ranked, doubt="")
+    result = replace(coded.recoded(kept), kind="factor", ordered=ranked, doubt="", coded="")
     return result if labels is None else _relabel(result, labels)
 
 
@@ -80,7 +80,7 @@ def _add_na(x: Vector, ifany: Vector = FALSE) -> Vector:
     if "NA" in coded.levels:
         raise Refusal("there is already a level 'NA'. Mark those rows as missing, or rename it.")
     codes = np.where(coded.missing, len(coded.levels), coded.values)
-    return replace(coded, values=codes, kind="factor", levels=(*coded.levels, "NA"), doubt="")
+    return Vector(codes, "factor", (*coded.levels, "NA"), coded.per_row, coded.ordered)
 
 
 @register("droplevels")

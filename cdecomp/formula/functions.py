@@ -10,11 +10,10 @@ import numpy as np
 from scipy import special
 
 from ..errors import quoted
-from .columns import NUMERAL
 from .limits import MAX_COLUMNS
 from .operators import binary, sequence, truth, unary
 from .registry import FALSE, TRUE, Function, register, whole
-from .values import Array, Refusal, Vector, collated, constant, rowwise, text_constant
+from .values import NUMERAL, Array, Refusal, Vector, collated, constant, rowwise, text_constant
 
 # The functions that give one answer for a whole column.
 SUMMARIES = {
@@ -178,16 +177,14 @@ def _ifelse(test: Vector, yes: Vector, no: Vector) -> Vector:
 
 @register("as.numeric", "as.double")
 def _as_numeric(x: Vector) -> Vector:
-    if x.kind == "factor":
+    if x.kind == "factor" and not x.coded:
         return Vector(x.values + 1, per_row=x.per_row)
     if x.kind != "text":
         return Vector(x.numbers(), per_row=x.per_row)
     odd = [x.label(code) for code in x.distinct() if not NUMERAL.fullmatch(x.label(code))]
     if odd:
         raise Refusal(f"as.numeric() cannot read {quoted(odd)}. Recode those values first.")
-    table = [float(level) if NUMERAL.fullmatch(level) else np.nan for level in x.levels]
-    codes = np.where(x.missing, -1, x.values).astype(np.intp)
-    return Vector(np.array([*table, np.nan])[codes], per_row=x.per_row)
+    return Vector(x.numerals(), per_row=x.per_row)
 
 
 @register("as.integer")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import quoted, suggestion
 from .limits import MAX_COLUMNS
-from .values import Array, Refusal, Vector, constant, rowwise
+from .values import READ_CODES, Array, Refusal, Vector, constant, rowwise
 
 _ARITHMETIC: dict[str, Any] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
@@ -62,9 +62,10 @@ def sequence(start: float, stop: float, step: float | None = None) -> Vector:
 
 
 def _comparable(operator: str, left: Vector, right: Vector) -> tuple[Array, Array]:
-    if not (left.labelled or right.labelled):
+    ranks = operator not in ("==", "!=")
+    if all(not x.labelled or (ranks and x.coded == "numbers") for x in (left, right)):
         return left.numbers(), right.numbers()
-    if operator in ("==", "!="):
+    if not ranks:
         _check_literals(left, right, strict=operator == "==")
         _check_literals(right, left, strict=operator == "==")
         left, right = left.as_labels(), right.as_labels()
@@ -73,9 +74,10 @@ def _comparable(operator: str, left: Vector, right: Vector) -> tuple[Array, Arra
         ranked, other = (left, right) if left.ordered else (right, left)
         if not ranked.ordered or (other.per_row and other.levels != ranked.levels):
             labels = (left if left.labelled else right).trusted().levels
+            advice = READ_CODES if "mixed" in (left.coded, right.coded) else "Use `==` or `%in%`."
             raise Refusal(
                 f"`{operator}` needs numbers or an ordered factor, but these are labels: "
-                f"{quoted(labels)}. Use `==` or `%in%`."
+                f"{quoted(labels)}. {advice}"
             )
         _check_literals(ranked, other, strict=True)
         left, right, levels = left.as_labels(), right.as_labels(), ranked.levels

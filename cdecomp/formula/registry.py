@@ -26,7 +26,8 @@ SURVIVAL_FORMS = (
 _SPLINE = "Use a regression spline, such as ns(x, df = 4)."
 _UNSUPPORTED = {
     "offset": "Use a rate: leave the offset out, and pass its time as exposure='person_years'.",
-    **dict.fromkeys(["s", "te", "ti", "t2", "lo", "pspline", "cc"], _SPLINE),
+    **dict.fromkeys(["s", "lo", "pspline"], _SPLINE),
+    **dict.fromkeys(["ti", "t2"], "Use te(cr(a, df = 4), cr(b, df = 4), constraints = 'center')."),
     "strata": "Pass strata= to decompose() for a design, or use factor().",
     "cluster": "Pass cluster= to decompose().",
     "Error": "Pass cluster= to decompose().",

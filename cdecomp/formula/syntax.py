@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Container, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import CdecompError, FormulaError, LimitError
 from .contrasts import CONTRASTS
 from .limits import MAX_DEPTH, MAX_LENGTH
 from .nodes import Node, Source
+from .objects import as_text
 
 # Any non-ASCII character but a space or a look-alike of R's punctuation may stand in a name.
 _FOREIGN = r"[^\x00-\x7f\s\u2018-\u201f\u2010-\u2015\u2212\u2264\u2265\u2260\u00d7]"
@@ -82,9 +83,9 @@ def parse_expression(text: str, argument: str, columns: Container[str]) -> Node:
     return node
 
 
-def parse_sides(text: str, argument: str, columns: Container[str]) -> tuple[Node | None, Node]:
+def parse_sides(text: Any, argument: str, columns: Container[str]) -> tuple[Node | None, Node]:
     """Parse "y ~ a", "~ a" or "a" into its left side, if it has one, and its right side."""
-    parser = _Parser(text, argument, columns)
+    parser = _Parser(as_text(text, argument), argument, columns)
     left = None
     one_sided = parser.accept("~")
     right = parser.expression()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,6 +13,12 @@ from numpy.typing import NDArray
 from ..errors import DataError, quoted
 
 Array = NDArray[Any]
+
+NUMERAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+READ_CODES = (
+    "read_stata and read_spss put a value's label in its place. Read the file with "
+    "convert_categoricals=False, and mark any codes for an unknown value as missing."
+)
 
 
 class Refusal(Exception):
@@ -33,6 +40,7 @@ class Vector:
     `kind` is number, logical, text or factor; text and factors hold codes into `levels`. A basis
     such as a spline has one column of values for each of `suffixes`. `doubt` is the error to
     raise if text that looks like numbers is used as a factor without being declared one.
+    `coded` marks a categorical column whose categories are "numbers", or "mixed" with labels.
     With `views`, the values are those of a transformation, and stand in for the column itself.
     """
 
@@ -44,6 +52,7 @@ class Vector:
     suffixes: tuple[str, ...] = ()
     doubt: str = ""
     views: tuple[View, ...] = ()
+    coded: str = ""
 
     @property
     def labelled(self) -> bool:
@@ -65,6 +74,7 @@ class Vector:
             self.suffixes,
             self.doubt,
             self.views,
+            self.coded,
         )
 
     def take(self, rows: Array) -> Vector:
@@ -93,11 +103,21 @@ class Vector:
 
     def numbers(self) -> Array:
         """The values for arithmetic, in which logicals are 0 and 1."""
+        if self.coded == "numbers":
+            return self.numerals()
         if self.trusted().labelled:
-            raise Refusal(f"numbers are needed here, but these are labels: {quoted(self.levels)}.")
+            raise Refusal(
+                f"numbers are needed here, but these are labels: {quoted(self.levels)}."
+                + f" {READ_CODES}" * bool(self.coded)
+            )
         if self.values.ndim > 1:
             raise Refusal("a basis with several columns cannot be used inside another function.")
         return self.values
+
+    def numerals(self) -> Array:
+        """The numbers that the labels spell, or NaN."""
+        table = [float(level) if NUMERAL.fullmatch(level) else np.nan for level in self.levels]
+        return np.array([*table, np.nan])[np.where(self.missing, -1, self.values).astype(np.intp)]
 
     def scalar(self, name: str) -> float:
         """The one number that an option holds."""

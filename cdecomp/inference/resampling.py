@@ -21,7 +21,7 @@ from ..study.study import Study
 from .estimates import Estimates
 from .options import Options
 from .sandwich import degrees_of_freedom
-from .workers import run_all
+from .workers import keep_freed_memory, run_all
 
 MAX_FAILED_SHARE = 0.1
 
@@ -82,6 +82,7 @@ class Task(NamedTuple):
 
 def _replicate(tasks: Sequence[Task], seed: int, number: int) -> list[Array | str]:
     """Return each task's estimates, or the reason that there are none."""
+    keep_freed_memory(tasks[0].plan.spare_memory)
     found = []
     for plan, own in itertools.groupby(tasks, lambda task: task.plan):
         weights = replicate_weights(plan.study, seed, number)

@@ -64,7 +64,8 @@ def degrees_of_freedom(study: Study) -> int:
     design = study.design
     if design.replication is not None:
         weights = design.replication.factors * study.weights[: study.rows]
-        sizes = np.linalg.eigvalsh(weights @ weights.T)
+        wide = weights if len(weights) < study.rows else weights.T
+        sizes = np.linalg.eigvalsh(wide @ wide.T)
         return max(int((sizes > 1e-12 * sizes.max()).sum()) - 1, 1)
     psus = np.flatnonzero(np.bincount(study.psu[: study.rows]))
     df = round(design.people[psus].sum()) - int(np.count_nonzero(np.bincount(design.stratum[psus])))

@@ -22,6 +22,7 @@ _BATCH_SECONDS = 2.0
 _RESTARTS = 3
 # joblib writes each larger array once to shared memory, where all workers read it.
 _SHARED_BYTES = 50_000
+_KEPT_BYTES = 32_000_000
 
 
 @contextlib.contextmanager
@@ -54,10 +55,16 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def keep_freed_memory(spare: float) -> None:
+    """Once it has freed a large block, glibc keeps as much for reuse, if that can be `spare`d.
+
+    Otherwise it hands each task's temporary arrays back to the system, at a fifth of the time.
+    """
+    if spare > 4 * _KEPT_BYTES:
+        np.empty(_KEPT_BYTES, dtype=np.uint8)
+
+
 def _batch(task: Callable[[int], _T], numbers: range) -> list[_T]:
-    # Once it has freed a block this large, glibc keeps freed memory for reuse. Otherwise it hands
-    # each replicate's temporary arrays back to the system, which costs a fifth of the time.
-    np.empty(4_000_000)
     # One BLAS thread everywhere: sums then round alike, whatever the number of workers.
     with _thread_pools().limit(limits=1):
         return [task(number) for number in numbers]

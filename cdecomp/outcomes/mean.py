@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ..data.source import check_counts, check_finite
-from ..errors import CdecompWarning, DataError, Notice, listing, quoted
+from ..errors import CdecompWarning, DataError, Notice, assignment, listing, quoted
 from ..fitting.gradients import Traced
 from ..formula.nodes import Node, call_node
-from ..formula.values import Array, Vector
+from ..formula.values import READ_CODES, Array, Vector
 from .responses import Reader, Responses
 
 Namer = Callable[[Any], str]
@@ -88,9 +88,11 @@ class Outcome:
             if found.size == 1 and len(column.distinct()) == 2:
                 found = column.distinct()
             if found.size != 2:
+                fix = {"numbers": f"Write as.numeric({name}).", "mixed": READ_CODES}
                 raise DataError(
                     f"The outcome `{name}` has the levels {quoted(map(column.label, found))}. An "
-                    "outcome must be numeric or have two levels. Make a 0/1 column for the event."
+                    "outcome must be numeric or have two levels. "
+                    + fix.get(column.coded, "Make a 0/1 column for the event.")
                 )
             event = column.label(found[1])
             values, found = np.where(column.missing, np.nan, values == found[1]), np.arange(2.0)
@@ -283,17 +285,17 @@ def whole_counts(y: Array) -> list[Array]:
 def _check_coding(name: str, found: Array, family: str | None) -> list[Notice]:
     shown = listing(f"{value:g}" for value in found[(found < 0) | (found > 1)][:9])
     one_two = found.tolist() == [1, 2]
-    recode = f"Recode it as 0/1, as with data[{name!r}].map({{1: 0, 2: 1}}) if 2 is the event"
+    recode = "recode it as 0/1. If 2 is the event:" + assignment(name, "{}.map({1: 0, 2: 1})")
     if family == "binomial" and shown:
         found_text = "is coded 1/2" if one_two else f"has the values {shown}"
         raise DataError(
             f"The outcome `{name}` {found_text}, but a binomial outcome lies between 0 and 1. "
-            f"{recode if one_two else 'Recode it as 0/1'}, or choose another family."
+            f"Choose another family, or {recode if one_two else 'recode it as 0/1.'}"
         )
     if family == "poisson":
         check_counts(name, found, whole=False)
     message = (
         f"The outcome `{name}` is coded 1/2, so it is modelled as a Gaussian number. "
-        f"{recode}, or pass family='gaussian' to confirm."
+        f"Pass family='gaussian' to confirm, or {recode}"
     )
     return [(message, CdecompWarning)] if family is None and one_two else []

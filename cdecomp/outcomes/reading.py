@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..arguments import as_list
+from ..arguments import as_list, spelled
 from ..data.source import SourceTable
 from ..errors import CdecompError, DataError, FormulaError
 from ..formula.evaluate import check_names, unknown_column
@@ -21,7 +21,7 @@ from .totals import TotalRate, Trials
 
 
 def read_wanted(table: SourceTable, outcome: Any, exposure: str | None) -> tuple[Outcome, ...]:
-    wanted = [each for item in as_list(outcome) for each in _read(table, item)]
+    wanted = [each for item in as_list(outcome) for each in _read(table, spelled(item))]
     if not wanted:
         raise CdecompError("outcome is empty. Name at least one column.")
     if exposure is None:

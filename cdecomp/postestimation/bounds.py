@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis.cells import Analysis, Cell
 from ..analysis.tables import over_tables
-from ..arguments import as_list
+from ..arguments import as_list, spelled
 from ..errors import CdecompError, listing, suggestion
 from ..inference.estimates import Estimates, combination, quantities
 from ..study.roles import A, N, Roles
@@ -179,7 +179,8 @@ def _stated(r2_outcome: Any, r2_intervention: Any, benchmarked: bool) -> list[Sc
 def _benchmarks(given: Any, roles: Roles) -> Iterator[tuple[str, ...]]:
     covariates = roles.variables(N, *A)
     for item in [] if given is None else as_list(given):
-        names = as_list(item)
+        item = spelled(item)
+        names = list(map(spelled, as_list(item)))
         if isinstance(item, str) and item not in covariates:
             names = [name.strip(" `") for name in item.split("+")]
         for name in names or [item]:

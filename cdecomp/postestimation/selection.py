@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..analysis.cells import Analysis, Cell
-from ..arguments import as_list
+from ..arguments import as_list, spelled
 from ..data.groups import same_level
 from ..errors import CdecompError, listing, quoted
 from ..estimators.catalog import STRATEGIES, VARIANTS, read_names
@@ -21,7 +21,7 @@ def selected(analysis: Analysis, time: Any, *values: Any) -> Analysis:
         if value is None:
             continue
         have = list(dict.fromkeys(cell.key[j] for cell in cells))
-        wanted = as_list(value)
+        wanted = list(map(spelled, as_list(value)))
         if j == 0:
             wanted = [name for item in wanted for name in _outcomes_named(cells, item)]
         if j >= 2:

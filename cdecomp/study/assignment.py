@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import choice
-from ..data.groups import same_level
+from ..arguments import choice, spelled
+from ..data.groups import level_value, same_level
 from ..errors import AssumptionError, CdecompError, LimitError, listing, quoted, suggestion
 from ..formula.values import Vector
 from .arms import Arm, Assignment, Point
@@ -26,9 +26,10 @@ def read_assignment(study: Study, assign: Any, assign_to: Any) -> Assignment:
         return Assignment(tuple(set_arm(study, g, assign, "assign") for g in groups))
     if not isinstance(assign, str):
         name = study.roles.variables(Z)[0]
+        law = _by_chance(study.frame.columns[name], assign)
         raise CdecompError(
             f"assign must be 'advantaged', 'own' or a dict, not {assign!r}. To set the "
-            f"intervention, write assign={{{name!r}: {assign!r}}}."
+            f"intervention, write assign={{{name!r}: {law or assign!r}}}."
         )
     own = choice(assign, "assign", ("advantaged", "own")) == "own"
     return Assignment(tuple(Arm(g, g if own else 0) for g in groups))
@@ -50,12 +51,12 @@ def baseline_values(study: Study, baseline: Any) -> dict[str, Any]:
         )
         for name in names
     }
-    return first | dict(baseline or {})
+    return first | {spelled(name): value for name, value in (baseline or {}).items()}
 
 
 def set_arm(study: Study, g: int, given: Mapping[Any, Any], argument: str) -> Arm:
     """The variables of a joint intervention are set independently of one another."""
-    names = study.roles.variables(Z)
+    names, given = study.roles.variables(Z), {spelled(k): v for k, v in given.items()}
     if set(given) != set(names):
         raise CdecompError(
             f"{argument} names {quoted(given) or 'nothing'}, but must give a value for each "
@@ -104,16 +105,29 @@ def _law(study: Study, g: int, name: str, given: Any, argument: str) -> dict[int
 
 def _row_with(study: Study, g: int, name: str, value: Any, argument: str) -> int:
     column, rows = study.frame.columns[name], np.flatnonzero((study.group == g) & study.eligible)
-    codes, first = np.unique(column.values[rows], return_index=True)
-    for code, row in zip(codes, rows[first], strict=True):
+    codes, places = np.unique(column.values[rows], return_index=True)
+    for code, row in zip(codes, rows[places], strict=True):
         if same_level(column.label(code), value) or (not column.labelled and code == value):
             return int(row)
+    if argument == "assign" and (law := _by_chance(column, value)):
+        raise CdecompError(
+            f"assign gives `{name}` the value {value:g}, which nobody has. For a chance, write "
+            f"assign={{{name!r}: {law!r}}}."
+        )
     labels, who = [column.label(code) for code in codes], "eligible " if study.rule else ""
     raise AssumptionError(
         f"{argument}: nobody {who}in {study.group_phrase(g)} has `{name}` = {value!r}, so the "
         f"outcome under it cannot be learned. Choose from {listing(labels, 10)}."
         f"{suggestion(str(value), labels)}"
     )
+
+
+def _by_chance(column: Vector, value: Any) -> dict[Any, float]:
+    """The law that was probably meant, if a binary variable was given a fraction."""
+    if not (isinstance(value, float) and 0 < value < 1) or len(column.distinct()) != 2:
+        return {}
+    first, second = (level_value(column, code) for code in column.distinct())
+    return {first: round(1 - float(value), 12), second: float(value)}
 
 
 def _check_together(study: Study, arm: Arm, argument: str) -> None:

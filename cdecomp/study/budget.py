@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import CdecompError, LimitError
+from ..formula.bases import is_basis
 from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
 from ..formula.values import Vector
@@ -16,7 +18,6 @@ from ..outcomes.mean import Outcome
 CELL = 8
 # So few are priced later, with everything else.
 _FEW_OUTCOMES = 20
-_BASES = {"ns", "bs", "cr", "rcs", "poly", "polym", "lsp"}
 _TRIAL = Vector(np.linspace(1, 100, 500))
 
 
@@ -50,12 +51,23 @@ def check_outcomes(wanted: Sequence[Outcome], rows: int, limit: float) -> None:
         check_total(CELL * rows * len(wanted), limit, what, advice)
 
 
+def check_replicates(count: int, rows: int, limit: float) -> None:
+    """Size the factors, two working copies and their cross-product, before any is read."""
+    needed = CELL * (3 * count * rows + 2 * min(count, rows) ** 2)
+    what = f"The {count:,} replicate weights of {rows:,} rows"
+    check_total(needed, limit, what, "Analyse fewer rows")
+
+
 def _width(atom: Node) -> int:
     """Count a basis's columns by building it on a few made-up values."""
-    if atom.kind != "call" or atom.value not in _BASES:
+    if atom.kind == "call" and atom.value in ("te", "I"):
+        return math.prod(map(_width, atom.args))
+    if not is_basis(atom):
         return 1
     try:
         return len(Evaluator()(atom, dict.fromkeys(atom.variables, _TRIAL)).suffixes) or 1
     except CdecompError:
         # Its knots lie elsewhere. The numbers in the term bound its size.
-        return sum(node.kind == "number" for node in atom.walk()) + 3
+        numbers = sum(node.kind == "number" for node in atom.walk())
+        named = (arg for label, arg in zip(atom.labels, atom.args, strict=True) if label == "df")
+        return max([numbers + 3, *(int(float(df.value)) for df in named if df.kind == "number")])

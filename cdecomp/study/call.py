@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arguments import choice
 from ..data.design import read_design, read_weights
-from ..data.groups import Level, read_groups
+from ..data.groups import Level, near_misses, read_groups
 from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
 from ..data.rows import Account, RowFilter
 from ..data.source import SourceTable
@@ -25,11 +25,12 @@ from ..outcomes.mean import Outcome
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
 from ..outcomes.totals import TotalRate
-from .budget import check_columns, check_outcomes
+from .budget import check_columns, check_outcomes, check_replicates
 from .cells import as_people, cells_as_people
 from .control import Control
 from .families import read_families
 from .formulas import read_formulas
+from .misreading import misread_columns, read_as_numbers
 from .roles import A, Z, read_roles
 from .skips import skip_patterns
 from .standard import External, read_standard
@@ -54,10 +55,7 @@ class Call:
         wanted = read_wanted(table, given["outcome"], self.exposure)
         self.table = table = as_people(table, wanted, names)
         self._read_arguments(given, wanted)
-        self.weights = read_weights(table, names["weights"]) * table.people
-
         replicates = replicate_columns(table, given["replicate_weights"], names)
-        self.weights = kept_for_replicates(table, replicates, self.weights)
 
         self.rows = RowFilter(table, self.roles.group)
         if self.subset is not None:
@@ -66,9 +64,15 @@ class Call:
         self.disadvantaged, self.advantaged = read_groups(
             self.roles.group, group, sampled, given["disadvantaged"], given["advantaged"]
         )
+        self._drop_other_groups()
+        weights = read_weights(table, names["weights"], needed=self.rows.kept) * table.people
+        self.weights = kept_for_replicates(table, replicates, weights)
         self._imputable: list[Node] | None = None
         self._drop_rows(choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise")))
-        kept = self.rows.kept
+        self.analysed = kept = self.rows.kept
+        rules = [n for n in (self.subset, self.rule, self.standard) if isinstance(n, Node)]
+        nodes = [*rules, *(node for each in wanted for node in each.nodes)]
+        table.notices += misread_columns(table, kept, self.atoms, nodes)
         if stacked := list(stacked_imputations(table, kept)):
             table.notices, self._savable = table.notices + stacked, 0
         table.notices += lacks_complete_rows(table)
@@ -79,13 +83,17 @@ class Call:
         check_outcomes(wanted, length, control.max_memory)
         # Among several groups, a resample must not depend on which of them are compared.
         sampled = sampled if len(group.take(sampled).distinct()) > 2 else kept
-        design, self.psu = read_design(table, sampled, kept, names, control.lonely_psu)
+        design, self.psu = read_design(
+            table, sampled, kept, names, control.lonely_psu, bool(replicates)
+        )
         if names["fpc"] and not names["weights"]:
             # As in R's svydesign(), the sampling fractions then give the weights.
             self.weights = self.weights / (1 - design.unsampled[design.stratum[self.psu]])
         if replicates:
+            rows = np.flatnonzero(kept)
+            check_replicates(len(replicates), len(rows), control.max_memory)
             read = read_replicates(
-                table, given["replicate_weights"], replicates, names, self.weights, kept
+                table, given["replicate_weights"], replicates, names, self.weights, rows
             )
             design = replace(design, replication=read)
         self.design = design
@@ -140,17 +148,21 @@ class Call:
         table.check_labels(
             [roles.group, *roles.outcome_variables, *roles.variables(*roles.terms), *chosen]
         )
-        self.standard = read_standard(given["standard"], table, roles)
         roles.confine([self.rule] if self.rule else [], "eligible", A)
         written = [atom for parts in self.written.values() for w in parts for atom in w.atoms]
         self.atoms = list(dict.fromkeys([*roles.atoms(*roles.terms), *written]))
+        read_as_numbers(table, self.atoms)
+        self.standard = read_standard(given["standard"], table, roles)
+
+    def _drop_other_groups(self) -> None:
+        name, compared = self.roles.group, [self.advantaged, *self.disadvantaged]
+        group = self.table[name]
+        others = ~np.isin(group.values, [level.code for level in compared]) & ~group.missing
+        self.table.notices += near_misses(name, group.take(self.rows.kept & others), compared)
+        self.rows.drop(others, f"at other levels of {name}")
 
     def _drop_rows(self, policy: str) -> None:
         rows, roles, group = self.rows, self.roles, self.table[self.roles.group]
-        codes = [level.code for level in (self.advantaged, *self.disadvantaged)]
-        rows.drop(
-            ~np.isin(group.values, codes) & ~group.missing, f"at other levels of {roles.group}"
-        )
         rows.drop(self.weights == 0, "with a weight of zero")
         rows.drop_unknown_subset(policy)
         rows.count_missing([*roles.outcome_variables, *roles.variables(*roles.terms)])

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ..arguments import choice
+from ..arguments import choice, spelled
 from ..errors import CdecompError, listing
 from .roles import N, Roles, Z
 
@@ -19,6 +19,7 @@ def read_families(family: Any, roles: Roles) -> dict[str, str]:
         return {}
     if not isinstance(family, Mapping):
         return dict.fromkeys(roles.outcomes, _family_name(family, "family", False))
+    family = {spelled(name): value for name, value in family.items()}
     # A family given for several times or quantiles at once is each one's.
     sources = {each.source for each in roles.wanted}
     shared = {each.name: family[each.source] for each in roles.wanted if each.source in family}

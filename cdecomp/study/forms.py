@@ -2,7 +2,8 @@
 
 A transformation counts as a column of its own. A curve counts as the line that it bends, so that a
 spline does not multiply the columns. Either way a form lies in the span of its role's terms, which
-is why no product depends on the other variable's origin.
+is why no product depends on the other variable's origin. So a basis that does not hold that line,
+as a cyclic one does not, enters the interactions whole.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import CdecompError
+from ..formula.bases import is_basis
 from ..formula.frame import ModelFrame
 from ..formula.functions import SUMMARIES
 from ..formula.nodes import Node, call_node
@@ -28,7 +30,7 @@ def forms_of(atoms: Sequence[Node], frame: ModelFrame) -> tuple[Node, ...]:
         if frame[atom].labelled:
             found.append(atom)
         elif frame[atom].values.ndim > 1:
-            found += [_core(arg) for arg in _core(atom).args if _varies(arg)]
+            found += _lines(atom)
         else:
             found.append(_core(atom))
     lines = (node for node in found if not _is_polynomial(node, set(found) - {node}))
@@ -45,7 +47,24 @@ def crossed_terms(role: Terms, frame: ModelFrame) -> tuple[Term, ...]:
         if all(frame[other].labelled for other in term if other != atom)
     ]
     whole = (term for term in role.terms if not set(term) <= set(spanned))
-    return (*((form,) for form in forms_of(spanned, frame)), *whole)
+    bases = [atom for atom in dict.fromkeys(spanned) if _lacks_its_lines(atom, frame)]
+    forms = forms_of([atom for atom in spanned if atom not in bases], frame)
+    return (*((form,) for form in (*forms, *bases)), *whole)
+
+
+def _lines(basis: Node) -> list[Node]:
+    """What it is a curve of. A tensor product's arguments may be bases themselves."""
+    args = [_core(arg) for arg in _core(basis).args if _varies(arg)]
+    return [line for arg in args for line in (_lines(arg) if is_basis(arg) else [arg])]
+
+
+def _lacks_its_lines(atom: Node, frame: ModelFrame) -> bool:
+    if _core(atom).kind != "call" or _core(atom).value not in ("cc", "te"):
+        return False
+    rows = slice(None, None, 1 + frame.rows // 5000)
+    x = np.column_stack([np.ones(frame.rows)[rows], frame[atom].values[rows]])
+    y = np.column_stack([frame.value(line).values[rows] for line in _lines(atom)])
+    return bool((np.abs(y - x @ np.linalg.lstsq(x, y)[0]) > 1e-6 * np.ptp(y, axis=0)).any())
 
 
 def _varies(node: Node) -> bool:

@@ -47,7 +47,8 @@ def make_study(call: Call, completion: Completion | None = None) -> Study:
     weights, psu = _with_standard(call, own, call.psu[rows])
     design = call.design
     if design.replication is not None:
-        design = replace(design, replication=design.replication.of_rows(rows))
+        among = call.rows.kept[call.analysed]
+        design = replace(design, replication=design.replication.of_rows(among))
     study = Study(
         roles=roles,
         formulas=Formulas.of(roles, call.written, frame, variables, rule),

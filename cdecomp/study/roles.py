@@ -7,11 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..arguments import as_list
+from ..arguments import as_list, spelled
 from ..data.source import SourceTable
 from ..errors import CdecompError, FormulaError
 from ..formula.evaluate import check_names
 from ..formula.nodes import Node, column_node
+from ..formula.objects import as_text
 from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from ..outcomes.mean import Outcome
@@ -119,7 +120,8 @@ def read_roles(table: SourceTable, wanted: tuple[Outcome, ...], given: Mapping[s
 
 def _read_terms(table: SourceTable, value: Any, role: str) -> Terms:
     terms: list[Term] = []
-    for item in [] if value is None else as_list(value):
+    for item in [] if value is None else as_list(as_text(value, role)):
+        item = spelled(as_text(item, role))
         if not isinstance(item, str) or item in table or item.strip() in table:
             terms.append((column_node(table.column(item, role), role),))
         elif item.strip():

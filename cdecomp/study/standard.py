@@ -111,7 +111,8 @@ def _external(standard: Standard, study: SourceTable, roles: Roles) -> External:
                 f"In standard: {unknown_column(variable, table)} A standard population needs "
                 "every outcome-allowable."
             )
-        columns[variable] = _like(variable, table[variable].take(rows), study[variable])
+        own = table[variable] if study[variable].labelled else table.numbers(variable)
+        columns[variable] = _like(variable, own.take(rows), study[variable])
     return External(
         columns, weights[rows], bool(standard.known), table.index[table.positions[rows]]
     )

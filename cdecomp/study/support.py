@@ -155,7 +155,8 @@ class Support:
             if (values == values[0]).all():
                 raise AssumptionError(
                     f"The intervention `{name}` is {column.label(column.values[0])} in every "
-                    "analysed row, so there is nothing to equalize. Check the column and subset=."
+                    "analysed row, so there is nothing to equalize. Check the column and subset=, "
+                    "and whether a covariate is missing for all who have another value."
                 )
             _, first, counts = np.unique(values[~study.eligible], True, return_counts=True)
             found = column.values[~study.eligible][first]

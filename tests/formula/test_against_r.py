@@ -85,8 +85,7 @@ def test_coefficients_equal_glm(outcome, family):
         "C(a)", "C(a, Treatment(reference=2))", "C(sex, Treatment('male'))",
         "C(b, levels=[4, 3, 2, 1])",
         "Q('blood pressure')", "I(x ** 2)", "(a + b + x) ** 2", "np.log(x) + np.sqrt(age)",
-        "center(age)", "standardize(x)", "cr(age, df=4)", "cr(x, df=4, constraints='center')",
-        "cr(x, knots=[3, 5], lower_bound=1, upper_bound=8)", "bs(x, df=5, degree=2)",
+        "center(age)", "standardize(x)", "bs(x, df=5, degree=2)",
         "np.power(x, 2) + np.square(age)", "C(a, Treatment)", "C(b, Treatment(-1))",
         "np.clip(x, 1, 5) + np.round(x, 1) + np.tanh(x)", "np.logical_and(p, x > np.pi)",
     ],
@@ -95,10 +94,7 @@ def test_patsys_spellings_span_patsys_columns(text):
     ours = model_matrix(text)[0]
     theirs = np.asarray(patsy.dmatrix(text, PEOPLE.drop(columns=["C", "I"])))
     assert ours.shape == theirs.shape
-    if text.startswith("cr"):
-        np.testing.assert_allclose(ours @ np.linalg.lstsq(ours, theirs)[0], theirs, atol=1e-9)
-    else:
-        np.testing.assert_allclose(np.sort(ours, axis=1), np.sort(theirs, axis=1), atol=1e-12)
+    np.testing.assert_allclose(np.sort(ours, axis=1), np.sort(theirs, axis=1), atol=1e-12)
 
 
 @pytest.mark.parametrize(

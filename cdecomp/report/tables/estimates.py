@@ -9,7 +9,7 @@ from typing import Any
 
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, scaled
-from ...arguments import as_list, choice, number_between, whole_number
+from ...arguments import as_list, choice, number_between, spelled, whole_number
 from ...errors import CdecompError, listing
 from ...outcomes.mean import Namer, Outcome
 from ...postestimation.description import sides_of, sizes_of
@@ -89,6 +89,7 @@ def _places(
 ) -> dict[Outcome, int]:
     """By default one decimal, or as many as show the observed disparity to two figures."""
     if isinstance(digits, Mapping):
+        digits = {spelled(name): value for name, value in digits.items()}
         for key in digits:
             choice(key, "a key of digits", analysis.study.outcomes)
     places = {}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...analysis.cells import Analysis, Cell
+from ...arguments import spelled
 from ...errors import CdecompError, suggestion
 from ...outcomes.mean import Namer, Outcome
 from ..text.escaping import one_line
@@ -44,7 +45,7 @@ def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
     ]  # fmt: skip
     if labels is not None and not isinstance(labels, Mapping):
         raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
-    given = {str(key).strip(): text for key, text in (labels or {}).items()}
+    given = {str(spelled(key)).strip(): text for key, text in (labels or {}).items()}
     for key in given:
         if key not in known and (hint := suggestion(key, set(known) - set(given))):
             raise CdecompError(f"labels has {key!r}, which names nothing in the result.{hint}")
