@@ -94,6 +94,7 @@ def test_heavy_libraries_are_imported_lazily():
         "docx",
         "scipy.stats",
         "sklearn",
+        "patsy",
     ]
     code = f"import sys, cdecomp; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -158,7 +158,7 @@ def spoiled(column, value, rows=(3,)):
         (
             sample().assign(az=pd.Categorical([*range(20, 59), "Refused"] * 10)),
             {},
-            "not plain numbers: 'Refused'",
+            "39 numbers with labels ('Refused')",
         ),
         (spoiled("region", "North"), {"non_allowable": "region"}, "differ only by case or spaces"),
         (spoiled("region", "north "), {"non_allowable": "region"}, "'north '"),
