@@ -31,7 +31,7 @@ from .clusters import cluster_means, design_effects
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
 from .loss import steering
-from .order import followers
+from .order import followers, tied
 from .predictors import Predictors
 from .start import Start
 from .tilt import fit_tilt
@@ -63,7 +63,7 @@ class _Chain:
             name: column for each in (design, *earlier, curves) for name, column in each.items()
         }
         frame = ModelFrame(start.columns | fixed, len(start.rows))
-        outcomes = [name for name in fixed if name not in design]
+        self.outcomes = outcomes = [name for name in fixed if name not in design]
         self.terms = terms = Predictors(start, frame, list(design), outcomes)
         z = start.interventions
         terms.extend(surroundings(start, terms.x[terms.without([*z, *outcomes])], seen))
@@ -91,8 +91,7 @@ class _Chain:
         needs = {name: self._sweeps(gaps) for name, gaps in start.gaps.items()}
         traces: dict[tuple[str, int], list[Array]] = defaultdict(list)
         rough = [name for name in start.gappy if name not in start.shared]
-        for name in sorted(rough, key=lambda k: k in start.interventions) * min(len(rough), 2):
-            self._draw_roughly(name)
+        self._begin(sorted(rough, key=lambda k: k in start.interventions))
         for left in range(start.call.control.sweeps or self._sweeps(incomplete) + 1, 0, -1):
             self.weights = start.weights()
             for link in (link for links in self.later for link in links):
@@ -102,21 +101,40 @@ class _Chain:
                     (self._draw_shared if name in start.shared else self._draw)(name)
                     for g, moments in self._moments(name):
                         traces[name, g].append(moments)
-        # Where a variable steers who has an outcome, the rows that have both are no guide.
-        for name in (name for name in rough if steering(start, name) < _LITTLE):
+        for name in filter(self._known_rows_guide, rough):
             for link, followed in itertools.product(self.links[name], start.followed):
                 self._correct(name, link, followed)
         return {key: np.array(own) for key, own in traces.items()}
 
-    def _draw_roughly(self, name: str) -> None:
-        """Begin near the end, by a regression of the known values on all else."""
+    def _known_rows_guide(self, name: str) -> bool:
+        """They do not if it steers who has an outcome, or who has another variable of its term."""
+        start = self.start
+        partners = {
+            k for atom in start.call.atoms if name in atom.variables for k in atom.variables
+        }
+        skipped = any(start.columns[k].missing.any() for k in partners - {name})
+        return not skipped and steering(start, name) < _LITTLE
+
+    def _begin(self, names: Sequence[str]) -> None:
+        """Begin near the end. A variable is first drawn without later ones that are tied to it."""
+        start, everyone = self.start, np.ones(len(self.weights), dtype=bool)
+        ties = {name: tied(start, name, names[j + 1 :]) for j, name in enumerate(names)}
+        for name, later in ties.items():
+            if later or any(name in each for each in ties.values()):
+                self._draw_roughly(name, [*later, *self.outcomes], [everyone])
+            self._draw_roughly(name, later, start.followed)
+        for name in names if names[1:] else ():
+            self._draw_roughly(name, [], start.followed)
+
+    def _draw_roughly(self, name: str, without: Sequence[str], kinds: Sequence[Array]) -> None:
+        """By a regression of the known values on all else, within each kind of row."""
         start, terms = self.start, self.terms
-        for own, having in itertools.product(self.links[name], start.followed):
+        for own, having in itertools.product(self.links[name], kinds):
             followed = own.rows & having
             known, rows = followed & own.known, np.flatnonzero(followed & self._wanted(name))
             if not rows.size or not known.any():
                 continue
-            link = link_of(terms, own.y, start.is_factor(name), [name], known, known)
+            link = link_of(terms, own.y, start.is_factor(name), [name, *without], known, known)
             self._fit(link)
             values, logs = self._candidates(link.law, terms.of(link.columns, rows), None)
             (eligible,) = terms.times(terms.eligibility[None], name, rows, values)

@@ -11,7 +11,7 @@ from ..errors import MissingDataWarning, Notice
 from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
-from .roles import Roles
+from .roles import Roles, Z
 
 _MOST_LEVELS, _FEWEST_ROWS = 50, 10
 # A few clusters at the end of a range may lack it by chance.
@@ -36,7 +36,7 @@ def skip_patterns(
         if marks[other := max(marks, key=lambda k: marks[k].sum())].any():
             test, own = _test(other, others[other], found[other]), column_node(name, "").text
             mended = f'"none", as.character({own})' if table[name].labelled else f"0, {own}"
-            together = roles.role_of(name) == roles.role_of(other.strip("`"))
+            together = Z != roles.role_of(name) == roles.role_of(other.strip("`"))
             yield (
                 f"`{name}` is missing for {gaps[name][rows][marks[other]].mean():.0%} of the "
                 f"{round(table.people[rows][marks[other]].sum()):,} rows with {test}, as when a "
@@ -59,7 +59,8 @@ def _thresholds(
             continue
         for sign, test, edge in ((1, "<", answered.min()), (-1, ">", answered.max())):
             beyond = sign * (edge - column.values) > 0
-            if (count := int((own & beyond).sum())) >= max(3 * _FEWEST_ROWS, _WIDE * own.sum()):
+            count, values = int((own & beyond).sum()), np.unique(column.values[own & beyond])
+            if count >= max(3 * _FEWEST_ROWS, _WIDE * own.sum()) and len(values) >= _FEWEST_ROWS:
                 following = np.argsort(sign * column.values[own], kind="stable")[count:][:30]
                 if gaps[own][following].mean() < 0.5:
                     marks = Vector(np.where(column.missing, np.nan, beyond), "logical")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cdecomp import CdecompWarning, Control, decompose
-from tests.helpers import assert_same
+from tests.helpers import assert_same, quiet
 
 CALL = {"outcome": "y", "group": "g", "intervention": "z", "control": Control(imputations=4)}
 
@@ -55,6 +55,22 @@ def test_so_is_one_that_is_asked_only_from_an_age_but_not_one_that_fades_with_ag
     assert "ifelse((years < 50) == TRUE, 0, packs)" in said and "keeps them" not in said
     fading = data["packs"].where(chance < (data["years"] - 25) / 50)
     assert "skipped" not in warned(data.assign(packs=fading), **ask)
+
+
+@pytest.mark.parametrize("term", ["packs", "ifelse(smoker == 0, 0, packs)"])
+def test_a_filter_and_its_follow_up_may_be_blank_together(term):
+    rng, rows = np.random.default_rng(0), 12_000
+    g, z, smoker = 1 * (rng.random((3, rows)) < [[0.5], [0.5], [0.3]])
+    packs, blank = smoker * rng.gamma(4, 0.25, rows), rng.random(rows) < 0.25
+    data = pd.DataFrame({"g": g, "z": z, "y": rng.normal(smoker + packs - z)})
+    data = data.assign(smoker=np.where(blank, np.nan, smoker), packs=np.where(blank, np.nan, packs))
+    data["packs"] = data["packs"].where((smoker == 1) | (term == "packs"))
+    call = CALL | {"missing": "impute", "control": Control(imputations=3)}
+    with quiet():
+        tables = decompose(data, outcome_allowable=f"smoker + {term}", **call)._analysis.tables
+    drawn = np.mean([each.study.frame.columns["smoker"].values for each in tables], axis=0)
+    for own in (blank & (data["y"] > 1), blank & (data["y"] < 1)):
+        assert drawn[own].mean() == pytest.approx(smoker[own].mean(), abs=0.04)
 
 
 def test_once_mended_only_the_true_gaps_are_imputed():
