@@ -15,26 +15,48 @@ from ..errors import CdecompError
 from ..formula.matrix import code
 from ..formula.terms import Term, Terms, term_variables
 from ..formula.values import Array
+from ..inference.sandwich import covariance
 from ..study.recasting import as_non_allowable, uses, without
 from ..study.roles import A, N, Z
 from .sides import Side
 
 # A curve's products with Z explain this share of what is left, by this many standard errors.
 _BENT, _CLEAR = 0.005, 2.75
+_ROUNDING = 1e-14
 
 
 class Strength(NamedTuple):
     """Partial R-squared values, and the `share` that the bound takes for the second of them.
 
     `rough` is one if the analysis could not be run again, and so they are only linear. `bent` is
-    one if it changes Z's effect along a curve that mu lacks.
+    one if it changes Z's effect along a curve that mu lacks. The errors are those of the two
+    values' square roots.
     """
 
     on_outcome: float
     on_intervention: float
     share: float
+    outcome_error: float
+    intervention_error: float
     rough: float = 0.0
     bent: float = 0.0
+
+
+class _Share(NamedTuple):
+    """A partial R-squared, and the design's standard error of its square root."""
+
+    value: float = 0.0
+    error: float = 0.0
+
+    @classmethod
+    def of(cls, side: Side, before: Array, after: Array) -> _Share:
+        """From each row's weighted, squared residual, without the benchmark and with it."""
+        value = float(1 - after.sum() / before.sum())
+        if not value > _ROUNDING:
+            return cls()
+        influence = side.on_all((after - (1 - value) * before) / before.sum())
+        variance = covariance(side.study, influence[None])[0, 0]
+        return cls(value, float(np.sqrt(variance / value) / 2))
 
 
 class Benchmark:
@@ -47,28 +69,26 @@ class Benchmark:
         self.names, self.plans = names, list[Plan]()
 
     def strength(self, side: Side, modifier: bool) -> Strength:
-        on_y, left = self._on_outcome(side, modifier)
-        on_z = self._on_intervention(side, None)
+        y, left = self._on_outcome(side, modifier)
+        z = self._on_intervention(side, None)
         if side.unselected is not side:
             # Dropout that follows a benchmark narrows its spread, and not a confounder's.
-            on_y = max(on_y, self._on_outcome(side.unselected, modifier)[0])
-            on_z = max(on_z, self._on_intervention(side.unselected, None))
-        rough = False
+            y = max(y, self._on_outcome(side.unselected, modifier)[0])
+            z = max(z, self._on_intervention(side.unselected, None))
         if not side.linear:
             try:
-                found = self._by_refit(side, modifier, on_y, on_z, left)
+                found = self._by_refit(side, modifier, y, z, left)
                 return found._replace(bent=modifier and self._bends_the_effect(side))
             except CdecompError:
-                rough = True
-        return Strength(on_y, on_z, on_z, rough)
+                pass
+        return Strength(y.value, z.value, z.value, y.error, z.error, rough=not side.linear)
 
-    def _by_refit(
-        self, side: Side, modifier: bool, on_y: float, on_z: float, left: Array
-    ) -> Strength:
+    def _by_refit(self, side: Side, modifier: bool, y: _Share, z: _Share, left: Array) -> Strength:
         short, long = self._refitted(side)
-        on_z = share = max(on_z, self._on_intervention(side, short.weights(False)))
+        z = max(z, self._on_intervention(side, short.weights(False)))
+        on_y, on_z, share, errors = y.value, z.value, z.value, (y.error, z.error)
         if not long.changes(modifier):
-            return Strength(on_y, on_z, share)
+            return Strength(on_y, on_z, share, *errors)
         before, after = short.squares(modifier).sum(), long.squares(modifier).sum()
         if modifier:
             # Weights that lack its curve lose fewer rows than the right ones would.
@@ -76,7 +96,7 @@ class Benchmark:
         move = side.masses * (long.weights(False) - short.weights(False)) @ left
         most = max(before, after) * (side.masses @ left**2)
         on_y, share = _reaching(on_y, share, min(move**2 / most, 1))
-        return Strength(on_y, on_z if modifier else share, share)
+        return Strength(on_y, on_z if modifier else share, share, *errors)
 
     def _refitted(self, side: Side) -> tuple[Side, Side]:
         plan = side.plan
@@ -87,14 +107,14 @@ class Benchmark:
         short, *long = (Side(p, side.outcome.name, side.estimator, side.arm) for p in self.plans)
         return short, long[0] if long else side
 
-    def _on_outcome(self, side: Side, modifier: bool) -> tuple[float, Array]:
+    def _on_outcome(self, side: Side, modifier: bool) -> tuple[_Share, Array]:
         """Also give the residuals without it. A modifier is crossed with Z."""
-        roles, rss = side.study.roles, side.rss.sum()
+        roles, rss = side.study.roles, side.rss
         if modifier:
-            rss = self._crossed(side, side.terms, roles.main_effects(N, *A)).sum()
+            rss = self._crossed(side, side.terms, roles.main_effects(N, *A))
         short = Terms.of(term for term in side.terms.terms if not uses(term, self.names))
         left = side.residuals(short)
-        return max(1 - rss / (side.masses @ left**2), 0), left
+        return _Share.of(side, side.masses * left**2, rss), left
 
     def _crossed(self, side: Side, model: Terms, terms: Iterable[Term]) -> Array:
         """A model's squared residuals, given Z's products with the benchmark's of some terms."""
@@ -113,7 +133,7 @@ class Benchmark:
         noise = np.sqrt(gains**2 @ (1 / study.people[side.rows]))
         return bool(gains.sum() > max(_BENT * lines.sum(), _CLEAR * noise))
 
-    def _on_intervention(self, side: Side, weights: Array | None) -> float:
+    def _on_intervention(self, side: Side, weights: Array | None) -> _Share:
         """Its partial R-squared with some weights, or else the greatest with Z's columns."""
         roles = side.study.roles
         z = roles.variables(Z)
@@ -125,8 +145,9 @@ class Benchmark:
             target = _span((weights * np.sqrt(side.masses))[:, None], rest)
         own = _span(_columns(side, covariates), rest)
         if not own.size or not target.size:
-            return 0.0
-        return min(float(np.linalg.norm(own.T @ target, 2)) ** 2, 1)
+            return _Share()
+        best = target @ np.linalg.svd(own.T @ target)[2][0]
+        return _Share.of(side, best**2, (best - own @ (own.T @ best)) ** 2)
 
 
 def _reaching(first: float, second: float, product: float) -> tuple[float, float]:

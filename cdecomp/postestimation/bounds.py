@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..analysis.cells import Analysis, Cell
 from ..analysis.tables import over_tables
@@ -22,18 +23,22 @@ from .sensitivity import Scale, susceptibilities
 QUANTITIES = ("reduction", "residual")
 _DEFAULT_SHARES = (0.01, 0.05, 0.1)
 _NEARLY_ALL = 1 - 1e-12
+# A modifier's strength rises with the same large weights as the rest of its bound.
+_CORRELATION = 0.5
 
 
 class Scenario(NamedTuple):
     """A confounder's partial R-squared with the outcome and with the intervention.
 
-    One that is `times` as strong as a `benchmark` of covariates says so.
+    One that is `times` as strong as a `benchmark` of covariates says so, and has the standard
+    `error` of the strength that they give it.
     """
 
     r2_outcome: float
     r2_intervention: float
     benchmark: tuple[str, ...] = ()
     times: float = 1.0
+    error: float = 0.0
 
     @property
     def label(self) -> str:
@@ -70,7 +75,16 @@ class Bounds:
         return _limits(self.scales[self.modifier].estimates, quantity, strength)
 
     def under(self, scenario: Scenario, quantity: str) -> Limits:
-        return self.limits(quantity, self.strength(*scenario[:2]))
+        """A benchmark's own error is added to that of each bound."""
+        found = self.limits(quantity, self.strength(*scenario[:2]))
+        if not scenario.error:
+            return found
+        estimates = self.scales[self.modifier].estimates
+        error = self.rho * scenario.error * estimates.values[-1]
+        more = special.ndtri((1 + estimates.level) / 2) * error
+        own = np.array([found.low - found.conf_low, found.conf_high - found.high])
+        below, above = np.sqrt(own**2 + more**2 + 2 * _CORRELATION * self.modifier * own * more)
+        return found._replace(conf_low=found.low - below, conf_high=found.high + above)
 
     def robustness(self, quantity: str, modifier: bool) -> tuple[float, float]:
         """The equal R-squared at which the bound reaches zero, and at which its interval does."""
@@ -211,4 +225,9 @@ def _multiple(names: Sequence[str], times: float, strength: Strength) -> Scenari
     # Losses of effective rows multiply. Where the share is the R-squared, this gives `own`.
     power = np.log1p(-own) / np.log1p(-on_z) if on_z else times
     lost = min(1 - (1 - share) ** power, _NEARLY_ALL)
-    return Scenario(min(float(r2_outcome), 1.0), float(lost), tuple(names), times)
+    r2_outcome, odds = min(float(r2_outcome), 1.0), lost / (1 - lost)
+    # The slope of each factor of the strength in the root of the benchmark's own share.
+    slopes = np.sqrt(times / (1 - np.array([on_y, share]).clip(max=0.9)) ** 3)
+    errors = slopes * [strength.outcome_error * (r2_outcome < 1), strength.intervention_error]
+    error = np.sqrt(errors**2 @ [odds, r2_outcome])
+    return Scenario(r2_outcome, float(lost), tuple(names), times, float(error))

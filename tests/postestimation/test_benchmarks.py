@@ -28,12 +28,20 @@ def test_the_bounds_interval_holds_the_truth_where_the_ordinary_one_fails(monkey
     assert misses["bounds"] <= 2 and misses["ordinary"] >= 10
 
 
-def twinned(rows, curve):
-    rng = np.random.default_rng(0)
+def twinned(rows, curve, seed=0):
+    rng = np.random.default_rng(seed)
     g, (x, u) = rng.integers(2, size=rows), rng.normal(size=(2, rows))
     z = 1 * (rng.random(rows) < expit(0.5 - g + 0.6 * (curve(x) + curve(u))))
     y = rng.normal(curve(x) + curve(u) - z, 2)
     return pd.DataFrame({"g": g, "x": x, "z": z, "y": y}), rng
+
+
+def test_a_bounds_interval_has_the_spread_of_its_benchmark_too():
+    call = CALL | {"non_allowable": "x", "strategy": "linear"}
+    samples = (twinned(1000, lambda x: x, seed)[0].eval("y = y + 2 * x") for seed in range(100))
+    found = pd.DataFrame([first(decompose(each, **call), "x", times=2) for each in samples])
+    errors = (found["conf_high"] - found["high"]) / 1.96
+    assert errors.median() == pytest.approx(found["high"].std(), rel=0.2)
 
 
 def test_dropout_that_follows_a_benchmark_does_not_weaken_it():

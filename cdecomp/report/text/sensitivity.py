@@ -122,8 +122,6 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
             )
     if both:
         yield "The confounder may move both groups, and in opposite directions."
-    if analysis.options.method != "none" and any(s.benchmark for s in first.scenarios):
-        yield "The intervals take each benchmark's strength as known."
     if first.rho < 1:
         yield f"The bias is taken to be at most {first.rho:g} of the worst case (rho)."
     if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
