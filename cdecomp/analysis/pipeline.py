@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..imputation.chain import impute
-from ..imputation.loss import loss_notices
+from ..imputation.doubts import imputation_notices
 from ..inference.options import Options
 from ..inference.workers import keep_freed_memory, run_all
 from ..learners.choice import Learners
@@ -47,7 +47,9 @@ def analyse(
             f"`{incomplete[0]}` with the rest, or pass the original table."
         )
     notices = check_listed(calls) if listed else []
-    notices += [each for pair in calls[0].pairs if pair.incomplete for each in loss_notices(pair)]
+    notices += [
+        each for pair in calls[0].pairs if pair.incomplete for each in imputation_notices(pair)
+    ]
     for call in calls:
         call.table.notices += notices
     count = control.imputations if incomplete else len(calls)

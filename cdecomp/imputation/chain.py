@@ -28,13 +28,13 @@ from .auxiliary import (
     surroundings,
 )
 from .clusters import cluster_means, design_effects
+from .doubts import steering
 from .laws import Law
 from .links import Link, link_of, outcome_links, variable_links
-from .loss import steering
 from .order import followers, tied
 from .predictors import Predictors
 from .start import Start
-from .tilt import fit_tilt
+from .tilt import fit_tilt, outcome_marks
 
 _IMPOSSIBLE, _UNDEFINED = -1e9, -1e15
 _FORGOTTEN, _MOST_SWEEPS, _LAST_DRAWS = 0.005, 60, 3
@@ -186,19 +186,27 @@ class _Chain:
         )
         if not rows.size or not known.size:
             return
+
+        def marks(rows: Array, values: Array) -> Array:
+            more = outcome_marks(self.start, name, rows, values)
+            return np.concatenate([link.law.marks(values), *(each[None] for each in more)])
+
+        # The outcome's own marks can call for a far larger tilt.
+        effort = _IF_BENT if any(name in guard.variables for guard in self.start.guards) else 1
         values, logs = self._weighed(name, link, known)
         tilt = fit_tilt(
-            link.law.marks(values),
+            marks(known, values),
             logs,
             np.argmax(values == link.y[known], axis=0),
             terms.of(columns, known),
             (self.others | terms.added)[columns],
             self.weights[known],
+            effort,
         ) @ terms.of(columns, rows)
         # Each draw may keep the value before it, so a number needs a few to leave that behind.
-        for _ in range(_LAST_DRAWS if len(link.law.rest) > 1 else 1):
+        for _ in range(_LAST_DRAWS * effort if len(link.law.rest) > 1 else 1):
             values, logs = self._weighed(name, link, rows)
-            logs += np.einsum("fcr,fr->cr", link.law.marks(values), tilt)
+            logs += np.einsum("fcr,fr->cr", marks(rows, values), tilt)
             terms.fill(name, rows, self._kept(values, logs, link.y[rows]))
 
     def _draw_shared(self, name: str) -> None:

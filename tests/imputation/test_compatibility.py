@@ -132,6 +132,30 @@ def test_early_harm_is_kept_also_beside_an_outcome_that_few_have():
         assert drawn[:, rows].mean() == pytest.approx(data["z"][rows].mean(), abs=0.035)
 
 
+@pytest.mark.parametrize("outcome", ["y > x", "y - x"])
+def test_a_baseline_keeps_the_heap_at_no_change(outcome):
+    data, rng = normals(12_000, 1)
+    x = rng.binomial(10, 0.4, 12_000)
+    data = data.assign(x=x, y=x + rng.poisson(1.5, 12_000) * (rng.random(12_000) < 0.3))
+    gappy = data.assign(x=data["x"].mask(rng.random(12_000) < 0.35))
+    call = CALL | {"outcome": outcome, "non_allowable": "x", "control": Control(imputations=3)}
+    with quiet():
+        found, wanted = (decompose(each, **call).mean_advantaged for each in (gappy, data))
+    assert found.estimate == pytest.approx(wanted.estimate, abs=2 * wanted.std_error)
+
+
+def test_dummies_that_are_blank_together_draw_a_warning():
+    data, rng = normals(1000, 1)
+    dummies = pd.get_dummies(rng.integers(4, size=1000), "e", "", drop_first=True).astype(float)
+    with pytest.warns(MissingDataWarning, match="`e1`, `e2`, `e3` are never 1 together"):
+        decompose(
+            data.join(dummies.iloc[300:]),
+            non_allowable="e1 + e2 + e3",
+            control=Control(imputations=2),
+            **CALL,
+        )
+
+
 def test_totals_of_cells_cannot_be_imputed_from_and_that_is_not_advised():
     data, rng = normals(2000, 1)
     data = data.assign(x=data["x"].round().clip(-1, 1).mask(data.index < 500), n=1, years=2.0)

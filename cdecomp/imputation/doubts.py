@@ -1,4 +1,4 @@
-"""Whether a variable that has gaps also steers who has the outcome."""
+"""Where an imputation is in doubt: a gappy variable steers who has the outcome, or is a dummy."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import MissingDataWarning, Notice
+from ..errors import MissingDataWarning, Notice, listing
 from ..study.call import Call
 from .auxiliary import bends, features
 from .start import Start
 
 _FEW_LOST, _CLEAR = 10, 3
+_SHARED, _EXPECTED = 0.03, 7
 # The estimates move by less, as far as the variable explains the outcome.
 _LARGE = 1.5
 
@@ -46,11 +47,16 @@ def steering(start: Start, name: str) -> float:
     return max(found)
 
 
-def loss_notices(call: Call) -> Iterator[Notice]:
-    """The data cannot say whether the gaps steer it too, so say where that matters."""
-    if not any(call.table[k].missing[call.rows.kept].any() for k in call.roles.outcome_variables):
-        return
+def imputation_notices(call: Call) -> Iterator[Notice]:
     start = Start(call, np.random.default_rng(0))
+    if dummies := _dummies(start):
+        yield (
+            f"{listing(f'`{name}`' for name in dummies)} are never 1 together, as if they were "
+            "levels of one factor. Imputed one by one, they bias the estimates. Make one column of "
+            "their labels, and use that.",
+            MissingDataWarning,
+        )
+    # The data cannot say whether the gaps steer it too, so say where that matters.
     for name in (name for name in start.gaps if steering(start, name) > _LARGE):
         yield (
             f"Who has the outcome depends on `{name}`, which is imputed. As missing at random "
@@ -59,3 +65,20 @@ def loss_notices(call: Call) -> Iterator[Notice]:
             "allows for that.",
             MissingDataWarning,
         )
+
+
+def _dummies(start: Start) -> list[str]:
+    """Indicators that share gaps, and exclude one another beyond chance."""
+    binary = [name for name in start.gappy if len(start.columns[name].distinct()) == 2]
+    found: list[str] = []
+    for pair in itertools.combinations(binary, 2):
+        rows = start.known[pair[0]] & start.known[pair[1]]
+        if not rows.any() or start.share(start.gaps[pair[0]] & start.gaps[pair[1]]) < _SHARED:
+            continue
+        first, second = (start.columns[k].values for k in pair)
+        first, second = first[rows] == np.nanmax(first), second[rows] == np.nanmax(second)
+        people = start.call.table.people[start.rows][rows]
+        expected = (people @ first) * (people @ second) / people.sum()
+        if not (first & second).any() and expected > _EXPECTED:
+            found += pair
+    return list(dict.fromkeys(found))
