@@ -10,8 +10,8 @@ from ..study.arms import Arm
 # Those that mark an estimate as not to be trusted, worst first.
 ALARMS = (
     "failure", "range", "weight", "convergence", "density", "disagreement", "extrapolation",
-    "influence", "ties", "tail", "trough", "unsplit", "splits", "average", "forced", "unmatched",
-    "clusters", "unseen", "skewed", "replicates", "unsettled",
+    "influence", "ties", "tail", "trough", "unsplit", "splits", "average", "poor", "forced",
+    "unmatched", "clusters", "unseen", "skewed", "replicates", "unsettled",
 )  # fmt: skip
 # Those that tell of one fit, likewise.
 OF_FITS = ("no z", "unsupported", "separation", "crowded", "aliased")

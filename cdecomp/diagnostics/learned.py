@@ -83,17 +83,16 @@ def _clipping(run: Run, learned: Sequence[Learned], given: Given) -> Check:
 
 def _losses(run: Run, held: HeldOut) -> Check:
     found = Check()
-    for key, (learner, _, measure, losses) in held.trained.items():
-        if losses is None or not losses.size:
+    for key, trained in held.trained.items():
+        if trained.losses is None or not trained.losses.size:
             continue
-        shares, own, glm = losses[0] / losses[0].sum(), *losses[1:]
         name = f"{key.name}[{', '.join(filter(None, key.tags))}]" if key.outcome else key.name
-        loss, plain_loss = shares @ own, shares @ glm
-        found.add("learners", name, learner, measure, loss, plain_loss)
-        gap, error = loss - plain_loss, np.linalg.norm(shares * (own - glm - loss + plain_loss))
+        loss, plain_loss, error = trained.against_glm()
+        found.add("learners", name, trained.learner, trained.measure, loss, plain_loss)
+        gap = loss - plain_loss
         beyond_noise = gap > critical_value(run.study, len(held.trained)) * error
         # The later regressions fit predictions, which the GLM may reproduce almost exactly.
         if beyond_noise and loss > _WORSE * plain_loss and key.name not in ("nu", "eta"):
-            remedy = "Make it smoother, or use the default."
+            remedy = "Tune it, stack it with a GLM, or use the default."
             found.flag("learner", name, "", gap, remedy, row=found.rows[-1])
     return found

@@ -125,7 +125,8 @@ def prepared(learner: Any, seed: int, repeated: bool) -> Any:
     for each in _scored(own):
         # The default is accuracy, by which a constant does well on a rare outcome.
         if each.scoring in (None, "warn"):
-            each.set_params(scoring=_LOG_LOSS)
+            # LogisticRegressionCV names the labels itself.
+            each.set_params(scoring=_LOG_LOSS if hasattr(each, "estimator") else "neg_log_loss")
     for each in list(_within(own)):
         if not hasattr(each, "get_params"):
             if getattr(each, "random_state", 0) is None:

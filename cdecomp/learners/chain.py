@@ -29,6 +29,9 @@ GROUP_AY = FitKey("group_ay", "group_ay")
 R = FitKey("n_bridge_n", "n_bridge_n")
 W_ZN = FitKey("n_bridge_zn", "n_bridge_zn")
 
+# A user's learners for these are always compared with the GLM, in the first split.
+WATCHED = ("mu", R.formula, W_ZN.formula)
+
 Model = Callable[[Sample], Array]
 
 
@@ -98,6 +101,14 @@ class Trained(NamedTuple):
     inputs: Terms
     measure: str
     losses: Array | None
+
+    def against_glm(self) -> tuple[float, float, float]:
+        """Its mean loss, the GLM's, and the standard error of the gap. Zeros if there are none."""
+        if self.losses is None or not self.losses.size:
+            return 0.0, 0.0, 0.0
+        shares, own, glm = self.losses[0] / self.losses[0].sum(), *self.losses[1:]
+        gaps = own - glm
+        return shares @ own, shares @ glm, float(np.linalg.norm(shares * (gaps - shares @ gaps)))
 
 
 class Chain:
@@ -235,7 +246,8 @@ class Chain:
         z = self.setup.intervention_inputs(terms)
         learner = learner_for(self.setup.learners, key.formula, family, labels, z)
         model, losses = self._fit(key, learner, terms, parts), None
-        if self.compare:
+        own = users_learner(self.setup.learners, key.formula, labels) is not None
+        if self.compare or (own and not self.number[0] and key.formula in WATCHED):
             glm = self._fit(key, plain_glm(family), formulas.terms(key.formula, key == W_ZN), parts)
             losses = _losses(parts_of(True), (model, glm), labels)
         measure = "log loss" if labels else "squared error"

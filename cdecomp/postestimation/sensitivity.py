@@ -93,6 +93,7 @@ class _Work:
             )
         squares = [side.squares(modifier) for side in sides]
         sizes = np.sqrt([a.sum() * side.rss.sum() for a, side in zip(squares, sides, strict=True)])
+        sizes *= [1 if modifier else side.link_factor for side in sides]
         own = self.cell.estimates
         estimates = Estimates(np.append(own.values, sizes.sum()), self.options.level)
         if self.options.method != "none":

@@ -14,6 +14,7 @@ from ..estimators.implied import IMPLIED, implied_weights
 from ..estimators.linear import linear_terms
 from ..estimators.recipes import mean_under
 from ..estimators.responses import response
+from ..fitting.families import FAMILIES
 from ..fitting.gradients import Traced, plain
 from ..formula.terms import Terms
 from ..formula.values import Array
@@ -67,10 +68,28 @@ class Side:
     def rss(self) -> Array:
         return self.masses * self.residuals(self.terms) ** 2
 
+    @cached_property
+    def link_factor(self) -> float:
+        """How much more a confounder can do if it adds on the logit or log scale.
+
+        It then moves each mean in proportion to its variance, which may go with the weights.
+        """
+        if self._family == "gaussian":
+            return 1.0
+        slopes = FAMILIES[self._family].variance(self._y - self.residuals(self.terms)) ** 2
+        weighted, even = (np.average(slopes, weights=w) for w in (self.squares(False), self.masses))
+        return float(np.sqrt(max(weighted / even, 1)))
+
+    @property
+    def _family(self) -> str:
+        return "gaussian" if self.linear else self.outcome.fitted_family
+
+    @cached_property
+    def _y(self) -> Array:
+        return plain(response(self._run, self.outcome.name, self.place))
+
     def residuals(self, terms: Terms) -> Array:
-        run, name = self._run, self.outcome.name
-        y = plain(response(run, name, self.place))
-        family = "gaussian" if self.linear else self.outcome.fitted_family
+        run, name, y, family = self._run, self.outcome.name, self._y, self._family
         run.derive(IMPLIED, Derived(name, family, None))
         model, samples = model_of(self.plan, terms, "mu"), {self.place: self.sample}
         fit = Fit(run, FitKey("mu", "mu", IMPLIED), model, family, samples, self.masses, y)

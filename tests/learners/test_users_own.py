@@ -1,5 +1,7 @@
 """Users' own learners: what they are given, and which are accepted."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,9 +14,9 @@ from sklearn.ensemble import (
     StackingClassifier,
     StackingRegressor,
 )
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression, LogisticRegressionCV
 from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -72,6 +74,20 @@ def test_a_tuned_classifier_is_scored_by_its_probabilities():
     assert train(search, "mu", x[:600], y[:600], np.ones(600), 0)(x).std() > 0.01
     with pytest.warns(ModelWarning, match="tuned by 'roc_auc'"):
         Learners(classifier=GridSearchCV(LogisticRegression(), grid, scoring="roc_auc"))
+
+
+def test_a_classifier_that_tunes_itself_is_accepted():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        assert not fit(classifier=LogisticRegressionCV(Cs=2, cv=2)).problems
+
+
+def test_it_is_an_alarm_when_both_learners_are_worse_than_glms():
+    regressor, classifier = KNeighborsRegressor(3), KNeighborsClassifier(25)
+    assert not fit(regressor).problems
+    with pytest.warns(EstimateWarning) as caught:
+        fit(regressor, classifier)
+    assert any("both the outcome and the weights" in str(each.message) for each in caught)
 
 
 def test_a_searchs_members_are_what_its_grid_makes_of_the_placeholder():

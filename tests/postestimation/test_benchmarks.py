@@ -44,6 +44,15 @@ def test_a_bounds_interval_has_the_spread_of_its_benchmark_too():
     assert errors.median() == pytest.approx(found["high"].std(), rel=0.2)
 
 
+def test_a_twin_that_adds_to_the_log_odds_cannot_make_a_null_effect_survive():
+    rng = np.random.default_rng(0)
+    g, (x, u) = rng.integers(2, size=200_000), rng.normal(size=(2, 200_000))
+    z, y = 1 * (rng.random((2, 200_000)) < expit([0.8 * (x + u) - 1 - g, 0.8 * (x + u) - 3]))
+    data = pd.DataFrame({"g": g, "x": x, "z": z, "y": y})
+    found = first(decompose(data, non_allowable="x", assign={"z": 0}, **CALL), "x")
+    assert found["low"] < 0 < found["high"]
+
+
 def test_dropout_that_follows_a_benchmark_does_not_weaken_it():
     data, rng = twinned(200_000, lambda x: x)
     gappy = data.assign(y=data["y"].mask(rng.random(200_000) < expit(1.2 * data["x"] - 0.5)))

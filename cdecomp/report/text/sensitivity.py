@@ -126,8 +126,8 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
         yield f"The bias is taken to be at most {first.rho:g} of the worst case (rho)."
     if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
         yield (
-            "The confounder is taken to add to the mean itself. One that adds on the logit or log "
-            "scale makes these bounds approximate, most of all for linear and SR estimators."
+            "The confounder may add to the mean itself, or on the logit or log scale, for which "
+            "the bounds are approximate. Those of the linear strategy allow only the first."
         )
     yield from filter(None, dict.fromkeys(o.sensitivity_note for o in analysis.outcomes))
     if any(s.benchmark and s.r2_outcome == 1 for each in bounds for s in each.scenarios):
