@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..formula.values import Array, Vector
+from ..outcomes.mean import Outcome
 from .clusters import cluster_means, leaks, others_mean
 from .laws import split_heaps
 from .start import Start
@@ -83,11 +84,12 @@ def _centred(values: Array, group: Array) -> Array:
 def observations(start: Start) -> list[tuple[Array, bool]]:
     """What was seen of the outcomes, fullest first, and whether each is a factor.
 
-    An outcome that reads an imputed column is seen through its other columns.
+    An outcome that reads an imputed column is seen through its other columns, and one that cuts
+    measurements through those, on which the gaps may depend.
     """
     call, found = start.call, list[Vector]()
     for outcome in call.outcomes.values():
-        if set(outcome.variables).isdisjoint(call.incomplete):
+        if set(outcome.variables).isdisjoint(call.incomplete) and not _coarsens(start, outcome):
             found += map(Vector, outcome.observations(call.responses))
         else:
             found += [call.table[k] for k in outcome.variables if k not in start.covariates]
@@ -97,6 +99,15 @@ def observations(start: Start) -> list[tuple[Array, bool]]:
         if len(each.distinct()) > 1 and not any(_follows(each, other) for other in kept):
             kept.append(each)
     return [(each.values, each.labelled) for each in kept]
+
+
+def _coarsens(start: Start, outcome: Outcome) -> bool:
+    """Say whether it is a test of its columns, or has fewer values than its only one."""
+    columns = [start.call.table[name].take(start.rows) for name in outcome.variables]
+    if type(outcome) is not Outcome or any(len(each.levels) > _FEW_CLASSES for each in columns):
+        return False
+    values = len(Vector(start.call.responses[outcome.name][start.rows]).distinct())
+    return (values == 2 or not columns[1:]) and values < max(len(c.distinct()) for c in columns)
 
 
 def summaries(start: Start, seen: Sequence[tuple[Array, bool]]) -> list[Array]:

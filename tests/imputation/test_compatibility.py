@@ -144,6 +144,14 @@ def test_a_baseline_keeps_the_heap_at_no_change(outcome):
     assert found.estimate == pytest.approx(wanted.estimate, abs=2 * wanted.std_error)
 
 
+def test_gaps_may_depend_on_the_measurement_that_an_outcome_cuts():
+    data, rng = normals(10_000, 1)
+    gaps = rng.random(10_000) < expit(data["y"] / 2 - 1)
+    call = CALL | {"outcome": "y > 2", "non_allowable": "x", "control": Control(imputations=3)}
+    drawn = tables_of(decompose(data.assign(x=data["x"].mask(gaps)), **call), "x")
+    assert drawn[:, gaps].mean() == pytest.approx(data["x"][gaps].mean(), abs=0.03)
+
+
 def test_dummies_that_are_blank_together_draw_a_warning():
     data, rng = normals(1000, 1)
     dummies = pd.get_dummies(rng.integers(4, size=1000), "e", "", drop_first=True).astype(float)
