@@ -95,6 +95,11 @@ class RowFilter:
         self._unknown = {name: unknown & self.table[name].missing for name in subset.variables}
         self._unknown[subset.text] = unknown & ~np.any(list(self._unknown.values()), axis=0)
 
+    @property
+    def wanted(self) -> Array:
+        """The kept rows that are known to be in the subset."""
+        return self.kept & ~np.any(list(self._unknown.values()), axis=0)
+
     def drop_unknown_subset(self, policy: str) -> None:
         self.drop_missing(self._unknown, "where the subset is unknown", policy)
 

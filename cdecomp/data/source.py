@@ -104,7 +104,7 @@ class SourceTable(Mapping[str, Vector]):
             self._clean[name] = Vector(self[name].numbers())
         return self[name]
 
-    def part(self, name: str, rows: Array) -> Vector:
+    def part(self, name: str, rows: Array | slice) -> Vector:
         """Some rows of a column, of which no copy is kept."""
         return clean(name, self.series(name).iloc[rows])
 

@@ -81,8 +81,9 @@ def _categorical(name: str, codes: Array, categories: list[Any], ordered: bool) 
     column = _labelled(name, codes, categories, "factor", ordered, doubt)
     if found and words:
         return replace(column, coded="mixed")
-    # An order of the user's own is a ranking, and not that of the numbers.
-    if found and len(found) == len(used) and (not ordered or found == sorted(found)):
+    # read_stata's rise in order, and read_spss's are floats. Others are the user's own factor.
+    read = found == sorted(found) if ordered else all(isinstance(v, float) for v in found)
+    if found and len(found) == len(used) and read:
         return replace(column, coded="numbers")
     return column
 

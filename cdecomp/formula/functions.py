@@ -162,7 +162,10 @@ def _ifelse(test: Vector, yes: Vector, no: Vector) -> Vector:
     if per_row and not test.per_row:
         raise Refusal("the test in ifelse() must use a column.")
     if "factor" in (yes.kind, no.kind):
-        raise Refusal("R's ifelse() turns a factor into its codes. Wrap it in as.character().")
+        numbers = ", or for its numbers in as.numeric()" * ("numbers" in (yes.coded, no.coded))
+        raise Refusal(
+            f"R's ifelse() turns a factor into its codes. Wrap it in as.character(){numbers}."
+        )
     levels: tuple[str, ...] = ()
     if yes.labelled or no.labelled:
         yes, no = yes.trusted().as_labels(), no.trusted().as_labels()

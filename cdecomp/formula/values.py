@@ -108,7 +108,7 @@ class Vector:
         if self.trusted().labelled:
             raise Refusal(
                 f"numbers are needed here, but these are labels: {quoted(self.levels)}."
-                + f" {READ_CODES}" * bool(self.coded)
+                + f" {READ_CODES} For ranks, wrap it in factor() first." * bool(self.coded)
             )
         if self.values.ndim > 1:
             raise Refusal("a basis with several columns cannot be used inside another function.")

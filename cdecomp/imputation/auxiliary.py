@@ -106,7 +106,11 @@ def _coarsens(start: Start, outcome: Outcome) -> bool:
     columns = [start.call.table[name].take(start.rows) for name in outcome.variables]
     if type(outcome) is not Outcome or any(len(each.levels) > _FEW_CLASSES for each in columns):
         return False
-    values = len(Vector(start.call.responses[outcome.name][start.rows]).distinct())
+    response = Vector(start.call.responses[outcome.name][start.rows])
+    # A blank may itself be an answer, as in !is.na(days).
+    if any((each.missing & ~response.missing).any() for each in columns):
+        return False
+    values = len(response.distinct())
     return (values == 2 or not columns[1:]) and values < max(len(c.distinct()) for c in columns)
 
 

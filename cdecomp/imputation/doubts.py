@@ -68,11 +68,13 @@ def imputation_notices(call: Call) -> Iterator[Notice]:
 
 
 def _dummies(start: Start) -> list[str]:
-    """Indicators that share gaps, and exclude one another beyond chance."""
+    """Indicators of one role that share gaps, and exclude one another beyond chance."""
     binary = [name for name in start.gappy if len(start.columns[name].distinct()) == 2]
     found: list[str] = []
     for pair in itertools.combinations(binary, 2):
         rows = start.known[pair[0]] & start.known[pair[1]]
+        if len({start.call.roles.role_of(name) for name in pair}) > 1:
+            continue
         if not rows.any() or start.share(start.gaps[pair[0]] & start.gaps[pair[1]]) < _SHARED:
             continue
         first, second = (start.columns[k].values for k in pair)

@@ -157,9 +157,15 @@ class Start:
 
     @cached_property
     def having(self) -> Array:
-        """Who has each column that an outcome reads, covariates aside."""
-        names = sorted(set(self.call.roles.outcome_variables) - self.covariates)
-        return ~np.array([self.call.table[name].missing[self.rows] for name in names])
+        """Who has each outcome or, if it reads an imputed column, each of its other columns."""
+        call, found = self.call, []
+        for outcome in call.outcomes.values():
+            if set(outcome.variables).isdisjoint(call.incomplete):
+                found.append(outcome.observations(call.responses)[0])
+            else:
+                names = set(outcome.variables) - self.covariates
+                found += [call.table[name].values for name in names]
+        return np.array([*{row.tobytes(): row for row in ~np.isnan(found)[:, self.rows]}.values()])
 
     @cached_property
     def followed(self) -> list[Array]:

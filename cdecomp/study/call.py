@@ -65,7 +65,7 @@ class Call:
             self.roles.group, group, sampled, given["disadvantaged"], given["advantaged"]
         )
         self._drop_other_groups()
-        weights = read_weights(table, names["weights"], needed=self.rows.kept) * table.people
+        weights = read_weights(table, names["weights"], needed=self.rows.wanted) * table.people
         self.weights = kept_for_replicates(table, replicates, weights)
         self._imputable: list[Node] | None = None
         self._drop_rows(choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise")))

@@ -12,19 +12,27 @@ from ..formula.nodes import Node
 from ..formula.values import Array
 
 _FEW_LEVELS = 10
-_OF_FACTORS = {"factor", "as.factor", "C", "ordered", "as.ordered", "relevel", "droplevels"}
-_OF_FACTORS |= {"addNA", "interaction"}
+# The functions that take a factor as it is.
+_OF_FACTORS = {
+    "factor", "as.factor", "C", "ordered", "as.ordered", "relevel", "droplevels", "addNA",
+    "interaction", "I", "ifelse", "if_else", "np.where", "coalesce", "as.character",
+}  # fmt: skip
+_ARITHMETIC = {"+", "-", "*", "/", "^", "%%", "%/%"}
 # The days of a week or a year, the months, the hours and the weeks.
 _CYCLES = (7, 12, 24, 52, 53, 365, 366)
 
 
 def read_as_numbers(table: SourceTable, atoms: Sequence[Node]) -> None:
-    """A categorical of numbers that no term takes as a factor is those numbers, in every model."""
-    calls = (node for atom in atoms for node in atom.walk() if node.kind == "call")
-    factors = [*atoms, *(arg for node in calls if node.value in _OF_FACTORS for arg in node.args)]
-    kept = {node.value for node in factors if node.kind == "name"}
-    for name in {name for atom in atoms for name in atom.variables} - kept:
-        table.numbers(name)
+    """A categorical of numbers that terms use only as numbers is those numbers, in every model."""
+    factors, numbers = list(atoms), list[Node]()
+    for node in (node for atom in atoms for node in atom.walk()):
+        if node.kind == "call" and node.value != "is.na":
+            (factors if node.value in _OF_FACTORS else numbers).extend(node.args)
+        elif node.kind == "unary" or (node.kind == "chain" and _ARITHMETIC & set(node.labels)):
+            numbers += node.args
+    for node in set(numbers) - set(factors):
+        if node.kind == "name":
+            table.numbers(node.value)
 
 
 def misread_columns(
@@ -35,7 +43,7 @@ def misread_columns(
     for node in (part for each in (*atoms, *others) for part in each.walk()):
         if node.kind == "call" and node.args and node.args[0].kind == "name":
             if node.value in ("as.numeric", "as.double", "as.integer"):
-                found.append(_alphabetical_codes(table, node))
+                found.append(_codes_or_numbers(table, node))
             elif node.value == "cc":
                 found.append(_joined_ends(table, rows, node))
     return ((text, CdecompWarning) for text in dict.fromkeys(found) if text)
@@ -45,9 +53,6 @@ def _numbers_as_levels(table: SourceTable, rows: Array, atom: Node) -> str:
     column = table[atom.value]
     if column.coded != "numbers" or (count := len(column.take(rows).distinct())) <= _FEW_LEVELS:
         return ""
-    # Neither reader makes unordered categories of integers, so those are the user's own.
-    if not column.ordered and np.asarray(table.series(atom.value).dropna()).dtype.kind in "iu":
-        return ""
     return (
         f"`{atom.text}` is a categorical of {count} numbers, so each is a level of a factor. "
         "read_stata and read_spss make one of any number that has a value label. For the number, "
@@ -55,10 +60,27 @@ def _numbers_as_levels(table: SourceTable, rows: Array, atom: Node) -> str:
     )
 
 
-def _alphabetical_codes(table: SourceTable, node: Node) -> str:
-    column = table[node.args[0].value]
+def _codes_or_numbers(table: SourceTable, node: Node) -> str:
+    name, column = node.args[0].text, table.part(node.args[0].value, slice(None))
     levels = list(column.levels)
-    if column.kind != "factor" or column.coded or column.ordered or levels != sorted(levels):
+    if column.kind != "factor" or column.coded == "mixed":
+        return ""
+    shifts = column.having(np.arange(1.0 * len(levels))).numerals() - np.arange(len(levels)) - 1
+    if column.coded:
+        if len(levels) > _FEW_LEVELS or not shifts.any():
+            return ""
+        return (
+            f"`{node.text}` gives the numbers that are its categories, {quoted(levels, 4)}. For "
+            f"the levels' codes from 1, as of a factor in R, write as.numeric(factor({name}))."
+        )
+    if np.isfinite(shifts).all():
+        if set(shifts) in ({0}, {-1}):
+            return ""
+        return (
+            f"`{node.text}` gives the levels' codes from 1, and not {quoted(levels, 4)}. For those "
+            f"numbers, write as.numeric(as.character({name}))."
+        )
+    if column.ordered or len(levels) < 3 or levels != sorted(levels):
         return ""
     return (
         f"`{node.text}` numbers the labels from 1, in the alphabet's order: {quoted(levels, 4)}. "

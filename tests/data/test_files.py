@@ -68,6 +68,19 @@ def test_codes_in_the_alphabets_order_draw_a_warning_and_a_ranking_does_not(peop
         run(people.astype({"arm": "category"}), non_allowable="as.numeric(arm)")
 
 
+def test_a_users_own_categorical_of_numbers_is_still_rs_factor(people):
+    data = people.astype({"event": "category"}).assign(
+        rank=pd.Categorical(people["stratum"], ordered=True)
+    )
+    assert_same(run(data, outcome="as.numeric(event) - 1"), run(people, outcome="event"))
+    for ours, plain in (("I(rank)", "factor(stratum)"), ('I(rank >= "2")', "I(stratum >= 2)")):
+        assert_same(run(data, outcome_allowable=ours), run(people, outcome_allowable=plain))
+    with pytest.warns(CdecompWarning, match=r"write as.numeric\(factor\(rank\)\)"):
+        run(data, subset="as.numeric(rank) > 0")
+    with pytest.warns(CdecompWarning, match=r"write as.numeric\(as.character\(age\)\)"):
+        run(people.astype({"age": "category"}), outcome_allowable="as.numeric(age)")
+
+
 def test_sums_and_means_of_sas_zeros_are_zero_but_tiny_p_values_are_not(people):
     items = np.where(np.random.default_rng(0).random((3, 1500)) < 0.2, 1, SAS_ZERO)
     wanted = (items == 1).any(axis=0).sum()

@@ -152,6 +152,18 @@ def test_gaps_may_depend_on_the_measurement_that_an_outcome_cuts():
     assert drawn[:, gaps].mean() == pytest.approx(data["x"][gaps].mean(), abs=0.03)
 
 
+def test_a_blank_that_is_an_answer_is_no_lost_outcome():
+    data, rng = normals(3000, 1)
+    data = data.assign(days=np.exp(-data["y"]).where(data["y"] > 0), soon=data["y"] > 1)
+    data["z"] = data["z"].mask(rng.random(3000) < 0.4)
+    call = CALL | {"non_allowable": "x", "control": Control(imputations=2)}
+    found, wanted = (
+        decompose(data, **call | {"outcome": outcome}).reduction
+        for outcome in ("!is.na(days) & days < exp(-1)", "soon")
+    )
+    assert found.estimate == pytest.approx(wanted.estimate)
+
+
 def test_dummies_that_are_blank_together_draw_a_warning():
     data, rng = normals(1000, 1)
     dummies = pd.get_dummies(rng.integers(4, size=1000), "e", "", drop_first=True).astype(float)
