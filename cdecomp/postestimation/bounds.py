@@ -25,6 +25,8 @@ _DEFAULT_SHARES = (0.01, 0.05, 0.1)
 _NEARLY_ALL = 1 - 1e-12
 # A modifier's strength rises with the same large weights as the rest of its bound.
 _CORRELATION = 0.5
+# Beyond these R-squared values, the allowance for a logit or log link can fall short.
+_STRONG = 0.04
 
 
 class Scenario(NamedTuple):
@@ -58,7 +60,7 @@ class Limits(NamedTuple):
 class Bounds:
     """One cell's sensitivity. `rho` is the correlation of the errors that the confounder leaves.
 
-    `doubts` pairs a benchmark with the field of its `Strength` that casts doubt on it.
+    `doubts` pairs a benchmark with the kind of finding that casts doubt on it.
     """
 
     cell: Cell
@@ -137,6 +139,9 @@ def bound(
         strengths = dict(zip(benchmarks, map(Strength._make, rows), strict=True))
         scenarios = [_multiple(k, each, strengths[k]) for k in benchmarks for each in multiples]
         doubts = [(k, n) for k in ("rough", "bent") for n in strengths if getattr(strengths[n], k)]
+        if cell.outcome.family != "gaussian" and not modifier:
+            strong = (s for s in scenarios if s.r2_outcome * s.r2_intervention > _STRONG**2)
+            doubts += dict.fromkeys(("strong", each.benchmark) for each in strong)
         bounds.append(Bounds(cell, scales, scenarios + stated, rho, modifier, doubts))
     return bounds
 

@@ -33,7 +33,8 @@ class Sensitivity(Document):
         both the outcome and the intervention that could bring the `estimate` to zero, and its
         `interval`.
     problems : list of str
-        Where a benchmark could be measured only roughly, or shows a curve that mu lacks.
+        Where a benchmark could be measured only roughly, shows a curve that mu lacks, or is too
+        strong for the bound under a logit or log link.
     """
 
     def __init__(self, analysis: Analysis, bounds: Sequence[Bounds]) -> None:

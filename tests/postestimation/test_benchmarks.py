@@ -49,7 +49,10 @@ def test_a_twin_that_adds_to_the_log_odds_cannot_make_a_null_effect_survive():
     g, (x, u) = rng.integers(2, size=200_000), rng.normal(size=(2, 200_000))
     z, y = 1 * (rng.random((2, 200_000)) < expit([0.8 * (x + u) - 1 - g, 0.8 * (x + u) - 3]))
     data = pd.DataFrame({"g": g, "x": x, "z": z, "y": y})
-    found = first(decompose(data, non_allowable="x", assign={"z": 0}, **CALL), "x")
+    result = decompose(data, non_allowable="x", assign={"z": 0}, **CALL)
+    with pytest.warns(EstimateWarning, match="on the logit or log scale. Use modifier=True"):
+        found = first(result, "x")
+    assert not result.sensitivity("x", times=0.3).problems
     assert found["low"] < 0 < found["high"]
 
 

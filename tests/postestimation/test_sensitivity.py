@@ -5,7 +5,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from cdecomp import CdecompError, Control, Replicates, Standard
+from cdecomp import CdecompError, Control, EstimateWarning, Replicates, Standard
 from tests.helpers import ALL, PLAIN, quiet, run, sample, text
 
 
@@ -146,7 +146,8 @@ def test_with_no_confounding_the_bounds_are_the_result(data, arguments):
 
 def test_it_reads_prints_saves_and_plots(tmp_path):
     result = run(sample(600), outcome="event")
-    found = result.sensitivity(["n", "az + ay"], times=2)
+    with pytest.warns(EstimateWarning, match=r"set by az \+ ay could exceed"):
+        found = result.sensitivity(["n", "az + ay"], times=2)
     shown = text(found)
     assert list(found.robustness["modifier"]) == [False, True] * 2
     assert (

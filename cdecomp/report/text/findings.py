@@ -47,6 +47,8 @@ _CLAUSES = {
     "unsettled": "the imputations of `{model}` in the {sample} group had not settled: their last "
     "sweeps still moved by {size:.1f} standard errors",
     "no selection": "selection is shown as NaN, since it could only be zero",
+    "strong": "a confounder as strong as that set by {model} could exceed these bounds if it acts "
+    "on the logit or log scale",
     "bent": "{model} changes the intervention's effect along a curve that mu lacks, so the "
     "estimate and its bounds may be biased",
     "rough": "the analysis could not be run again with the benchmark {model} left out and as a "

@@ -19,6 +19,7 @@ from .summary import problem_blocks
 _LARGE_SHARE = 0.15
 _REMEDIES = {
     "rough": "Choose another benchmark, or state r2_outcome and r2_intervention.",
+    "strong": "Use modifier=True, which needs no scale, with any strategy but the linear one.",
     "bent": "Add the intervention's products with that curve to mu, with variant='swr'.",
 }
 ASSUMPTIONS = {False: "adds to the outcome", True: "may also modify the effect"}
