@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +77,9 @@ def near_misses(name: str, left_out: Vector, compared: Sequence[Level]) -> Itera
     for code in left_out.distinct() if left_out.labelled else ():
         label = left_out.label(code)
         for level in compared:
-            short, long = sorted((label.casefold(), str(level.value).casefold()), key=len)
+            # Decomposed, an accent is a mark too.
+            both = (unicodedata.normalize("NFD", str(x).casefold()) for x in (label, level.value))
+            short, long = sorted(both, key=len)
             if short in (long[:j] + long[j + 1 :] for j, c in enumerate(long) if not c.isalnum()):
                 rows = counted(int((left_out.values == code).sum()), "row")
                 yield (

@@ -108,6 +108,8 @@ def _check_literals(column: Vector, literal: Vector, strict: bool) -> None:
     levels = column.as_labels().levels
     wanted = [literal.label(value) for value in literal.distinct()]
     absent = [label for label in wanted if label not in levels]
+    if absent and column.coded == "mixed" and not literal.labelled:
+        raise Refusal(f"{absent[0]} is not among the values here: {quoted(levels)}. {READ_CODES}")
     for label in absent:
         hint = suggestion(label, [level for level in levels if level not in wanted])
         if strict or hint or len(absent) == len(wanted):

@@ -58,6 +58,7 @@ _ADVICE = {
     "~": "`~` stands once, between the two sides of a formula. Write `!` for not.",
     "[": "Indexing is not supported. Make a column first.",
     "$": "Write the column's name alone.",
+    "/": "Write `%/%` for a whole quotient.",
     "%": "Write `%%` for a remainder.",
 }
 _TOO_DEEP = (

@@ -14,6 +14,7 @@ from ..fitting.gradients import Traced
 from ..formula.nodes import Node, call_node
 from ..formula.values import READ_CODES, Array, Vector
 from .responses import Reader, Responses
+from .status import reversed_event
 
 Namer = Callable[[Any], str]
 Limits = tuple[float, float]
@@ -94,7 +95,8 @@ class Outcome:
                     "outcome must be numeric or have two levels. "
                     + fix.get(column.coded, "Make a 0/1 column for the event.")
                 )
-            event = column.label(found[1])
+            first, event = map(column.label, found)
+            reader.table.notices += reversed_event(self.nodes[0], column, first, event)
             values, found = np.where(column.missing, np.nan, values == found[1]), np.arange(2.0)
         check_finite(name, values[reader.rows])
         reader.table.notices += _check_coding(name, found, family)

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..data.source import check_finite
-from ..errors import CdecompWarning, DataError, counted, listing, quoted
+from ..errors import CdecompWarning, DataError, Notice, counted, listing, quoted
 from ..formula.nodes import Node
-from ..formula.values import Array, Vector
+from ..formula.values import Array, Vector, collated
 from .responses import FollowUp, Reader
 
 # Labels, and names of columns, that speak of having had no event, or of having died.
@@ -24,6 +24,18 @@ _LOST = re.compile(r"censor|\blost\b|ltfu|withdr[ae]w|drop(ped)?.?out|^\W*(still
 _CENSORING = re.compile(r"censored$|cnsr$", re.I)
 _MANY_BLANK = 0.02
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
+
+
+def reversed_event(node: Node, column: Vector, first: str, event: str) -> list[Notice]:
+    """Warn if the alphabet, or a file's reader, has put the absence of an event second."""
+    unchosen = not column.ordered and (column.coded or [first, event] == collated([first, event]))
+    if not unchosen or not _SPARED.match(event) or _SPARED.match(first):
+        return []
+    message = (
+        f"`{node.text}` = {event!r} is taken as the event, since it is the second level. Say which "
+        f"is meant, as with outcome={f'{node.text} == {first!r}'!r}."
+    )
+    return [(message, CdecompWarning)]
 
 
 def read_follow_up(reader: Reader, nodes: tuple[Node, ...], by_cause: bool) -> FollowUp:

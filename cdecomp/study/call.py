@@ -22,8 +22,10 @@ from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from ..outcomes.mean import Outcome
+from ..outcomes.quantile import Quantile
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
+from ..outcomes.survival import Survival
 from ..outcomes.totals import TotalRate
 from .budget import check_columns, check_outcomes, check_replicates
 from .cells import as_people, cells_as_people
@@ -152,6 +154,10 @@ class Call:
         written = [atom for parts in self.written.values() for w in parts for atom in w.atoms]
         self.atoms = list(dict.fromkeys([*roles.atoms(*roles.terms), *written]))
         read_as_numbers(table, self.atoms)
+        # Times, and what has a quantile, can only be numbers.
+        measured = (o.nodes[0] for o in wanted if isinstance(o, Survival | Quantile))
+        for name in filter(None, [self.exposure, *(n.value for n in measured if n.kind == "name")]):
+            table.numbers(name)
         self.standard = read_standard(given["standard"], table, roles)
 
     def _drop_other_groups(self) -> None:

@@ -1,5 +1,6 @@
 """Data as Stata, SPSS and SAS hand them over, and as large surveys do."""
 
+import re
 import tracemalloc
 import unicodedata
 
@@ -52,6 +53,7 @@ def test_a_number_whose_label_is_unused_is_that_number(people, tmp_path, reader)
         {"non_allowable": "log1p(visits)"},
         {"outcome_allowable": "age"},
         {"subset": "age > 40"},
+        {"subset": "visits %in% 0:2"},
     ],
 )
 def test_one_whose_label_is_used_is_refused_with_the_way_to_read_it(people, tmp_path, call):
@@ -81,6 +83,29 @@ def test_a_users_own_categorical_of_numbers_is_still_rs_factor(people):
         run(people.astype({"age": "category"}), outcome_allowable="as.numeric(age)")
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        {"outcome": "median(age)"},
+        {"outcome": "risk(Surv(age, event), 50)"},
+        {"outcome": "count", "exposure": "age"},
+    ],
+)
+def test_a_time_or_a_measurement_with_an_unused_label_is_its_numbers(people, tmp_path, call):
+    with quiet():
+        found = run(through_stata(people, tmp_path, age={999: "Refused"}), **call)
+        assert_same(found, run(people, **call))
+
+
+@pytest.mark.parametrize("labels", [[1.0, "no"], ["Died", "Survived"]])
+def test_an_outcome_whose_reader_put_the_event_first_draws_a_warning(people, labels):
+    data = people.assign(y=pd.Categorical.from_codes(1 - people["event"], labels))
+    with pytest.warns(CdecompWarning, match="is taken as the event") as caught:
+        run(data)
+    outcome = re.search('outcome="(.*)"', str(caught[0].message)).group(1)
+    assert_same(run(data, outcome=outcome), run(people, outcome="event"))
+
+
 def test_sums_and_means_of_sas_zeros_are_zero_but_tiny_p_values_are_not(people):
     items = np.where(np.random.default_rng(0).random((3, 1500)) < 0.2, 1, SAS_ZERO)
     wanted = (items == 1).any(axis=0).sum()
@@ -105,6 +130,13 @@ def test_a_group_label_with_a_stray_mark_is_named_however_few_its_rows(people):
     with pytest.warns(CdecompWarning, match=r"'Black\*' in 1 row") as caught:
         run(data, disadvantaged="Black", advantaged="White")
     assert len(caught) == 1
+
+
+def test_so_is_one_that_lacks_an_accent(people):
+    data = people.assign(g=np.where(people["g"], "México", "White"))
+    data.loc[3, "g"] = "Mexico"
+    with pytest.warns(CdecompWarning, match="'Mexico' in 1 row"):
+        run(data, disadvantaged="México", advantaged="White")
 
 
 def surveyed(people):
