@@ -10,7 +10,7 @@ import numpy as np
 from ..data.source import check_finite
 from ..errors import CdecompWarning, DataError, Notice, counted, listing, quoted
 from ..formula.nodes import Node
-from ..formula.values import Array, Vector, collated
+from ..formula.values import NUMERAL, Array, Vector, collated
 from .responses import FollowUp, Reader
 
 # Labels, and names of columns, that speak of having had no event, or of having died.
@@ -22,14 +22,18 @@ _SPARED = re.compile(
 _TESTED = re.compile(r"== .(alive|living|censored).$", re.I)
 _LOST = re.compile(r"censor|\blost\b|ltfu|withdr[ae]w|drop(ped)?.?out|^\W*(still )?alive\W*$", re.I)
 _CENSORING = re.compile(r"censored$|cnsr$", re.I)
+_HAD = re.compile(r"^\W*(yes|true|1)\b", re.I)
 _MANY_BLANK = 0.02
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
 
 
 def reversed_event(node: Node, column: Vector, first: str, event: str) -> list[Notice]:
-    """Warn if the alphabet, or a file's reader, has put the absence of an event second."""
+    """Warn if the alphabet, or read_spss, chose the second level, and perhaps badly."""
     unchosen = not column.ordered and (column.coded or [first, event] == collated([first, event]))
-    if not unchosen or not _SPARED.match(event) or _SPARED.match(first):
+    plain = _SPARED.match(first) or _DIED.match(event) or _HAD.match(event)
+    # read_spss sorts labels, whereas the second of two words in plain text is as R has it.
+    doubtful = _SPARED.match(event) or (column.kind == "factor" and node.kind == "name")
+    if not unchosen or plain or not doubtful or all(map(NUMERAL.fullmatch, (first, event))):
         return []
     message = (
         f"`{node.text}` = {event!r} is taken as the event, since it is the second level. Say which "

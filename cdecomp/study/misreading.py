@@ -9,7 +9,7 @@ import numpy as np
 from ..data.source import SourceTable
 from ..errors import CdecompWarning, Notice, quoted
 from ..formula.nodes import Node
-from ..formula.values import Array
+from ..formula.values import NUMERAL, READ_CODES, Array
 
 _FEW_LEVELS = 10
 # The functions that take a factor as it is.
@@ -41,6 +41,8 @@ def misread_columns(
     """`atoms` are those of the models, and `others` are any further expressions."""
     found = [_numbers_as_levels(table, rows, atom) for atom in atoms if atom.kind == "name"]
     for node in (part for each in (*atoms, *others) for part in each.walk()):
+        if node.kind == "chain" and {"<", "<=", ">", ">="} & set(node.labels):
+            found += [_ranked_labels(table, node, a) for a in node.args if a.kind == "name"]
         if node.kind == "call" and node.args and node.args[0].kind == "name":
             if node.value in ("as.numeric", "as.double", "as.integer"):
                 found.append(_codes_or_numbers(table, node))
@@ -86,6 +88,17 @@ def _codes_or_numbers(table: SourceTable, node: Node) -> str:
         f"`{node.text}` numbers the labels from 1, in the alphabet's order: {quoted(levels, 4)}. "
         "For a file's own values, read it with convert_categoricals=False. For a ranking, make "
         "the column an ordered categorical."
+    )
+
+
+def _ranked_labels(table: SourceTable, test: Node, name: Node) -> str:
+    column = table[name.value]
+    if column.coded != "mixed":
+        return ""
+    words = [k for k in map(column.label, column.distinct()) if not NUMERAL.fullmatch(k)]
+    return (
+        f"`{test.text}` ranks the labels {quoted(words)} by their codes, though one may mean an "
+        f"unknown value. {READ_CODES} If they are ranks, write ordered({name.text})."
     )
 
 

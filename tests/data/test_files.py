@@ -97,13 +97,23 @@ def test_a_time_or_a_measurement_with_an_unused_label_is_its_numbers(people, tmp
         assert_same(found, run(people, **call))
 
 
-@pytest.mark.parametrize("labels", [[1.0, "no"], ["Died", "Survived"]])
+@pytest.mark.parametrize(
+    "labels", [[1.0, "no"], ["Died", "Survived"], [1.0, "Home"], ["High", "Normal"]]
+)
 def test_an_outcome_whose_reader_put_the_event_first_draws_a_warning(people, labels):
     data = people.assign(y=pd.Categorical.from_codes(1 - people["event"], labels))
     with pytest.warns(CdecompWarning, match="is taken as the event") as caught:
         run(data)
     outcome = re.search('outcome="(.*)"', str(caught[0].message)).group(1)
     assert_same(run(data, outcome=outcome), run(people, outcome="event"))
+
+
+def test_a_label_that_is_ranked_among_numbers_draws_a_warning(people, tmp_path):
+    data = people.assign(stratum=people["stratum"].mask(people.index < 50, 99))
+    read = through_stata(data, tmp_path, stratum={99: "Refused"})
+    with pytest.warns(CdecompWarning, match="ranks the labels 'Refused'"):
+        run(read, subset="stratum > 1")
+    assert run(read, subset="ordered(stratum) > 1").n == (data["stratum"] > 1).sum()
 
 
 def test_sums_and_means_of_sas_zeros_are_zero_but_tiny_p_values_are_not(people):
