@@ -73,14 +73,16 @@ def read_groups(
 
 
 def near_misses(name: str, left_out: Vector, compared: Sequence[Level]) -> Iterator[Notice]:
-    """Warn of a label that is not compared, and differs from a compared one by a stray mark."""
+    """Warn of a label that is left out, but is a compared one with a mark or garbled."""
     for code in left_out.distinct() if left_out.labelled else ():
         label = left_out.label(code)
         for level in compared:
             # Decomposed, an accent is a mark too.
             both = (unicodedata.normalize("NFD", str(x).casefold()) for x in (label, level.value))
             short, long = sorted(both, key=len)
-            if short in (long[:j] + long[j + 1 :] for j, c in enumerate(long) if not c.isalnum()):
+            unmarked = (long[:j] + long[j + 1 :] for j, c in enumerate(long) if not c.isalnum())
+            garbled = str(level.value).encode().decode("cp1252", "replace")
+            if short in unmarked or label == garbled:
                 rows = counted(int((left_out.values == code).sum()), "row")
                 yield (
                     f"`{name}` is {label!r} in {rows}, left out as another group than "

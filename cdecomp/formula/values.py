@@ -63,6 +63,11 @@ class Vector:
         gaps = np.isnan(self.values)
         return np.asarray(gaps.any(axis=1)) if gaps.ndim > 1 else gaps
 
+    @property
+    def jumbled(self) -> bool:
+        """read_spss puts the labels after the numbers, whatever values they stand for."""
+        return self.coded == "mixed" and not self.ordered
+
     def having(self, values: Array) -> Vector:
         """Make a vector of the same kind with other values."""
         return Vector(
@@ -108,7 +113,8 @@ class Vector:
         if self.trusted().labelled:
             raise Refusal(
                 f"numbers are needed here, but these are labels: {quoted(self.levels)}."
-                + f" {READ_CODES} For ranks, wrap it in factor() first." * bool(self.coded)
+                + f" {READ_CODES}" * bool(self.coded)
+                + " For ranks, wrap it in factor() first." * (bool(self.coded) and self.ordered)
             )
         if self.values.ndim > 1:
             raise Refusal("a basis with several columns cannot be used inside another function.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.source import SourceTable, check_finite
 from ..errors import CdecompError, DataError, counted, listing
-from ..formula.values import Array
+from ..formula.values import READ_CODES, Array
 from .mean import Namer, Outcome, whole_counts
 from .responses import Reader, Responses
 
@@ -22,7 +22,10 @@ class Rate(Outcome):
         name, column = self.exposure, reader.table[self.exposure].trusted()
         time = column.values[reader.rows]
         if column.kind != "number":
-            raise DataError(f"exposure: column `{name}` must hold amounts of time, as numbers.")
+            fix = f" {READ_CODES}" * bool(column.coded)
+            raise DataError(
+                f"exposure: column `{name}` must hold amounts of time, as numbers.{fix}"
+            )
         check_finite(name, time)
         if (bad := time[time <= 0]).size:
             raise DataError(

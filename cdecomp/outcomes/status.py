@@ -10,7 +10,7 @@ import numpy as np
 from ..data.source import check_finite
 from ..errors import CdecompWarning, DataError, Notice, counted, listing, quoted
 from ..formula.nodes import Node
-from ..formula.values import NUMERAL, Array, Vector, collated
+from ..formula.values import NUMERAL, READ_CODES, Array, Vector, collated
 from .responses import FollowUp, Reader
 
 # Labels, and names of columns, that speak of having had no event, or of having died.
@@ -45,7 +45,8 @@ def reversed_event(node: Node, column: Vector, first: str, event: str) -> list[N
 def read_follow_up(reader: Reader, nodes: tuple[Node, ...], by_cause: bool) -> FollowUp:
     node, (time, *given) = nodes[0], map(reader.column, nodes)
     if time.trusted().kind != "number":
-        raise node.error(f"the time must be a number, not {time.kind}.", DataError)
+        fix = f" {READ_CODES}" * bool(time.coded)
+        raise node.error(f"the time must be a number, not {time.kind}.{fix}", DataError)
     times = np.where(reader.rows, time.values, np.nan)
     check_finite(node.text, times)
     if (negative := times[times < 0]).size:

@@ -45,13 +45,19 @@ def baseline_values(study: Study, baseline: Any) -> dict[str, Any]:
                 "Give a dict from variable to value."
             )
         baseline = {names[0]: baseline}
+    given = {spelled(name): value for name, value in (baseline or {}).items()}
+    for name in (k for k in names if k not in given and study.frame.columns[k].jumbled):
+        raise CdecompError(
+            f"`{name}` mixes numbers and labels in no chosen order, so name its baseline=, from "
+            f"{quoted(study.frame.columns[name].levels)}."
+        )
     first = {
         name: study.frame.columns[name].label(
             study.frame.columns[name].values[study.eligible].min()
         )
         for name in names
     }
-    return first | {spelled(name): value for name, value in (baseline or {}).items()}
+    return first | given
 
 
 def set_arm(study: Study, g: int, given: Mapping[Any, Any], argument: str) -> Arm:

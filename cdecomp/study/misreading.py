@@ -17,6 +17,7 @@ _OF_FACTORS = {
     "factor", "as.factor", "C", "ordered", "as.ordered", "relevel", "droplevels", "addNA",
     "interaction", "I", "ifelse", "if_else", "np.where", "coalesce", "as.character",
 }  # fmt: skip
+_AS_NUMBER = {"as.numeric", "as.double", "as.integer"}
 _ARITHMETIC = {"+", "-", "*", "/", "^", "%%", "%/%"}
 # The days of a week or a year, the months, the hours and the weeks.
 _CYCLES = (7, 12, 24, 52, 53, 365, 366)
@@ -43,8 +44,10 @@ def misread_columns(
     for node in (part for each in (*atoms, *others) for part in each.walk()):
         if node.kind == "chain" and {"<", "<=", ">", ">="} & set(node.labels):
             found += [_ranked_labels(table, node, a) for a in node.args if a.kind == "name"]
+        if node.kind == "call":
+            found.append(_jumbled_ranks(table, node))
         if node.kind == "call" and node.args and node.args[0].kind == "name":
-            if node.value in ("as.numeric", "as.double", "as.integer"):
+            if node.value in _AS_NUMBER:
                 found.append(_codes_or_numbers(table, node))
             elif node.value == "cc":
                 found.append(_joined_ends(table, rows, node))
@@ -99,6 +102,21 @@ def _ranked_labels(table: SourceTable, test: Node, name: Node) -> str:
     return (
         f"`{test.text}` ranks the labels {quoted(words)} by their codes, though one may mean an "
         f"unknown value. {READ_CODES} If they are ranks, write ordered({name.text})."
+    )
+
+
+def _jumbled_ranks(table: SourceTable, node: Node) -> str:
+    """Ranks taken from a factor whose levels nobody put in order."""
+    inner = node.args[0] if node.value in _AS_NUMBER and node.args else node
+    ranks = inner is not node or node.value in ("ordered", "as.ordered")
+    if not ranks or inner.kind != "call" or [arg.kind for arg in inner.args] != ["name"]:
+        return ""
+    column = table[inner.args[0].value]
+    if not column.jumbled:
+        return ""
+    return (
+        f"`{node.text}` ranks the levels as {quoted(column.levels)}, with the labels last whatever "
+        f"their values. {READ_CODES}"
     )
 
 

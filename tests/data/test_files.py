@@ -116,6 +116,19 @@ def test_a_label_that_is_ranked_among_numbers_draws_a_warning(people, tmp_path):
     assert run(read, subset="ordered(stratum) > 1").n == (data["stratum"] > 1).sum()
 
 
+def test_a_label_that_read_spss_put_last_is_no_top_rank_and_no_treatment(people):
+    data = people.assign(
+        z=pd.Categorical.from_codes(1 - people["z"], [1.0, "none"]),
+        k=pd.Categorical.from_codes((people["stratum"] - 1) % 4, [1.0, 2.0, 3.0, "none"]),
+    )
+    for term in ("as.numeric(factor(k))", "I(ordered(k) > 2)"):
+        with pytest.warns(CdecompWarning, match="with the labels last"):
+            run(data, outcome_allowable=term)
+    with pytest.raises(CdecompError, match="name its baseline="):
+        run(data).parts()
+    assert str(run(data).parts("none")).split()[-4:] == str(run(people).parts()).split()[-4:]
+
+
 def test_sums_and_means_of_sas_zeros_are_zero_but_tiny_p_values_are_not(people):
     items = np.where(np.random.default_rng(0).random((3, 1500)) < 0.2, 1, SAS_ZERO)
     wanted = (items == 1).any(axis=0).sum()
@@ -142,10 +155,11 @@ def test_a_group_label_with_a_stray_mark_is_named_however_few_its_rows(people):
     assert len(caught) == 1
 
 
-def test_so_is_one_that_lacks_an_accent(people):
+@pytest.mark.parametrize("twin", ["Mexico", "MÃ©xico"])
+def test_so_is_one_whose_accent_is_lost_or_garbled(people, twin):
     data = people.assign(g=np.where(people["g"], "México", "White"))
-    data.loc[3, "g"] = "Mexico"
-    with pytest.warns(CdecompWarning, match="'Mexico' in 1 row"):
+    data.loc[3, "g"] = twin
+    with pytest.warns(CdecompWarning, match=f"'{twin}' in 1 row"):
         run(data, disadvantaged="México", advantaged="White")
 
 
