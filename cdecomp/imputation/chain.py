@@ -189,7 +189,12 @@ class _Chain:
 
         def marks(rows: Array, values: Array) -> Array:
             more = outcome_marks(self.start, name, rows, values)
-            return np.concatenate([link.law.marks(values), *(each[None] for each in more)])
+            own = link.law.marks(values)
+            # Where the analysis states a curve, its law given the outcome may have two modes.
+            curved = len(link.law.rest) > 1 and terms.only(name).sum() > 1
+            return np.concatenate(
+                [own, (own[-1:] ** 2)[: int(curved)], *(each[None] for each in more)]
+            )
 
         # The outcome's own marks can call for a far larger tilt.
         effort = _IF_BENT if any(name in guard.variables for guard in self.start.guards) else 1

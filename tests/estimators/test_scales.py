@@ -1,6 +1,7 @@
 """A variable that the formulas see only through a transformation has its density there."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.helpers import assert_same, quiet, run, sample
@@ -99,6 +100,6 @@ def test_two_spellings_of_one_scale_share_its_density():
 
 
 def test_a_factor_that_is_scored_as_a_number_can_still_be_set():
-    data = sample(900).astype({"arm": "category"})
+    data = sample(900).astype({"arm": pd.CategoricalDtype(["none", "low", "high"])})
     result = run(data, intervention="as.numeric(arm)", assign={"arm": "low"})
     assert np.isfinite(result.reduction.estimate)

@@ -164,6 +164,18 @@ def test_a_blank_that_is_an_answer_is_no_lost_outcome():
     assert found.estimate == pytest.approx(wanted.estimate)
 
 
+def test_a_covariate_in_which_z_and_the_outcome_both_bend_keeps_its_spread():
+    data, rng = normals(20_000, 1)
+    x = data["x"]
+    z = 1 * (rng.random(20_000) < expit(0.3 - data["g"] + 0.5 * x - 0.3 * x**2))
+    data = data.assign(z=z, y=rng.normal(x**2 - z))
+    gaps = rng.random(20_000) < expit(0.4 * data["y"] - 0.5 * z - 0.8)
+    call = CALL | {"intervention_allowable": "x + I(x^2)", "control": Control(imputations=3)}
+    with quiet():
+        drawn = tables_of(decompose(data.assign(x=x.mask(gaps)), **call), "x")
+    assert np.mean(drawn[:, gaps] ** 2) == pytest.approx(np.mean(x[gaps] ** 2), rel=0.04)
+
+
 def test_dummies_that_are_blank_together_draw_a_warning():
     data, rng = normals(1000, 1)
     dummies = pd.get_dummies(rng.integers(4, size=1000), "e", "", drop_first=True).astype(float)

@@ -86,7 +86,7 @@ def test_everything_on_a_result_uses_the_replicate_weights():
         (lambda: replicated("BRR", rho=0.5), "does not use rho"),
         (lambda: replicated("JKn", rscales=[1, 2]), "one for each of the 16 replicates"),
         (lambda: replicated("BRR", "pwgtp"), "gives 0 columns"),
-        (lambda: replicated("BRR") | {"weights": "fraction"}, "If they are multipliers"),
+        (lambda: replicated("BRR") | {"weights": "fraction"}, "If that weight was rescaled"),
         (lambda: replicated("BRR") | {"weights": None}, "needs weights="),
         (lambda: replicated("BRR") | {"cluster": "psu"}, "Leave out cluster"),
         (lambda: replicated("BRR") | {"inference": "bootstrap"}, "cannot resample"),
