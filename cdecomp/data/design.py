@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import spelled
 from ..errors import CdecompError, DataError, assignment, code_line, counted, listing, quoted
 from ..formula.columns import factorize
 from ..formula.values import READ_CODES, Array, Vector
@@ -221,8 +222,17 @@ def _unsampled(name: str, values: Array, stratum: Array, sizes: Array, labels: l
     return np.where(fractions < 1 - 1e-7, 1 - fractions, 0)
 
 
+def _stored(label: Any) -> Any:
+    """Bytes that are not UTF-8 still tell units apart."""
+    return label if "\ufffd" in str(text := spelled(label)) else text
+
+
 def _identifiers(table: SourceTable, name: str, argument: str) -> tuple[Array, list[Any]]:
     codes, labels = factorize(name, table.series(name))
+    if any(isinstance(label, str | bytes) for label in labels):
+        # One name may be stored in two ways, as after stacking files.
+        merged, labels = factorize(name, pd.Series([_stored(k) for k in labels], dtype=object))
+        codes = np.append(merged, -1)[codes]
     texts = [label for label in labels if isinstance(label, str)]
     blank = [i for i, v in enumerate(labels) if isinstance(v, str | bytes) and not v.strip()]
     codes = np.where(np.isin(codes, blank), -1, codes)

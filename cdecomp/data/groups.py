@@ -82,7 +82,8 @@ def near_misses(name: str, left_out: Vector, compared: Sequence[Level]) -> Itera
             short, long = sorted(both, key=len)
             unmarked = (long[:j] + long[j + 1 :] for j, c in enumerate(long) if not c.isalnum())
             garbled = str(level.value).encode().decode("cp1252", "replace")
-            if short in unmarked or label == garbled:
+            wrapped = short in long and not any(map(str.isalnum, long.replace(short, "", 1)))
+            if short in unmarked or wrapped or label == garbled:
                 rows = counted(int((left_out.values == code).sum()), "row")
                 yield (
                     f"`{name}` is {label!r} in {rows}, left out as another group than "

@@ -79,12 +79,10 @@ def _categorical(name: str, codes: Array, categories: list[Any], ordered: bool) 
             f"{READ_CODES} If they are categories, write factor({name})."
         )
     column = _labelled(name, codes, categories, "factor", ordered, doubt)
-    if found and words:
-        return replace(column, coded="mixed")
     # read_stata's rise in order, and read_spss's are floats. Others are the user's own factor.
     read = found == sorted(found) if ordered else all(isinstance(v, float) for v in found)
-    if found and len(found) == len(used) and read:
-        return replace(column, coded="numbers")
+    if found and read and len(found) + len(words) == len(used):
+        return replace(column, coded="mixed" if words else "numbers")
     return column
 
 

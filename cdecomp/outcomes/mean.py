@@ -99,7 +99,7 @@ class Outcome:
             reader.table.notices += reversed_event(self.nodes[0], column, first, event)
             values, found = np.where(column.missing, np.nan, values == found[1]), np.arange(2.0)
         check_finite(name, values[reader.rows])
-        reader.table.notices += _check_coding(name, found, family)
+        reader.table.notices += _check_coding(name, found, family, name in reader.table)
         reader.found[name], binary = values, bool(np.isin(found, (0, 1)).all())
         family = family or ("binomial" if binary else "gaussian")
         return replace(self, family=family, binary=binary, event=event)
@@ -284,10 +284,12 @@ def whole_counts(y: Array) -> list[Array]:
     return [y] if np.allclose(y, y.round(), 0, 1e-6) else []
 
 
-def _check_coding(name: str, found: Array, family: str | None) -> list[Notice]:
+def _check_coding(name: str, found: Array, family: str | None, column: bool) -> list[Notice]:
     shown = listing(f"{value:g}" for value in found[(found < 0) | (found > 1)][:9])
     one_two = found.tolist() == [1, 2]
-    recode = "recode it as 0/1. If 2 is the event:" + assignment(name, "{}.map({1: 0, 2: 1})")
+    recode = f"if 2 is the event, write outcome={f'{name} == 2'!r}."
+    if column:
+        recode = "recode it as 0/1. If 2 is the event:" + assignment(name, "{}.map({1: 0, 2: 1})")
     if family == "binomial" and shown:
         found_text = "is coded 1/2" if one_two else f"has the values {shown}"
         raise DataError(

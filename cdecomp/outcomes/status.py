@@ -29,15 +29,24 @@ _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
 
 def reversed_event(node: Node, column: Vector, first: str, event: str) -> list[Notice]:
     """Warn if the alphabet, or read_spss, chose the second level, and perhaps badly."""
-    unchosen = not column.ordered and (column.coded or [first, event] == collated([first, event]))
+    pair = [first, event]
+    unchosen = not column.ordered and (column.coded or pair in (sorted(pair), collated(pair)))
+    # A file coded 1 = Yes and 2 = No is in order, but not in the order that is meant.
+    backward = _DIED.match(first) or _HAD.match(first)
     plain = _SPARED.match(first) or _DIED.match(event) or _HAD.match(event)
     # read_spss sorts labels, whereas the second of two words in plain text is as R has it.
     doubtful = _SPARED.match(event) or (column.kind == "factor" and node.kind == "name")
-    if not unchosen or plain or not doubtful or all(map(NUMERAL.fullmatch, (first, event))):
+    if all(map(NUMERAL.fullmatch, pair)):
+        if not column.coded or pair == ["0", "1"]:
+            return []
+    elif not (unchosen or backward) or plain or not doubtful:
         return []
+    other, same = (f"{node.text} == {label!r}" for label in pair)
     message = (
-        f"`{node.text}` = {event!r} is taken as the event, since it is the second level. Say which "
-        f"is meant, as with outcome={f'{node.text} == {first!r}'!r}."
+        f"`{node.text}` = {event!r} is taken as the event, since it is the second level. For the "
+        f"other, write outcome={other!r}. To confirm it, write {same}."
+        + f" For its numbers, write as.numeric({node.text})."
+        * (column.coded == "numbers")
     )
     return [(message, CdecompWarning)]
 

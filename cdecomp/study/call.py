@@ -169,7 +169,9 @@ class Call:
 
     def _drop_rows(self, policy: str) -> None:
         rows, roles, group = self.rows, self.roles, self.table[self.roles.group]
-        rows.drop(self.weights == 0, "with a weight of zero")
+        # A weight that is still missing is on a row whose subset is unknown.
+        blank = self.table[name].missing if (name := self._names["weights"]) else False
+        rows.drop((self.weights == 0) & ~np.asarray(blank), "with a weight of zero")
         rows.drop_unknown_subset(policy)
         rows.count_missing([*roles.outcome_variables, *roles.variables(*roles.terms)])
         nodes = [*self.atoms, *(n for n in (self.rule, self.standard) if isinstance(n, Node))]

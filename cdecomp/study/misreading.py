@@ -109,7 +109,7 @@ def _jumbled_ranks(table: SourceTable, node: Node) -> str:
     """Ranks taken from a factor whose levels nobody put in order."""
     inner = node.args[0] if node.value in _AS_NUMBER and node.args else node
     ranks = inner is not node or node.value in ("ordered", "as.ordered")
-    if not ranks or inner.kind != "call" or [arg.kind for arg in inner.args] != ["name"]:
+    if not ranks or inner.value not in _OF_FACTORS or [arg.kind for arg in inner.args] != ["name"]:
         return ""
     column = table[inner.args[0].value]
     if not column.jumbled:

@@ -98,7 +98,15 @@ def test_a_time_or_a_measurement_with_an_unused_label_is_its_numbers(people, tmp
 
 
 @pytest.mark.parametrize(
-    "labels", [[1.0, "no"], ["Died", "Survived"], [1.0, "Home"], ["High", "Normal"]]
+    "labels",
+    [
+        [1.0, "no"],
+        ["Died", "Survived"],
+        [1.0, "Home"],
+        ["High", "Normal"],
+        ["Ill", "control"],
+        ["Yes", "No"],
+    ],
 )
 def test_an_outcome_whose_reader_put_the_event_first_draws_a_warning(people, labels):
     data = people.assign(y=pd.Categorical.from_codes(1 - people["event"], labels))
@@ -155,12 +163,35 @@ def test_a_group_label_with_a_stray_mark_is_named_however_few_its_rows(people):
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("twin", ["Mexico", "MÃ©xico"])
+@pytest.mark.parametrize("twin", ["Mexico", "MÃ©xico", "«México»"])
 def test_so_is_one_whose_accent_is_lost_or_garbled(people, twin):
     data = people.assign(g=np.where(people["g"], "México", "White"))
     data.loc[3, "g"] = twin
     with pytest.warns(CdecompWarning, match=f"'{twin}' in 1 row"):
         run(data, disadvantaged="México", advantaged="White")
+
+
+def test_a_users_own_top_category_is_no_files_label(people):
+    data = people.assign(z=pd.Categorical.from_codes(people["z"], [0, "1+"]))
+    assert str(run(data).parts()).split()[-4:] == str(run(people).parts()).split()[-4:]
+
+
+def test_a_row_that_lacks_its_weight_and_its_subset_is_counted_as_missing(people):
+    data = people.assign(**{name: people[name].mask(people.index < 9) for name in ("w", "dose")})
+    with pytest.warns(CdecompWarning, match="9 rows where the subset is unknown"):
+        run(data, weights="w", subset="dose > -1")
+
+
+def test_a_cluster_whose_name_is_stored_in_two_ways_is_one(people):
+    names = "Hôpital " + (people["family"] % 30).astype(str)
+    mixed = [(k, unicodedata.normalize("NFD", k), k.encode())[j % 3] for j, k in enumerate(names)]
+    assert_same(*(run(people.assign(site=each), cluster="site") for each in (mixed, names)))
+
+
+def test_two_numbers_with_an_unused_label_are_not_quietly_a_proportion(people, tmp_path):
+    read = through_stata(people.assign(y=100 * people["event"]), tmp_path, y={999: "Refused"})
+    with pytest.warns(CdecompWarning, match=r"For its numbers, write as.numeric\(y\)"):
+        run(read)
 
 
 def surveyed(people):

@@ -147,7 +147,12 @@ def test_a_baseline_keeps_the_heap_at_no_change(outcome):
 def test_gaps_may_depend_on_the_measurement_that_an_outcome_cuts():
     data, rng = normals(10_000, 1)
     gaps = rng.random(10_000) < expit(data["y"] / 2 - 1)
-    call = CALL | {"outcome": "y > 2", "non_allowable": "x", "control": Control(imputations=3)}
+    data["b"] = np.where(data.index == data["y"].idxmax(), np.nan, rng.normal(size=10_000))
+    call = CALL | {
+        "outcome": "y > 2 | b > 2",
+        "non_allowable": "x",
+        "control": Control(imputations=3),
+    }
     drawn = tables_of(decompose(data.assign(x=data["x"].mask(gaps)), **call), "x")
     assert drawn[:, gaps].mean() == pytest.approx(data["x"][gaps].mean(), abs=0.03)
 
