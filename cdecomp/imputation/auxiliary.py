@@ -105,7 +105,7 @@ def observations(start: Start) -> list[tuple[Array, bool]]:
 def _coarsens(start: Start, outcome: Outcome) -> bool:
     """Say whether it is a test of its columns, or has fewer values than its only one."""
     columns = [start.call.table[name].take(start.rows) for name in outcome.variables]
-    if type(outcome) is not Outcome or any(len(each.levels) > _FEW_CLASSES for each in columns):
+    if not outcome.is_expression or any(len(each.levels) > _FEW_CLASSES for each in columns):
         return False
     # A blank may itself be an answer, as in !is.na(days).
     if any({node.value, *node.labels} & _READ_BLANKS for node in outcome.nodes[0].walk()):

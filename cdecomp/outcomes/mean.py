@@ -68,6 +68,9 @@ class Outcome:
 
     # Whether it is linear in the rows' values, as parts, bounds and learners need.
     is_mean: ClassVar[bool] = True
+    # Whether its first column can only be a number, and whether each row's value is one person's.
+    is_measured: ClassVar[bool] = False
+    is_personal: ClassVar[bool] = True
     # What a kind adds to the reading, to a sensitivity analysis, and to the alarm of influence.
     assumption: ClassVar[str] = ""
     sensitivity_note: ClassVar[str] = ""
@@ -114,6 +117,11 @@ class Outcome:
     def guard(self) -> Node:
         """An expression that is finite wherever the outcome is possible."""
         return call_node("sqrt", self.nodes[0]) if self.family == "poisson" else self.nodes[0]
+
+    @property
+    def is_expression(self) -> bool:
+        """Whether its value is only that of an expression in each row's columns."""
+        return type(self) is Outcome
 
     def observations(self, responses: Responses) -> list[Array]:
         """What was seen of it, for an imputation to model. Each is NaN where it does not apply."""

@@ -41,6 +41,7 @@ class Quantile(Outcome):
     probability: float
 
     is_mean = False
+    is_measured = True
 
     def read(self, reader: Reader, family: str | None) -> Self:
         super().read(reader, "gaussian")

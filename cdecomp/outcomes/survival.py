@@ -95,6 +95,8 @@ class Survival(Outcome):
         "a later one. Fewer covariates also help."
     )
 
+    is_measured = True
+
     @property
     def clock(self) -> tuple[Node, Node | None, bool]:
         """Outcomes with one clock share their model of censoring."""

@@ -78,6 +78,8 @@ def _spread(events: Array, people: Array) -> tuple[Array, Array, Array]:
 class TotalRate(Rate):
     """total(events): a cell's events and its exposure are those of all its people together."""
 
+    is_personal = False
+
     def cells(self, table: SourceTable, counts: Array | None) -> tuple[Array, list[Array]]:
         assert counts is not None
         events = _cell_values(table, self.nodes[0])

@@ -22,11 +22,8 @@ from ..formula.evaluate import Evaluator
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
 from ..outcomes.mean import Outcome
-from ..outcomes.quantile import Quantile
 from ..outcomes.reading import read_wanted
 from ..outcomes.responses import Reader, Responses
-from ..outcomes.survival import Survival
-from ..outcomes.totals import TotalRate
 from .budget import check_columns, check_outcomes, check_replicates
 from .cells import as_people, cells_as_people
 from .control import Control
@@ -155,7 +152,7 @@ class Call:
         self.atoms = list(dict.fromkeys([*roles.atoms(*roles.terms), *written]))
         read_as_numbers(table, self.atoms)
         # Times, and what has a quantile, can only be numbers.
-        measured = (o.nodes[0] for o in wanted if isinstance(o, Survival | Quantile))
+        measured = (o.nodes[0] for o in wanted if o.is_measured)
         for name in filter(None, [self.exposure, *(n.value for n in measured if n.kind == "name")]):
             table.numbers(name)
         self.standard = read_standard(given["standard"], table, roles)
@@ -184,7 +181,7 @@ class Call:
         self._savable = 0
         others = {*always, *roles.outcome_variables} - set(roles.variables(*roles.terms))
         gappy = [k for k in gaps if k not in others and gaps[k][rows.kept].any()]
-        totals = isinstance(roles.wanted[0], TotalRate)
+        totals = not roles.wanted[0].is_personal
         if policy == "impute":
             if gappy and totals:
                 raise DataError(

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cdecomp import CdecompWarning
 from tests.helpers import quiet, run, sample
 
 
@@ -54,7 +55,8 @@ def test_each_disadvantaged_group_has_its_columns():
 
 def test_an_event_is_named_wherever_its_numbers_appear():
     data = sample().assign(y=lambda d: d["event"].map({1: "low", 0: "not low"}))
-    result = run(data)
+    with pytest.warns(CdecompWarning, match="is taken as the event"):
+        result = run(data)
     for shown in (result, result.summary(), result.table(labels={"y": "Weight"})):
         assert "y = not low" in " ".join(str(shown).split())
     assert "y: not low, n (%)" in str(result.describe())
