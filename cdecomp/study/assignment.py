@@ -13,7 +13,7 @@ import numpy as np
 from ..arguments import choice, spelled
 from ..data.groups import level_value, same_level
 from ..errors import AssumptionError, CdecompError, LimitError, listing, quoted, suggestion
-from ..formula.values import Vector
+from ..formula.values import READ_CODES, Vector
 from .arms import Arm, Assignment, Point
 from .roles import Z
 from .study import Study
@@ -124,7 +124,7 @@ def _row_with(study: Study, g: int, name: str, value: Any, argument: str) -> int
     raise AssumptionError(
         f"{argument}: nobody {who}in {study.group_phrase(g)} has `{name}` = {value!r}, so the "
         f"outcome under it cannot be learned. Choose from {listing(labels, 10)}."
-        f"{suggestion(str(value), labels)}"
+        f"{suggestion(str(value), labels)}" + f" {READ_CODES}" * (column.coded == "mixed")
     )
 
 
