@@ -79,8 +79,10 @@ def _categorical(name: str, codes: Array, categories: list[Any], ordered: bool) 
             f"{READ_CODES} If they are categories, write factor({name})."
         )
     column = _labelled(name, codes, categories, "factor", ordered, doubt)
-    # read_stata's rise in order, and read_spss's are floats. Others are the user's own factor.
+    # read_stata's rise in order, and read_spss's are floats. Others are the user's own factor,
+    # as with a top category of "3+", unless a label is only words.
     read = found == sorted(found) if ordered else all(isinstance(v, float) for v in found)
+    read = read or (not ordered and any(not re.search("[0-9]", word) for word in words))
     if found and read and len(found) + len(words) == len(used):
         return replace(column, coded="mixed" if words else "numbers")
     return column

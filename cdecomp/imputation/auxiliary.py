@@ -16,7 +16,7 @@ from .start import Start
 
 _FEW_CLASSES = 8
 _MOSTLY_INFORMED = 0.1
-_READ_BLANKS = {"is.na", "np.isnan", "coalesce", "addNA", "%in%"}
+_READ_BLANKS = {"is.na", "np.isnan", "coalesce", "addNA", "%in%", "pmin", "pmax"}
 
 
 def design_columns(start: Start) -> list[Array]:
@@ -107,10 +107,12 @@ def _coarsens(start: Start, outcome: Outcome) -> bool:
     columns = [start.call.table[name].take(start.rows) for name in outcome.variables]
     if not outcome.is_expression or any(len(each.levels) > _FEW_CLASSES for each in columns):
         return False
+    response = Vector(start.call.responses[outcome.name][start.rows])
     # A blank may itself be an answer, as in !is.na(days).
-    if any({node.value, *node.labels} & _READ_BLANKS for node in outcome.nodes[0].walk()):
+    reads = any({node.value, *node.labels} & _READ_BLANKS for node in outcome.nodes[0].walk())
+    if reads and any((each.missing & ~response.missing).any() for each in columns):
         return False
-    values = len(Vector(start.call.responses[outcome.name][start.rows]).distinct())
+    values = len(response.distinct())
     return (values == 2 or not columns[1:]) and values < max(len(c.distinct()) for c in columns)
 
 

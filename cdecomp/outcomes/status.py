@@ -22,7 +22,7 @@ _SPARED = re.compile(
 _TESTED = re.compile(r"== .(alive|living|censored).$", re.I)
 _LOST = re.compile(r"censor|\blost\b|ltfu|withdr[ae]w|drop(ped)?.?out|^\W*(still )?alive\W*$", re.I)
 _CENSORING = re.compile(r"censored$|cnsr$", re.I)
-_HAD = re.compile(r"^\W*(yes|true|1)\b", re.I)
+_HAD = re.compile(r"^\W*((\d+\W*)?(yes|true)\b|1$)", re.I)
 _MANY_BLANK = 0.02
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
 

@@ -194,6 +194,17 @@ def test_two_numbers_with_an_unused_label_are_not_quietly_a_proportion(people, t
         run(read)
 
 
+def test_integers_among_words_are_a_files_even_if_unordered(people):
+    data = people.assign(k=pd.Categorical.from_codes(people["stratum"], [0, 1, 5, "Refused"]))
+    with pytest.raises(CdecompError, match="convert_categoricals=False"):
+        run(data, outcome="as.numeric(k)")
+
+
+def test_numbered_labels_in_their_order_draw_no_warning(people):
+    ranked = pd.Categorical.from_codes(people["event"], ["1. Mild", "2. Severe"], ordered=True)
+    assert_same(run(people.assign(y=ranked)), run(people, outcome="event"))
+
+
 def surveyed(people):
     """Nobody in the last stratum is in the subset."""
     design = {"weights": "w", "cluster": "family", "strata": "stratum", "fpc": "size"}
