@@ -23,6 +23,7 @@ _DATE = re.compile(
     r"([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}"
     r"|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2})([ T].*)?"
 )
+_RANGE = re.compile(r"[<>=\u2264\u2265 ]*[0-9.]+ ?(\+|- ?[0-9.]+|or (more|less|fewer))?")
 _MISSING_MARKS = {".", "nan", "NaN", "<NA>", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!"}
 # What pandas.read_sas returns for a zero in a transport file, such as those of NHANES.
 _SAS_ZERO = 16.0**-65
@@ -80,9 +81,9 @@ def _categorical(name: str, codes: Array, categories: list[Any], ordered: bool) 
         )
     column = _labelled(name, codes, categories, "factor", ordered, doubt)
     # read_stata's rise in order, and read_spss's are floats. Others are the user's own factor,
-    # as with a top category of "3+", unless a label is only words.
-    read = found == sorted(found) if ordered else all(isinstance(v, float) for v in found)
-    read = read or (not ordered and any(not re.search("[0-9]", word) for word in words))
+    # unless they have a label that is no range such as "3+".
+    named = any(not _RANGE.fullmatch(word.strip()) for word in words)
+    read = found == sorted(found) if ordered else named or all(isinstance(v, float) for v in found)
     if found and read and len(found) + len(words) == len(used):
         return replace(column, coded="mixed" if words else "numbers")
     return column

@@ -23,6 +23,7 @@ _TESTED = re.compile(r"== .(alive|living|censored).$", re.I)
 _LOST = re.compile(r"censor|\blost\b|ltfu|withdr[ae]w|drop(ped)?.?out|^\W*(still )?alive\W*$", re.I)
 _CENSORING = re.compile(r"censored$|cnsr$", re.I)
 _HAD = re.compile(r"^\W*((\d+\W*)?(yes|true)\b|1$)", re.I)
+_ABSENT = re.compile(r"^\W*(\d+\W*)?(absent|negative)\b", re.I)
 _MANY_BLANK = 0.02
 _DIED = re.compile(r"^\W*(\d+\W*)?(dead|died|death|deceased|expired)\b", re.I)
 
@@ -32,10 +33,11 @@ def reversed_event(node: Node, column: Vector, first: str, event: str) -> list[N
     pair = [first, event]
     unchosen = not column.ordered and (column.coded or pair in (sorted(pair), collated(pair)))
     # A file coded 1 = Yes and 2 = No is in order, but not in the order that is meant.
-    backward = _DIED.match(first) or _HAD.match(first)
+    absent = _SPARED.match(event) or _ABSENT.match(event)
+    backward = _DIED.match(first) or _HAD.match(first) or (absent and re.match(r"1\b", first))
     plain = _SPARED.match(first) or _DIED.match(event) or _HAD.match(event)
     # read_spss sorts labels, whereas the second of two words in plain text is as R has it.
-    doubtful = _SPARED.match(event) or (column.kind == "factor" and node.kind == "name")
+    doubtful = absent or (column.kind == "factor" and node.kind == "name")
     if all(map(NUMERAL.fullmatch, pair)):
         if not column.coded or pair == ["0", "1"]:
             return []

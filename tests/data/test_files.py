@@ -194,13 +194,17 @@ def test_two_numbers_with_an_unused_label_are_not_quietly_a_proportion(people, t
         run(read)
 
 
-def test_integers_among_words_are_a_files_even_if_unordered(people):
-    data = people.assign(k=pd.Categorical.from_codes(people["stratum"], [0, 1, 5, "Refused"]))
+@pytest.mark.parametrize("label", ["Refused", "-9. Refused"])
+def test_integers_among_words_are_a_files_even_if_unordered(people, label):
+    data = people.assign(k=pd.Categorical.from_codes(people["stratum"], [0, 1, 5, label]))
     with pytest.raises(CdecompError, match="convert_categoricals=False"):
         run(data, outcome="as.numeric(k)")
 
 
-def test_numbered_labels_in_their_order_draw_no_warning(people):
+def test_numbered_labels_in_their_order_draw_a_warning_only_if_absence_is_second(people):
+    for labels in (["1. Disease", "2. No disease"], ["1. Present", "2. Absent"]):
+        with pytest.warns(CdecompWarning, match="is taken as the event"):
+            run(people.assign(y=pd.Categorical.from_codes(people["event"], labels, ordered=True)))
     ranked = pd.Categorical.from_codes(people["event"], ["1. Mild", "2. Severe"], ordered=True)
     assert_same(run(people.assign(y=ranked)), run(people, outcome="event"))
 
