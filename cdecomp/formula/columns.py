@@ -23,7 +23,11 @@ _DATE = re.compile(
     r"([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}"
     r"|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2})([ T].*)?"
 )
-_RANGE = re.compile(r"[<>=\u2264\u2265 ]*[0-9.]+ ?(\+|- ?[0-9.]+|or (more|less|fewer))?")
+_RANGE = re.compile(
+    r"[<>=\u2264\u2265 ]*[0-9][0-9.,]* ?"
+    r"(\+.*|(-|\u2013|to) ?[0-9.]+|(or|and) (more|over|less|fewer))?",
+    re.I,
+)
 _MISSING_MARKS = {".", "nan", "NaN", "<NA>", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!"}
 # What pandas.read_sas returns for a zero in a transport file, such as those of NHANES.
 _SAS_ZERO = 16.0**-65

@@ -202,7 +202,7 @@ def test_integers_among_words_are_a_files_even_if_unordered(people, label):
 
 
 def test_numbered_labels_in_their_order_draw_a_warning_only_if_absence_is_second(people):
-    for labels in (["1. Disease", "2. No disease"], ["1. Present", "2. Absent"]):
+    for labels in (["1. Disease", "2. No disease"], ["Present", "Absent"]):
         with pytest.warns(CdecompWarning, match="is taken as the event"):
             run(people.assign(y=pd.Categorical.from_codes(people["event"], labels, ordered=True)))
     ranked = pd.Categorical.from_codes(people["event"], ["1. Mild", "2. Severe"], ordered=True)
