@@ -25,7 +25,7 @@ _DATE = re.compile(
 )
 _RANGE = re.compile(
     r"[<>=\u2264\u2265 ]*[0-9][0-9.,]* ?"
-    r"(\+.*|(-|\u2013|to) ?[0-9.]+|(or|and) (more|over|less|fewer))?",
+    r"(\+|(-|\u2013|to) ?[0-9.]+|(or|and) (more|over|less|fewer))?",
     re.I,
 )
 _MISSING_MARKS = {".", "nan", "NaN", "<NA>", "#N/A", "#NULL!", "#VALUE!", "#DIV/0!"}

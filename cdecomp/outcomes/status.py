@@ -35,7 +35,7 @@ def reversed_event(node: Node, column: Vector, first: str, event: str) -> list[N
     # A file coded 1 = Yes and 2 = No is in order, but not in the order that is meant.
     absent = _SPARED.match(event) or _ABSENT.match(event)
     backward = _DIED.match(first) or _HAD.match(first) or absent
-    plain = _SPARED.match(first) or _ABSENT.match(first) or _DIED.match(event) or _HAD.match(event)
+    plain = _SPARED.match(first) or _DIED.match(event) or _HAD.match(event)
     # read_spss sorts labels, whereas the second of two words in plain text is as R has it.
     doubtful = absent or (column.kind == "factor" and node.kind == "name")
     if all(map(NUMERAL.fullmatch, pair)):
