@@ -116,7 +116,7 @@ def _row_with(study: Study, g: int, name: str, value: Any, argument: str) -> int
         if same_level(column.label(code), value) or (not column.labelled and code == value):
             return int(row)
     if argument == "assign" and (law := _by_chance(column, value)):
-        raise CdecompError(
+        raise AssumptionError(
             f"assign gives `{name}` the value {value:g}, which nobody has. For a chance, write "
             f"assign={{{name!r}: {law!r}}}."
         )
