@@ -10,7 +10,7 @@ from ..errors import quoted, suggestion
 from .limits import MAX_COLUMNS
 from .values import READ_CODES, Array, Refusal, Vector, constant, rowwise
 
-_ARITHMETIC: dict[str, Any] = {
+ARITHMETIC: dict[str, Any] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
     "%%": np.mod, "%/%": np.floor_divide,
 }  # fmt: skip
@@ -32,8 +32,8 @@ def binary(operator: str, left: Vector, right: Vector) -> Vector:
     if operator == ":":
         return sequence(left.scalar("from"), right.scalar("to"))
     per_row = rowwise(left, right)
-    if operator in _ARITHMETIC:
-        return Vector(_ARITHMETIC[operator](left.numbers(), right.numbers()), per_row=per_row)
+    if operator in ARITHMETIC:
+        return Vector(ARITHMETIC[operator](left.numbers(), right.numbers()), per_row=per_row)
     if operator in _COMPARISONS:
         a, b = _comparable(operator, left, right)
         values = np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISONS[operator](a, b))

@@ -34,10 +34,11 @@ def steering(start: Start, name: str) -> float:
     own, x = features(*seen.pop(name)), [np.ones(len(known))]
     for values, discrete in seen.values():
         x += [*features(values, discrete), *bends(values, discrete)]
+    predictors = np.column_stack(x)
     for group, has in itertools.product((start.group == 0, start.group == 1), having):
         rows, people = group & known, start.call.table.people[start.rows][group].sum()
         y = np.column_stack([has, *own])[rows].astype(float)
-        others = np.column_stack(x)[rows]
+        others = predictors[rows]
         followed, *errors = (y - others @ np.linalg.lstsq(others, y)[0]).T
         for each in errors if followed.std() > 1e-9 else ():
             products = np.bincount(start.cluster[rows], followed * each)

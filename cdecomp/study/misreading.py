@@ -9,6 +9,7 @@ import numpy as np
 from ..data.source import SourceTable
 from ..errors import CdecompWarning, Notice, quoted
 from ..formula.nodes import Node
+from ..formula.operators import ARITHMETIC
 from ..formula.values import NUMERAL, READ_CODES, Array
 
 _FEW_LEVELS = 10
@@ -18,7 +19,6 @@ _OF_FACTORS = {
     "interaction", "I", "ifelse", "if_else", "np.where", "coalesce", "as.character",
 }  # fmt: skip
 _AS_NUMBER = {"as.numeric", "as.double", "as.integer"}
-_ARITHMETIC = {"+", "-", "*", "/", "^", "%%", "%/%"}
 # The days of a week or a year, the months, the hours and the weeks.
 _CYCLES = (7, 12, 24, 52, 53, 365, 366)
 
@@ -29,7 +29,7 @@ def read_as_numbers(table: SourceTable, atoms: Sequence[Node]) -> None:
     for node in (node for atom in atoms for node in atom.walk()):
         if node.kind == "call" and node.value != "is.na":
             (factors if node.value in _OF_FACTORS else numbers).extend(node.args)
-        elif node.kind == "unary" or (node.kind == "chain" and _ARITHMETIC & set(node.labels)):
+        elif node.kind == "unary" or (node.kind == "chain" and ARITHMETIC.keys() & node.labels):
             numbers += node.args
     for node in set(numbers) - set(factors):
         if node.kind == "name":
