@@ -11,6 +11,7 @@ from ..errors import CdecompError
 from ..estimators.catalog import Estimator
 from ..imputation.chain import impute
 from ..imputation.doubts import imputation_notices
+from ..imputation.losses import loss_notices
 from ..inference.options import Options
 from ..inference.workers import keep_freed_memory, run_all
 from ..learners.choice import Learners
@@ -47,9 +48,8 @@ def analyse(
             f"`{incomplete[0]}` with the rest, or pass the original table."
         )
     notices = check_listed(calls) if listed else []
-    notices += [
-        each for pair in calls[0].pairs if pair.incomplete for each in imputation_notices(pair)
-    ]
+    for pair in calls[0].pairs:
+        notices += [*loss_notices(pair), *(imputation_notices(pair) if pair.incomplete else ())]
     for call in calls:
         call.table.notices += notices
     count = control.imputations if incomplete else len(calls)

@@ -14,6 +14,8 @@ from ..formula.nodes import Node
 from ..formula.values import Array
 from .source import SourceTable
 
+_UNKNOWN = "where the subset is unknown"
+
 
 @dataclass(frozen=True)
 class Exclusion:
@@ -101,7 +103,7 @@ class RowFilter:
         return self.kept & ~np.any(list(self._unknown.values()), axis=0)
 
     def drop_unknown_subset(self, policy: str) -> None:
-        self.drop_missing(self._unknown, "where the subset is unknown", policy)
+        self.drop_missing(self._unknown, _UNKNOWN, policy)
 
     def gaps(self, atoms: Iterable[Node], always: Sequence[str]) -> dict[str, Array]:
         """Find the missing values by R's rule: a row is incomplete where one of its terms is NA."""
@@ -150,6 +152,11 @@ class RowFilter:
         advice = f" That can bias a disparity: missing='impute' keeps {which}." * bool(savable)
         if savable < count and any(self._name in dict(each.by_column) for each in lost):
             advice += " The group is never imputed."
+        if any(each.reason == _UNKNOWN for each in lost):
+            advice += (
+                " Gaps in a subset's variables can bias a disparity, and are never imputed here: "
+                "complete them first, and pass the list of tables."
+            )
         return (
             f"Dropped {count:,} of {count + kept:,} rows: {'; '.join(map(str, lost))}. "
             f"{kept:,} are analysed.{advice}"

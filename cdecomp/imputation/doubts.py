@@ -9,10 +9,11 @@ import numpy as np
 
 from ..errors import MissingDataWarning, Notice, listing
 from ..study.call import Call
-from .auxiliary import bends, features
+from .auxiliary import features, observations
+from .losses import FEW_LOST, flexible, residuals
 from .start import Start
 
-_FEW_LOST, _CLEAR = 10, 3
+_CLEAR = 3
 _SHARED, _EXPECTED = 0.03, 7
 # The estimates move by less, as far as the variable explains the outcome.
 _LARGE = 1.5
@@ -21,29 +22,27 @@ _LARGE = 1.5
 def steering(start: Start, name: str) -> float:
     """How far its mean would move, in standard errors, if its gaps were selected as known rows are.
 
-    That is given the other variables, in the group where it is greater, and zero if within noise.
+    That is given the other variables and any complete outcome, in the group where it is greater,
+    and zero if within noise.
     """
     known, found = start.known[name], [0.0]
-    having = [each for each in start.having if min(each.sum(), (~each).sum()) >= _FEW_LOST]
+    having = [each for each in start.having if min(each.sum(), (~each).sum()) >= FEW_LOST]
     if not having:
         return 0.0
     seen = {
         k: (np.where(start.known[k], start.columns[k].values, np.nan), start.is_factor(k))
         for k in sorted(start.covariates | {name})
     }
-    own, x = features(*seen.pop(name)), [np.ones(len(known))]
-    for values, discrete in seen.values():
-        x += [*features(values, discrete), *bends(values, discrete)]
-    predictors = np.column_stack(x)
+    own = features(*seen.pop(name))
+    whole = [each for each in observations(start) if not np.isnan(each[0]).any()]
+    predictors = flexible([*seen.values(), *whole], len(known))
     for group, has in itertools.product((start.group == 0, start.group == 1), having):
         rows, people = group & known, start.call.table.people[start.rows][group].sum()
-        y = np.column_stack([has, *own])[rows].astype(float)
-        others = predictors[rows]
-        followed, *errors = (y - others @ np.linalg.lstsq(others, y)[0]).T
+        followed, *errors = residuals(predictors[rows], *(each[rows] for each in (has, *own)))
         for each in errors if followed.std() > 1e-9 else ():
             products = np.bincount(start.cluster[rows], followed * each)
             if each.std() > 1e-9 and abs(products.sum()) > _CLEAR * np.linalg.norm(products):
-                shift = abs(products.sum()) / y[:, 0].sum() / each.std()
+                shift = abs(products.sum()) / has[rows].sum() / each.std()
                 found.append(shift * start.gaps[name][group].mean() * np.sqrt(people))
     return max(found)
 
