@@ -30,6 +30,7 @@ from .cells import Cell, Comparison
 from .extrapolation import extrapolation_alarms
 from .forced import forced_alarms
 from .learning import split_alarms, trained_in
+from .second_opinion import opinion_alarms
 from .unmatched import unmatched_alarms
 from .weight_alarms import weight_alarms
 
@@ -93,6 +94,7 @@ def _estimated(
         found = found or [*influence_alarms(study, name, rows, watched, index, bool(usage.weights))]
         found += [*unmatched_alarms(run, step), *unseen_alarms(study, name)]
         found += cluster_alarms(estimates, gaps, options)
+        found += opinion_alarms(run, *cell.pair, values, estimates)
     found += [*range_alarms(study, name, estimates.values), *split_alarms(run.plan, estimates)]
     found += extrapolation_alarms(run, step, *cell.pair, study.assignment.arms)
     cell.note([*found, *forced_alarms(study, cell.outcome, cell.estimator)])

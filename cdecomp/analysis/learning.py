@@ -69,7 +69,7 @@ def trained_in(run: Run, step: Step) -> dict[FitKey, Trained]:
     fitting = cross_fitting(run.plan)
     if fitting is None:
         return {}
-    found = {k: own._replace(losses=None) for k, own in fitting.held_out(run)[0].trained.items()}
+    found = dict(fitting.held_out(run)[0].trained)
     for each in run.nested(step):
         inner = trained_in(each.run, each.step)
         found |= {key._replace(arm=each.arm): value for key, value in inner.items()}

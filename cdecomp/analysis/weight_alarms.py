@@ -8,7 +8,6 @@ import numpy as np
 
 from ..diagnostics.findings import Finding
 from ..diagnostics.usage import follow_up_weight
-from ..engine.fits import FitKey
 from ..engine.plan import Run, Step
 from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..estimators.artificial import mass, sample_at
@@ -18,8 +17,6 @@ from ..estimators.weights import weighted
 from ..fitting.arrays import kish
 from ..fitting.gradients import plain
 from ..formula.values import Array
-from ..learners.chain import W_ZN, R, regression_key
-from ..learners.crossfit import HeldOut
 from ..learners.weights import Weights, learned_weights
 from .alarms import BY_REGRESSION
 
@@ -27,8 +24,6 @@ FEW_EFFECTIVE_ROWS = 25
 LARGEST_WEIGHT_SHARE = 0.15
 # A learned weight's mean is off by a factor: the first if beyond noise, and the second regardless.
 OFF, FAR_OFF = 1.25, 2.0
-# A learner's held-out loss is above the GLM's by these standard errors, and mu's by this share.
-_NOISE, _POOR = 2, 0.05
 _CALIBRATED = (
     "Check overlap in diagnostics(). A classifier of your own must give smooth, calibrated "
     "probabilities, with no class_weight."
@@ -73,25 +68,12 @@ def _learned(run: Run, step: Step) -> Iterator[Finding]:
     for outcome, g, equalized in wanted if run.plan.learning else ():
         splits = learned_weights(run, equalized)
         yield from _off_average(run, splits, outcome, g, equalized)
-        yield from _both_poor(splits[0].held, outcome) if equalized else ()
         products = {GROUPS[g]: [each.for_outcome(outcome, g, equalized) for each in splits]}
         if equalized:
             products[ZERO] = [each.for_bridge().sum(axis=0) for each in splits]
         for place, values in products.items():
             sampling = plain(mass(run, place))
             yield from _carried(run, sampling * np.mean(values, axis=0), sampling, place, _SMOOTHER)
-
-
-def _both_poor(held: HeldOut, outcome: str) -> Iterator[Finding]:
-    """The bias is the product of the outcome model's error and the weights', so it takes both."""
-
-    def excess(key: FitKey) -> float:
-        own, glm, error = held.trained[key].against_glm()
-        return own / glm - 1 if own - glm > _NOISE * error else 0.0
-
-    if (size := excess(regression_key("mu", outcome, 1))) > _POOR and max(map(excess, (R, W_ZN))):
-        remedy = "Tune them, stack them with a GLM, or use the default learner."
-        yield Finding("poor", size=size, remedy=remedy)
 
 
 def _off_average(

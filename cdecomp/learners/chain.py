@@ -29,11 +29,6 @@ GROUP_AY = FitKey("group_ay", "group_ay")
 R = FitKey("n_bridge_n", "n_bridge_n")
 W_ZN = FitKey("n_bridge_zn", "n_bridge_zn")
 
-# A user's learners for these are always compared with the GLM, in the first split.
-WATCHED = ("mu", R.formula, W_ZN.formula)
-# With more inputs, that GLM goes without the default interactions.
-_FEW_INPUTS = 20
-
 Model = Callable[[Sample], Array]
 
 
@@ -69,9 +64,6 @@ class Setup:
     def inputs(self, terms: Terms, sample: Sample) -> Array:
         coded, matrix = self._built(terms)
         return (dense(self.study, coded, sample) if sample.pool else matrix.take(sample.rows, 1)).T
-
-    def width(self, terms: Terms) -> int:
-        return len(self._built(terms)[1])
 
     def intervention_inputs(self, terms: Terms) -> tuple[int, ...]:
         coded, z = self._built(terms)[0], self.study.roles.variables(Z)
@@ -251,11 +243,8 @@ class Chain:
         z = self.setup.intervention_inputs(terms)
         learner = learner_for(self.setup.learners, key.formula, family, labels, z)
         model, losses = self._fit(key, learner, terms, parts), None
-        own = users_learner(self.setup.learners, key.formula, labels) is not None
-        if self.compare or (own and not self.number[0] and key.formula in WATCHED):
-            full = formulas.terms(key.formula, key == W_ZN)
-            narrow = self.compare or self.setup.width(terms) <= _FEW_INPUTS
-            glm = self._fit(key, plain_glm(family), full if narrow else terms, parts)
+        if self.compare:
+            glm = self._fit(key, plain_glm(family), formulas.terms(key.formula, key == W_ZN), parts)
             losses = _losses(parts_of(True), (model, glm), labels)
         measure = "log loss" if labels else "squared error"
         self.trained[key] = Trained(describe(learner), terms, measure, losses)

@@ -75,6 +75,11 @@ class Learners:
         object.__setattr__(self, "classifier", _copied(self.classifier, "classifier", True))
 
 
+def are_default(learners: Learners) -> bool:
+    own = (learners.regressor, learners.classifier, *learners.models.values())
+    return all(each is None for each in own)
+
+
 def _copied(learner: Any, argument: str, classifies: bool | None) -> Any:
     """Check a learner, and copy it so that later changes to the user's own do not reach it."""
     from sklearn.base import clone

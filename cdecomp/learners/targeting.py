@@ -25,12 +25,11 @@ from ..formula.values import Array
 from ..inference.options import Options
 from ..study.arms import EQUALIZED
 from ..study.budget import CELL
-from .chain import W_ZN, R, regression_key
-from .choice import Learners
+from .chain import W_ZN, regression_key
+from .choice import Learners, are_default
 from .crossfit import HeldOut, cross_fit
 from .curves import WAVES
 from .splits import MOST_ENUMERATED, draws, enumerated
-from .training import users_learner
 from .weights import Weights, learned_weights
 
 _MARGIN = 1e-3
@@ -56,13 +55,12 @@ class CrossFitting:
         copies = max(draws(plan, self.learners), MOST_ENUMERATED)
         outcomes = len(plan.study.outcomes)
         each = copies * plan.real(ZERO).size * (8 + 2 * outcomes) + plan.study.rows * 8 * outcomes
-        return CELL * self.learners.repeats * each
+        return CELL * (self.learners.repeats + (not are_default(self.learners))) * each
 
     def working_bytes(self, plan: Plan) -> float:
-        """The default learner's matrices in its largest fit: the group against the bridge."""
+        """The default learner's matrices in its largest fit. It also runs beside a user's own."""
         study, learners, found = plan.study, self.learners, enumerated(plan)
-        default = any(users_learner(learners, k.formula, True) is None for k in (R, W_ZN))
-        copies = len(found[0]) if found and default else 1
+        copies = len(found[0]) if found else 1
         rows = copies * plan.real(ZERO).size + plan.real(ONE).size
         terms = study.formulas.chosen(W_ZN.formula, True)
         inputs = bent = 0

@@ -25,6 +25,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from cdecomp import CdecompError, EstimateWarning, Learners, ModelWarning, decompose
 from cdecomp.learners.anatomy import stops_early, weight_argument
 from cdecomp.learners.training import train
+from tests.helpers import quiet
 
 SQUARES = "neg_mean_squared_error"
 
@@ -82,12 +83,12 @@ def test_a_classifier_that_tunes_itself_is_accepted():
         assert not fit(classifier=LogisticRegressionCV(Cs=2, cv=2)).problems
 
 
-def test_it_is_an_alarm_when_both_learners_are_worse_than_glms():
-    regressor, classifier = KNeighborsRegressor(3), KNeighborsClassifier(25)
-    assert not fit(regressor).problems
-    with pytest.warns(EstimateWarning) as caught:
-        fit(regressor, classifier)
-    assert any("both the outcome and the weights" in str(each.message) for each in caught)
+def test_it_is_an_alarm_when_both_learners_smooth_the_effect_away():
+    regressor, classifier = KNeighborsRegressor(100), KNeighborsClassifier(400)
+    sound = fit(regressor)
+    assert not sound.problems and sound.reduction.conf_low < 0.245 < sound.reduction.conf_high
+    with pytest.warns(EstimateWarning, match="default learner moves the estimate of `reduction`"):
+        assert fit(regressor, classifier).reduction.conf_high < 0.245
 
 
 def test_a_searchs_members_are_what_its_grid_makes_of_the_placeholder():
@@ -145,7 +146,8 @@ def test_splitters_and_grids_follow_the_seed_and_leave_the_global_generator():
     pipeline = Pipeline([("m", "passthrough")])
     search = GridSearchCV(pipeline, {"m": trees}, cv=KFold(2, shuffle=True), scoring=SQUARES)
     before = np.random.get_state()[1:3]  # noqa: NPY002
-    assert fit(search).reduction.estimate == fit(search).reduction.estimate
+    with quiet():
+        assert fit(search).reduction.estimate == fit(search).reduction.estimate
     np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
     assert search.cv.random_state is None and trees[0].random_state is None
 

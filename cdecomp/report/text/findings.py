@@ -31,8 +31,8 @@ _CLAUSES = {
     "splits": "the choice of folds moves the reduction by {moved:.2g}, more than its standard "
     "error of {error:.2g}",
     "average": "the learned {model} weight averages {mean:.2f}, where it should average 1",
-    "poor": "the learners for both the outcome and the weights predict worse than GLMs do, the "
-    "first by {size:.0%}, so the estimate may be biased",
+    "poor": "the default learner moves the estimate of `{term}` by {size:.1f} standard errors, "
+    "and your learners predict the outcome no better, so they may bias it",
     "forced": "with assign='own' the models force the reduction to zero",
     "unmatched": "the odds {odds} are divided, but {model} lacks {term}, which then does not "
     "cancel from the weight",
