@@ -24,7 +24,7 @@ AMPLE_SKEWED = 60
 _NO_MEAN = "Analyse a quantile, or the proportion beyond a value."
 # Resampling needs more clusters, since it has no degrees of freedom, or keeps the design's.
 FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2.0, 10.0
-BY_REGRESSION = "Use strategy='n-bridge', variant='sr', which needs no weights but trusts mu."
+SEE_DIAGNOSTICS = "See diagnostics() for the cause."
 
 
 def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Finding]:
@@ -71,7 +71,10 @@ def influence_alarms(
 def unseen_alarms(study: Study, outcome: str) -> Iterator[Finding]:
     """Find a level of Z where the disadvantaged may have missed a tail that no limit allows for."""
     kind, y = study.outcomes[outcome], study.responses[outcome]
-    levels = few_combinations([study.variables[z].values for z in study.roles.variables(Z)])
+    variables = [study.variables[z] for z in study.roles.variables(Z)]
+    if any(each.support is None for each in variables):
+        return
+    levels = few_combinations([each.values for each in variables])
     if not levels or not kind.is_mean or kind.family != "gaussian" or kind.watch:
         return
     # The limits allow for the skew of the group as a whole.
@@ -140,7 +143,7 @@ def _for_row(study: Study, outcome: str, row: int, by_weight: bool) -> str:
         )
     if study.weights[row] > 10 * study.weights[: study.rows].mean():
         return f"Its `{study.design.weights}` is extreme. Check it, or cap the sampling weights."
-    return BY_REGRESSION if by_weight else "The data are too thin here: use fewer covariates."
+    return SEE_DIAGNOSTICS if by_weight else "The data are too thin here: use fewer covariates."
 
 
 def _distance(values: Array, row: int) -> float:
@@ -153,7 +156,7 @@ def _distance(values: Array, row: int) -> float:
 
 
 def disagreements(
-    study: Study, found: Sequence[Estimates], labels: Sequence[str]
+    found: Sequence[Estimates], labels: Sequence[str]
 ) -> Iterator[tuple[int, Finding]]:
     """Set each reduction against the middle one, or with two against the other.
 
@@ -162,12 +165,7 @@ def disagreements(
     contrasts = found[0].quantities
     values, errors = np.array([each.interval(contrasts["reduction"])[:2] for each in found]).T
     observed = abs(np.median([contrasts["observed"].value(each.values) for each in found]))
-    z, others = " + ".join(study.roles.variables(Z)), study.roles.variables(N, *A)
-    richer = f"~ . + ({z}):({' + '.join(others)})" if 0 < len(others) < 5 else "~ .^2"
-    remedy = (
-        f"Some model is wrong. Prefer variant='swr', try mu={richer!r}, which linear cannot "
-        "follow, and see diagnostics()."
-    )
+    remedy = f"Some model is wrong. Prefer variant='swr'. {SEE_DIAGNOSTICS}"
     for i, value in enumerate(values):
         j = 1 - i if len(values) == 2 else int(np.argsort(values)[len(values) // 2])
         gap, noise = abs(value - values[j]), np.hypot(errors[i], errors[j])

@@ -30,9 +30,9 @@ from .cells import Cell, Comparison
 from .extrapolation import extrapolation_alarms
 from .forced import forced_alarms
 from .learning import split_alarms, trained_in
+from .positivity import positivity, support_alarms
 from .second_opinion import opinion_alarms
 from .unmatched import unmatched_alarms
-from .weight_alarms import weight_alarms
 
 
 def fit_plans(
@@ -56,6 +56,9 @@ def _fit(
     comparison: Comparison, estimators: Sequence[Estimator], index: Any, options: Options
 ) -> Iterator[Cell]:
     """An estimator that cannot run leaves an empty cell, unless none can."""
+    if comparison.study.assignment.usual:
+        # Its matrices are then freed before the estimators' are built.
+        positivity(comparison.plan)
     # The alarms use influences, so a run is traced for the bootstrap too.
     study, run = comparison.study, start_run(comparison.plan, traced=options.method != "none")
     linearize = None if options.method == "none" else Linearizer(run, options.level)
@@ -83,7 +86,7 @@ def _estimated(
     study, step, name = run.study, step_of(means, *cell.pair), cell.outcome.name
     values = evaluate(run, lambda run: means(run, *cell.pair))
     estimates = point_estimates(values, cell.estimates.level)
-    usage, found = Usage.of(run, step), list(weight_alarms(run, step))
+    usage, found = Usage.of(run, step), support_alarms(run, step)
     cell.comparison.trained.update(trained_in(run, step))
     if linearize is not None:
         few = few_rows(run.plan, *cell.pair, study.assignment.arms)
@@ -112,7 +115,7 @@ def _inspect(cells: Sequence[Cell], run: Run, compare: bool) -> None:
     sound = [cell for cell in cells if not cell.alarms]
     if compare and len(sound) > 1:
         estimates, labels = [c.estimates for c in sound], [c.estimator.label for c in sound]
-        for i, alarm in disagreements(run.study, estimates, labels):
+        for i, alarm in disagreements(estimates, labels):
             sound[i].note([alarm])
 
 

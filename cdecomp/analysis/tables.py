@@ -23,7 +23,7 @@ from .cells import Analysis, Comparison
 _T = TypeVar("_T")
 
 # Chance can raise these in a table or two, and the pooled interval then allows for it.
-_BY_MAJORITY = ("density", "disagreement", "influence")
+_BY_MAJORITY = ("density", "disagreement", "influence", "positivity")
 _SAME_LEVELS = (
     "Give each factor the same levels in the same order, with a common one first. Merge rare "
     "levels, give cut() fixed breaks, and leave out terms that repeat others."

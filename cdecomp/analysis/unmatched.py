@@ -37,10 +37,8 @@ def unmatched_alarms(run: Run, step: Step) -> Iterator[Finding]:
             odd = [term for term in terms if z.isdisjoint(term_variables(term))]
             if odd and (size := _need(run, rich, poor, odd)) > 1:
                 remedy = "Give both formulas the same terms, apart from the intervention's."
-                term, facts = listing(map(term_text, odd), 3), {"odds": f"{key.name} and {name}"}
-                yield Finding(
-                    "unmatched", poor.key.name, term, size=size, remedy=remedy, facts=facts
-                )
+                term = listing(map(term_text, odd), 3)
+                yield Finding("unmatched", poor.key.name, term, size=size, remedy=remedy)
 
 
 def _need(run: Run, rich: Fit, poor: Fit, terms: list[Term]) -> float:

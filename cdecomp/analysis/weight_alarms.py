@@ -6,19 +6,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..diagnostics.findings import Finding
-from ..diagnostics.usage import follow_up_weight
-from ..engine.plan import Run, Step
+from ..diagnostics.findings import Finding, purpose_of
+from ..diagnostics.usage import follow_up_weight, formulas_behind
+from ..engine.plan import Run, Step, step_of
 from ..engine.samples import GROUPS, ONE, ZERO, Place
 from ..estimators.artificial import mass, sample_at
 from ..estimators.follow_up import followed
 from ..estimators.recipes import counterfactual_measure, observed_measure
-from ..estimators.weights import weighted
+from ..estimators.weights import values_of, weighted
 from ..fitting.arrays import kish
 from ..fitting.gradients import plain
 from ..formula.values import Array
+from ..learners.chain import GROUP_AY, W_ZN, R
 from ..learners.weights import Weights, learned_weights
-from .alarms import BY_REGRESSION
+from .alarms import SEE_DIAGNOSTICS
 
 FEW_EFFECTIVE_ROWS = 25
 LARGEST_WEIGHT_SHARE = 0.15
@@ -28,7 +29,6 @@ _CALIBRATED = (
     "Check overlap in diagnostics(). A classifier of your own must give smooth, calibrated "
     "probabilities, with no class_weight."
 )
-_SMOOTHER = "See diagnostics() for overlap, and try a smoother classifier or fewer covariates."
 
 
 def weight_alarms(run: Run, step: Step) -> Iterator[Finding]:
@@ -37,7 +37,8 @@ def weight_alarms(run: Run, step: Step) -> Iterator[Finding]:
         if factors:
             weights = plain(weighted(run, place, factors))
             weights = weights.reshape(sample_at(run, place).copies, -1).sum(axis=0)
-            yield from _carried(run, weights, plain(mass(run, place.source)), place, BY_REGRESSION)
+            models = [m for k in factors for m in formulas_behind(run, step_of(values_of, k))]
+            yield from _carried(run, weights, plain(mass(run, place.source)), place, models)
     for each in run.nested(step):
         yield from (alarm._replace(arm=each.arm) for alarm in weight_alarms(each.run, each.step))
     yield from _learned(run, step)
@@ -46,19 +47,20 @@ def weight_alarms(run: Run, step: Step) -> Iterator[Finding]:
         sampling = plain(mass(run, place))[complete]
         weights = sampling * plain(values)[complete]
         remedy = "Choose an earlier time, at which more people are still followed."
-        yield from _carried(run, weights, sampling, place, remedy, "censoring weight")
+        found = _carried(run, weights, sampling, place, ["censoring"])
+        yield from (each._replace(remedy=remedy) for each in found)
 
 
 def _carried(
-    run: Run, weights: Array, sampling: Array, place: Place, remedy: str, what: str = "weight"
+    run: Run, weights: Array, sampling: Array, place: Place, models: Sequence[str]
 ) -> Iterator[Finding]:
     effective, share = kish(weights), weights.max() / weights.sum()
     heavy = share > max(LARGEST_WEIGHT_SHARE, 8 * sampling.max() / sampling.sum())
     if heavy or effective < min(FEW_EFFECTIVE_ROWS, kish(sampling) / 4):
         # Donors are copies of the group's own rows.
         sample = run.study.group_name(1) if run.study.origin else place.source.sample
-        facts = {"rows": len(weights), "ess": effective}
-        yield Finding("weight", what, sample=sample, size=share, remedy=remedy, facts=facts)
+        facts = {"rows": len(weights), "ess": effective, "models": models}
+        yield Finding("weight", purpose_of(models), "", sample, share, SEE_DIAGNOSTICS, facts)
 
 
 def _learned(run: Run, step: Step) -> Iterator[Finding]:
@@ -73,7 +75,9 @@ def _learned(run: Run, step: Step) -> Iterator[Finding]:
             products[ZERO] = [each.for_bridge().sum(axis=0) for each in splits]
         for place, values in products.items():
             sampling = plain(mass(run, place))
-            yield from _carried(run, sampling * np.mean(values, axis=0), sampling, place, _SMOOTHER)
+            model = R if place == ZERO and equalized else W_ZN if equalized else GROUP_AY
+            weights = sampling * np.mean(values, axis=0)
+            yield from _carried(run, weights, sampling, place, [model.formula])
 
 
 def _off_average(

@@ -1,121 +1,102 @@
-"""Record an imbalance, with an argument to paste that addresses it."""
+"""Record an imbalance, with the terms that might mend it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from ..study.formulas import DENSITIES, MODELS, ODDS, WITHOUT_Z, Written, argument_for
+from ..study.formulas import MODELS, ODDS, WITHOUT_Z
 from ..study.roles import A, Z
 from ..study.study import Study
 from .balance import Imbalance
-from .features import Column, is_continuous, label
-from .findings import Finding
-from .usage import Usage
+from .features import Column, Feature, is_continuous, phrase
+from .findings import Finding, purpose_of
+
+Added = dict[str, list[str]]
 
 
-def imbalance_finding(study: Study, imbalance: Imbalance, remedy: str) -> Finding:
-    target, feature, difference, beyond_noise = imbalance
-    whole = target.values is not None and not target.component
-    facts = {
-        "difference": difference,
-        "noise": not beyond_noise,
-        "target": target.target.named(study),
-    }
+def imbalance_finding(
+    study: Study, imbalance: Imbalance, used: Collection[str], learned: bool = False
+) -> Finding:
+    """`used` names the models of the estimates."""
+    target, feature, difference, beyond_noise, flagged = imbalance
+    added = joined(_additions(study, imbalance, each, used, learned) for each in flagged)
+    facts = {"difference": difference, "noise": not beyond_noise, "feature": feature}
     return Finding(
         "density check" if target.values is None else "balance",
-        target.weight if whole else target.models[0],
-        label(study, feature),
-        str(target.place.named(study)),
+        target.weight if target.values is None else purpose_of(target.models),
+        phrase(study, feature),
+        target.place.source.named(study).sample,
         abs(difference),
-        remedy,
-        facts | {"from": target.models if whole else ()},
+        facts=facts | {"added": added, "models": target.models},
     )
 
 
-def advice(study: Study, usage: Usage, imbalance: Imbalance) -> str:
-    target, feature, *_ = imbalance
-    models = [model for model in target.models if _may_use(model, imbalance)]
+def joined(parts: Iterable[Mapping[str, Sequence[str]]]) -> Added:
+    found: Added = {}
+    for model, terms in (item for part in parts for item in part.items()):
+        found[model] = list(dict.fromkeys([*found.get(model, ()), *terms]))
+    return found
+
+
+def _additions(
+    study: Study, imbalance: Imbalance, feature: Feature, used: Collection[str], learned: bool
+) -> Added:
+    target = imbalance.target
+    models = [model for model in target.models if _may_use(model, feature)]
     if any(model in ODDS for model in models):
         # Weights are ratios of odds whose errors partly cancel, so all must gain a term together.
-        models += [
-            m
-            for m in reversed(ODDS)
-            if usage.needs(m) and m not in models and _may_use(m, imbalance)
-        ]
-    added = {m: terms for m in models if (terms := _terms(study, m, imbalance))}
-    # A square that comes with a product must also cancel from the odds that these are divided with.
-    squares = {c.term for c in feature if c.squared and c.role != Z}
-    shared = squares.intersection(term for m in added if m in WITHOUT_Z for term in added[m])
-    for model in [WITHOUT_Z[m] for m in added if m in WITHOUT_Z and usage.needs(WITHOUT_Z[m])]:
-        for each in (model, *(m for m in WITHOUT_Z if WITHOUT_Z[m] == model and usage.needs(m))):
-            if new := sorted(shared - set(added.get(each, ()))):
-                added[each] = [*added.get(each, ()), *new]
-    if added:
-        homes = " and ".join(map(argument_for, added))
-        return f"Try adding `{next(iter(added.values()))[0]}` to {homes}: {arguments(study, added)}"
-    if all(model in DENSITIES and usage.needs(model) for model in target.models):
-        return "Try a bridge, which needs no density: strategy='n-bridge'"
-    return (
-        f"Try coarser categories of `{feature[0].atom.text}`, or do without weights: variant='sr'"
-    )
+        models += [m for m in ODDS if m in used and m not in models and _may_use(m, feature)]
+    added = {m: _terms(study, m, feature, learned) for m in models}
+    # What lacks Z must also cancel from the odds that these are divided with.
+    for rich, poor in WITHOUT_Z.items():
+        if rich in used and poor in used:
+            shared = [t for t in (*added.get(poor, ()), *added.get(rich, ())) if Z not in t[1]]
+            added |= {model: [*added.get(model, ()), *shared] for model in (rich, poor)}
+    found = {
+        m: [":".join(t) for t, _ in own if not _has(study, m, t, learned)]
+        for m, own in added.items()
+    }
+    return {model: terms for model, terms in found.items() if terms}
 
 
-def spline_advice(study: Study, density: str) -> str:
+def curves_and_products(study: Study, density: str) -> Added:
     """For a density that fails although no one term shows why."""
     atoms = study.formulas.modelled_atoms(*A)
-    terms = [f"I({atom.text}^2)" for atom in atoms if is_continuous(study, atom)]
-    terms.append(f"({' + '.join(atom.text for atom in atoms)})^2")
-    if not atoms:
-        return "Try a bridge, which needs no density: strategy='n-bridge'"
-    return (
-        f"Try squares and products in {argument_for(density)}: {arguments(study, {density: terms})}"
-    )
+    terms = [[f"I({atom.text}^2)"] for atom in atoms if is_continuous(study, atom)]
+    terms += [[a.text, b.text] for j, b in enumerate(atoms) for a in atoms[:j]]
+    wanted = [":".join(term) for term in terms if not _has(study, density, term, False)]
+    return {density: wanted} if wanted else {}
 
 
-def _may_use(model: str, imbalance: Imbalance) -> bool:
+def _may_use(model: str, feature: Feature) -> bool:
     spec = MODELS[model]
-    return {column.role for column in imbalance.feature} <= {*spec.roles, spec.response}
+    return {column.role for column in feature} <= {*spec.roles, spec.response}
 
 
-def _terms(study: Study, model: str, imbalance: Imbalance) -> list[str]:
-    """The terms that a model lacks for this feature, the feature's own first."""
+def _has(study: Study, model: str, term: Sequence[str], learned: bool) -> bool:
+    own = (study.formulas.chosen if learned else study.formulas.terms)(model, False)
+    return set(term) in ({atom.text for atom in each} for each in own.terms)
+
+
+def _terms(
+    study: Study, model: str, feature: Feature, learned: bool
+) -> list[tuple[list[str], set[str]]]:
+    """The terms for a feature, each with its roles. If the model has it, they bend it."""
     # A density's own variable is its response, not one of its terms.
-    columns = [column for column in imbalance.feature if column.role != MODELS[model].response]
+    columns = [column for column in feature if column.role != MODELS[model].response]
     if not columns:
         return []
-    # A default interaction may have been shrunk, which writing it out prevents.
-    chosen = study.formulas.chosen(model, imbalance.target.place.eligible).terms
-    present = [{atom.text for atom in term} for term in chosen]
-    wanted = [[column.term for column in columns]]
-    if len(columns) > 1 and any(column.squared for column in columns):
-        wanted += [[c.term] for c in columns if c.squared] + [[c.atom.text for c in columns]]
-    if set(wanted[0]) in present:
-        wanted = [[_bent(study, column) for column in columns]]
-    return [":".join(term) for term in wanted if set(term) not in present]
+    own, roles = [column.term for column in columns], {column.role for column in columns}
+    if not _has(study, model, own, learned):
+        lower = [([c.term], {c.role}) for c in columns if c.squared]
+        return [(own, roles), *lower, ([c.atom.text for c in columns], roles)]
+    bent = [([_bent(c)], {c.role}) for c in columns if is_continuous(study, c.atom)]
+    if len(bent) == 1 < len(columns):
+        bent.append(
+            ([_bent(c) if is_continuous(study, c.atom) else c.term for c in columns], roles)
+        )
+    return bent
 
 
-def _bent(study: Study, column: Column) -> str:
-    if not is_continuous(study, column.atom):
-        return column.term
+def _bent(column: Column) -> str:
     return f"I({column.atom.text}^{3 if column.squared else 2})"
-
-
-def arguments(study: Study, added: Mapping[str, Sequence[str]]) -> str:
-    """Write the arguments of decompose() that add terms, keeping what the user already gave."""
-    written = study.formulas.written
-
-    def formula(model: str) -> str | list[str]:
-        parts: Sequence[Written | None] = written.get(model) or [None]
-        texts = [
-            f"{w.variable or '' if w else ''} ~ "
-            + " + ".join([w.right.text if w else ".", *added.get(model, ())])
-            for w in parts
-        ]
-        return texts if len(texts) > 1 else texts[0].strip()
-
-    texts = [f"{m}={formula(m)!r}" for m in added if m not in ODDS and m not in DENSITIES]
-    for name, models in (("odds", ODDS), ("densities", DENSITIES)):
-        if any(model in models for model in added):
-            kept = [model for model in models if model in added or model in written]
-            texts.append(f"{name}={ {model: formula(model) for model in kept}!r}")
-    return ", ".join(texts)

@@ -31,10 +31,13 @@ _TESTED = 5
 
 
 class Imbalance(NamedTuple):
+    """A target's most telling `feature`, and all that are `flagged` beyond noise."""
+
     target: Target
     feature: Feature
     difference: float
     beyond_noise: bool
+    flagged: list[Feature]
 
 
 def check_balance(
@@ -81,7 +84,8 @@ def check_balance(
         flagged = real | large
         if flagged.any():
             i = _most_telling(np.abs(after), errors, real, large)
-            worst.append(Imbalance(target, features[i], after[i], bool(real[i])))
+            own_features = [features[j] for j in dict.fromkeys([i, *np.flatnonzero(real)])]
+            worst.append(Imbalance(target, features[i], after[i], bool(real[i]), own_features))
         shown, aim = (place.named(study) for place in places)
         common = {"weight": target.weight, "component": target.component, "sample": str(shown)}
         common |= {"target": str(aim), "sample_name": shown.sample, "target_name": aim.sample}

@@ -15,6 +15,8 @@ from ..study.study import Study
 from .findings import Finding
 
 COLUMNS = {
+    "outcomes": "outcome model sample term statistic df p_value flagged added disparity_move "
+    "reduction_move mean_move",
     "weights": "weight sample rows mean sd min max ess",
     "balance": "weight component sample target term before after std_error flagged",
     "densities": "density outcome observed modelled discrepancy std_error flagged working_model",
@@ -47,16 +49,14 @@ class Check:
     problems: list[Finding] = field(default_factory=list)
     histograms: list[Histogram] = field(default_factory=list)
     quantiles: dict[tuple[Any, ...], Array] = field(default_factory=dict)
+    curves: dict[tuple[Any, ...], Array] = field(default_factory=dict)
 
     def add(self, name: str, *values: Any) -> None:
         """Add a row to the table of this name."""
         self.rows.append(dict(zip(COLUMNS[name].split(), values, strict=True)))
 
-    def flag(
-        self, kind: str, model: str, sample: str, size: float, remedy: str, **facts: Any
-    ) -> None:
-        term = facts.pop("term", "")
-        self.problems.append(Finding(kind, model, term, sample, size, remedy, facts))
+    def flag(self, kind: str, model: str, sample: str, size: float, **facts: Any) -> None:
+        self.problems.append(Finding(kind, model, "", sample, size, facts=facts))
 
 
 def critical_value(study: Study, comparisons: int) -> float:

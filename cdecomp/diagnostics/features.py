@@ -14,7 +14,9 @@ from ..engine.samples import Sample
 from ..fitting.blocks import Block, Design
 from ..fitting.products import PooledProducts
 from ..fitting.tiles import Pairing
+from ..formula.bases import is_basis
 from ..formula.nodes import Node
+from ..formula.terms import Term
 from ..formula.values import Array, Vector
 from ..study.roles import A, N, Z
 from ..study.study import Study
@@ -82,12 +84,38 @@ def label(study: Study, feature: Feature) -> str:
     return ":".join(map(one, feature))
 
 
+def phrase(study: Study, feature: Feature, plain: bool = False) -> str:
+    """A feature within a sentence. If `plain`, only its variables."""
+
+    def one(column: Column) -> str:
+        name = _bare(column.atom)
+        if column.level is not None and not plain:
+            return f"`{name}` = {study.frame[column.atom].levels[column.level]}"
+        return f"the spread of `{name}`" if column.squared and not plain else f"`{name}`"
+
+    return " with ".join(map(one, feature))
+
+
+def term_phrase(study: Study, term: Term) -> str:
+    """What a term adds to a model."""
+    first, *rest = (
+        f"a curve in `{_bare(atom.args[0])}`" if is_basis(atom) else f"`{_bare(atom)}`"
+        for atom in term
+    )
+    if rest and study.roles.role_of(term[0].variables[0]) == Z:
+        return f"an effect of {first} that changes with {rest[0]}"
+    return f"the product of {first} and {rest[0]}" if rest else first
+
+
+def _bare(atom: Node) -> str:
+    if atom.value in ("factor", "as.factor", "C", "I") and len(atom.args) == 1:
+        return atom.args[0].text.strip("`")
+    return atom.value if atom.kind == "name" else atom.text
+
+
 def in_words(study: Study, column: Column) -> str:
     """A column's name for a reader who knows no R."""
-    atom = column.atom
-    name = atom.value if atom.kind == "name" else atom.text
-    if atom.value in ("factor", "as.factor", "C", "I") and len(atom.args) == 1:
-        name = atom.args[0].text.strip("`")
+    atom, name = column.atom, _bare(column.atom)
     if column.level is not None:
         return f"{name} ({study.frame[atom].levels[column.level]})"
     return f"{name}²" if column.squared else name

@@ -2,19 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..study.arms import Arm
 
 # Those that mark an estimate as not to be trusted, worst first.
 ALARMS = (
-    "failure", "range", "weight", "convergence", "density", "disagreement", "extrapolation",
-    "influence", "ties", "tail", "trough", "unsplit", "splits", "average", "poor", "forced",
-    "unmatched", "clusters", "unseen", "skewed", "replicates", "unsettled",
+    "failure", "range", "positivity", "weight", "convergence",
+    "density", "disagreement", "extrapolation",
+    "influence", "ties", "tail", "trough", "unsplit", "splits", "average", "poor", "rigid",
+    "forced", "unmatched", "clusters", "unseen", "skewed", "replicates", "unsettled",
 )  # fmt: skip
 # Those that tell of one fit, likewise.
-OF_FITS = ("no z", "unsupported", "separation", "crowded", "aliased")
+OF_FITS = ("no z", "unsupported", "separation", "crowded", "empty", "aliased")
+# The symptoms of a weight or a density. Each names its purpose as its model.
+OF_WEIGHTS = ("weight", "dominated", "mean", "balance", "clipped", "density check")
+# What a weight is for, by its models. One with several has the last of their purposes.
+PURPOSES = {
+    "standardizing": ("group_ay", "standard"),
+    "matching": ("group_az", "group_n", "n_bridge_n", "lambda_n"),
+    "equalizing": (
+        "group_z", "z_bridge_0", "z_bridge_1", "n_bridge_zn", "lambda_z", "z_given_n", "n_given_z"
+    ),
+    "loss": ("censoring",),
+}  # fmt: skip
+
+
+def purpose_of(models: Iterable[str]) -> str:
+    own = set(models)
+    return next((k for k in reversed(PURPOSES) if own.intersection(PURPOSES[k])), "standardizing")
 
 
 class Finding(NamedTuple):

@@ -14,11 +14,12 @@ from ..learners.chain import MOST_ODDS
 from ..learners.crossfit import HeldOut, cross_fit
 from ..learners.targeting import CrossFitting
 from ..learners.weights import Learned, Weights
-from ..study.formulas import MODELS, argument_for
+from ..study.formulas import MODELS
 from ..study.roles import AY, A, N
 from .advice import imbalance_finding
 from .balance import check_balance
 from .check import Check, critical_value
+from .findings import purpose_of
 from .targets import EVERYTHING, Given, Target, censoring_targets, rows_at
 from .usage import Usage
 from .weights import check_weights
@@ -36,18 +37,12 @@ def check_learners(run: Run, fitting: CrossFitting, usage: Usage) -> dict[str, C
         N_BRIDGE: (bridge, repeat(mass(run, ZERO), len(shares)) * np.repeat(shares, len(rows)))
     }
     learned = list(Weights(run, held).listed())
-    smoother = "Try a smoother classifier, or cap the weights: control=Control(max_weight=10)"
     targets = [*_targets(learned), *censoring_targets(run, usage)]
     balance, imbalances = check_balance(run, targets, given)
-    for each in imbalances:
-        model = each.target.models[0]
-        remedy = (
-            f"Add that term to {argument_for(model)}, which names the learner's inputs, or try "
-            f"another learner: Learners(models={{{model!r}: ...}})"
-        )
-        balance.problems.append(imbalance_finding(run.study, each, remedy))
+    used = {key.formula for key in held.trained}
+    balance.problems += (imbalance_finding(run.study, each, used, True) for each in imbalances)
     return {
-        "weights": check_weights(run, targets, given, smoother),
+        "weights": check_weights(run, targets, given),
         "balance": balance,
         "clipping": _clipping(run, learned, given),
         "learners": _losses(run, held),
@@ -70,14 +65,13 @@ def _targets(learned: Sequence[Learned]) -> Iterator[Target]:
 def _clipping(run: Run, learned: Sequence[Learned], given: Given) -> Check:
     """The shares of a sample whose odds were raised and lowered, and the latter's of the weight."""
     found = Check()
-    remedy = "Either overlap is poor, or the classifier is overconfident: try a smoother one."
     for name, place, values, model, chances in learned:
         masses, least = plain(rows_at(run, place, given)[1]), 1 / (1 + MOST_ODDS)
         low, high = (chances < least) & (model != "censoring"), chances > 1 - least
         carried = average(high, masses * values)
         found.add("clipping", name, average(low, masses), average(high, masses), carried)
         if carried > _MOST_CLIPPED:
-            found.flag("clipped", model, name, carried, remedy)
+            found.flag("clipped", purpose_of([model]), place.sample, carried, models=[model])
     return found
 
 
@@ -93,6 +87,5 @@ def _losses(run: Run, held: HeldOut) -> Check:
         beyond_noise = gap > critical_value(run.study, len(held.trained)) * error
         # The later regressions fit predictions, which the GLM may reproduce almost exactly.
         if beyond_noise and loss > _WORSE * plain_loss and key.name not in ("nu", "eta"):
-            remedy = "Tune it, stack it with a GLM, or use the default."
-            found.flag("learner", name, "", gap, remedy, row=found.rows[-1])
+            found.flag("learner", key.formula, key.group, 0, row=found.rows[-1])
     return found

@@ -15,13 +15,17 @@ from ..fitting.gradients import plain
 from ..formula.nodes import Node
 from ..formula.values import Array
 from ..study.arms import EQUALIZED
-from ..study.roles import AY, AZ, Z
+from ..study.revising import Arguments
+from ..study.roles import AY, AZ, A, N, Z
+from .causes import leading
 from .check import Check, histogram
 from .features import is_continuous
+from .findings import Finding
 from .regions import eligibility_rule
 
 THIN = 20
 LARGEST_SHARE = 0.05
+_AMPLE = 100
 DEFINITION = (
     "The ratio is the weight that a row of the sample would need to stand for a point of the "
     f"target. share_thin is the share of the target where it passes {THIN}, and share_outside the "
@@ -34,53 +38,81 @@ class _Need(NamedTuple):
     role: str
     target: Place
     sample: Place
-    model: str
 
 
 def check_overlap(run: Run, positivity: bool) -> Check:
     # Any other arm's positivity is checked in its donor study, whose groups share their allowables.
     real, equalized = run.study.origin is None, EQUALIZED in run.study.assignment.arms
-    needs = [_Need("Ay-overlap", AY, STANDARD, g, "group_ay") for g in (ONE, ZERO) if real]
+    needs = [_Need("Ay-overlap", AY, STANDARD, g) for g in (ONE, ZERO) if real]
     if equalized and real:
-        needs.append(_Need("Az-overlap", AZ, ONE, ZERO, "group_az"))
-    if equalized and positivity:
-        places = run.plan.eligible(Z_MODEL), run.plan.eligible(ONE)
-        needs.append(_Need("positivity", Z, *places, "z_given_n"))
+        needs.append(_Need("Az-overlap", AZ, ONE, ZERO))
+    needs += [_positivity(run)] * (equalized and positivity)
 
     found = Check()
     for need in needs:
-        masses = plain(weighted(run, need.target, (W_1T,) if need.role == AZ else ()))
-        ratios = _ratio(run, need, need.target)
+        masses, ratios = _masses(run, need), _ratio(run, need, need.target)
         thin = masses[ratios > THIN].sum() / masses.sum()
-        outside, variable = _outside(run, need, masses)
         target, sample = (place.named(run.study) for place in (need.target, need.sample))
-        largest = ratios[masses > 1e-9 * masses.max()].max()
-        found.add("overlap", need.assumption, str(target), str(sample), largest, thin, outside)
+        shares = ratios[masses > 1e-9 * masses.max()].max(), thin, _outside(run, need, masses)[0]
+        found.add("overlap", need.assumption, str(target), str(sample), *shares)
         own = _ratio(run, need, need.sample), plain(mass(run, need.sample))
         title = f"{need.assumption}: {sample.sample} for {target.sample}"
         found.histograms.append(histogram(title, {"sample": own, "target": (ratios, masses)}))
-
-        # The extremes of a small sample leave part of any target outside by chance.
-        limit = max(LARGEST_SHARE, 15 / len(sample_at(run, need.sample).rows))
-        beyond = variable if outside > limit else None
-        if beyond or thin > limit:
-            term, size = (beyond.text, outside) if beyond else ("", thin)
-            remedy, facts = _advice(run, need, beyond), {"term": term, "of": need.assumption}
-            found.flag("overlap", need.model, sample.sample, size, remedy, **facts)
+        found.problems += _findings(run, need)
     return found
 
 
-def _advice(run: Run, need: _Need, variable: Node | None) -> str:
+def positivity_findings(run: Run) -> list[Finding]:
+    return _findings(run, _positivity(run))
+
+
+def _positivity(run: Run) -> _Need:
+    return _Need("positivity", Z, run.plan.eligible(Z_MODEL), run.plan.eligible(ONE))
+
+
+def _masses(run: Run, need: _Need) -> Array:
+    return plain(weighted(run, need.target, (W_1T,) if need.role == AZ else ()))
+
+
+def _findings(run: Run, need: _Need) -> list[Finding]:
+    study, masses, rows = run.study, _masses(run, need), sample_at(run, need.sample).rows
+    marked = _ratio(run, need, need.target) > THIN
+    thin, (outside, variable) = masses[marked].sum() / masses.sum(), _outside(run, need, masses)
+    # The extremes of a small sample leave part of any target outside by chance.
+    limit = max(LARGEST_SHARE, 15 / study.people[rows].sum())
+    beyond = variable if outside > limit else None
+    if not beyond and (thin <= limit or thin - _supported(run, need) <= limit):
+        return []
+    term, target = f"`{beyond.text}`" if beyond else "", sample_at(run, need.target)
+    if not beyond and target.rows[0] < study.rows:
+        shares = marked.reshape(target.copies, -1).mean(axis=0)
+        term = leading(study, (N, *A) if need.role == Z else (AY, need.role), target.rows, shares)
+    size = outside if beyond else thin
+    facts = {"beyond": bool(beyond), "share": size}
+    facts["narrower"] = _narrower(run, need, beyond)
+    sample = need.sample.named(study).sample
+    return [Finding("overlap", need.assumption, term, sample, size, facts=facts)]
+
+
+def _supported(run: Run, need: _Need) -> float:
+    """In a large sample, many rows may stand for what is rare. Give the share that they carry."""
+    people = run.study.people[sample_at(run, need.sample).rows]
+    masses, ratios = plain(mass(run, need.sample)), _ratio(run, need, need.sample)
+    parts = masses * ratios / masses.sum()
+    own = (ratios > THIN) & (parts < people / _AMPLE)
+    return float(parts[own].sum()) if people[own].sum() >= _AMPLE else 0.0
+
+
+def _narrower(run: Run, need: _Need, variable: Node | None) -> Arguments:
+    """A question that the data may answer."""
     study = run.study
     if need.role == Z:
-        if rule := eligibility_rule(study):
-            return f"The intervention is constant for some. If a rule fixes it: eligible={rule!r}"
-        return "Coarsen the intervention, or leave out the people whose covariates nearly fix it."
+        return {"eligible": rule} if (rule := eligibility_rule(study)) else {}
     atoms = [
         atom for atom in study.formulas.modelled_atoms(need.role) if is_continuous(study, atom)
     ]
     if not atoms:
-        return "Merge rare levels, or leave them out with subset=."
+        return {}
 
     def gap(atom: Node) -> float:
         zero, one = (study.frame[atom].values[study.group == g] for g in (0, 1))
@@ -91,7 +123,7 @@ def _advice(run: Run, need: _Need, variable: Node | None) -> str:
     low, high = np.quantile(have, [0.01, 0.99])
     rule = f"{atom.text} >= {low:.6g} & {atom.text} <= {high:.6g}"
     rule = rule if study.subset is None else f"({study.subset.text}) & {rule}"
-    return f"Narrow the population to where the groups overlap: subset={rule!r}"
+    return {"subset": rule}
 
 
 def _ratio(run: Run, need: _Need, place: Place) -> Array:

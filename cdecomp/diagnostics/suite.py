@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..engine.plan import Run
+from ..engine.plan import Run, step_of
 from ..errors import AssumptionError, LimitError
 from ..estimators.artificial import N_CHECK, Z_CHECK, Z_MODEL, mass
+from ..estimators.catalog import Estimator
 from ..estimators.needs import bytes_of, check_bytes, drawing
+from ..estimators.recipes import means
 from ..estimators.weights import W_ZN
 from ..learners.targeting import cross_fitting
+from ..study.arms import Arm
 from ..study.roles import N
 from ..study.study import Study
-from .advice import advice, imbalance_finding, spline_advice
+from .advice import curves_and_products, imbalance_finding
 from .balance import LARGE, Imbalance, check_balance
-from .check import Check
+from .check import COLUMNS, Check
 from .densities import check_densities
 from .findings import Finding
 from .learned import check_learners
@@ -33,7 +37,35 @@ from .usage import Usage
 from .weights import check_weights
 
 
-def run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]:
+def all_checks(run: Run, pairs: Sequence[tuple[str, Estimator]]) -> Iterator[tuple[str, Check]]:
+    """Check what some evaluated pairs use, in the study and then in its donor studies."""
+    # One time of a curve, or one of several quantiles, stands for the others.
+    outcomes = list({run.study.outcomes[name].source: name for name, _ in pairs}.values())
+    usage = Usage.union(Usage.of(run, step_of(means, *pair)) for pair in pairs)
+    yield from _run_checks(run, usage, outcomes).items()
+    nested = run.nested()
+    for arm, inner in {each.arm: each.run for each in nested}.items():
+        usage = Usage.union(Usage.of(inner, each.step) for each in nested if each.arm == arm)
+        for name, own in _run_checks(inner, usage, outcomes).items():
+            yield name, _about(own, arm, COLUMNS[name].split()[0])
+
+
+def _about(found: Check, arm: Arm, first: str) -> Check:
+    """Name the arm in each finding, and in the `first` column of each table."""
+
+    def renamed(table: pd.DataFrame) -> pd.DataFrame:
+        columns = {first, "component"} & set(table)
+        changes = {c: table[c].map(lambda text: text and f"{text} ({arm})") for c in columns}
+        return table.assign(**changes)
+
+    return Check(
+        tables=[renamed(each) for each in (pd.DataFrame(found.rows), *found.tables)],
+        problems=[each._replace(arm=arm) for each in found.problems],
+        histograms=[h._replace(title=f"{h.title} ({arm})") for h in found.histograms],
+    )
+
+
+def _run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]:
     """Return the findings, by the name of their table."""
     usage = replace(usage, followed=tuple(each for each in usage.followed if each[0] in outcomes))
     with np.errstate(all="ignore"):
@@ -88,9 +120,9 @@ def _density_problems(
     study: Study, usage: Usage, densities: Check, imbalances: list[Imbalance]
 ) -> Iterator[Finding]:
     for name in _doubted(densities, imbalances):
-        found = Finding("density check", name, remedy=spline_advice(study, name))
+        found = Finding("density check", name, facts={"added": curves_and_products(study, name)})
         if own := next((each for each in imbalances if each.target.weight == name), None):
-            found = imbalance_finding(study, own, advice(study, usage, own))._replace(sample="")
+            found = imbalance_finding(study, own, usage.models)
         moved = [row for row in densities.rows if row["flagged"] and row["density"] == name]
         yield found._replace(facts={**found.facts, "moved": moved, "used": usage.needs(name)})
 
@@ -116,6 +148,6 @@ def _balance_problems(
         models = [(model, target.outcome) for model in target.models]
         earlier = max(blamed.get(model, 0) for model in models)
         if not earlier or size > max(LARGE, 2 * earlier):
-            problems.append(imbalance_finding(run.study, each, advice(run.study, usage, each)))
+            problems.append(imbalance_finding(run.study, each, usage.models))
         blamed |= {model: max(size, blamed.get(model, 0)) for model in models}
     return problems

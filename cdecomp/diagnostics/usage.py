@@ -47,8 +47,12 @@ class Usage:
             tuple(dict.fromkeys(each for usage in usages for each in usage.followed)),
         )
 
+    @property
+    def models(self) -> set[str]:
+        return {key.formula for key in self.fits if not key.arm}
+
     def needs(self, model: str) -> bool:
-        return any(key.formula == model and not key.arm for key in self.fits)
+        return model in self.models
 
     @property
     def interventional(self) -> list[Weight]:

@@ -90,12 +90,12 @@ class Fit:
         sampling: Array | None = None,
     ) -> None:
         self.plan, self.key, self.model, self.family = run.plan, key, model, family
-        self.samples, self.weights = samples, plain(weights)
+        self.samples, self.weights, self.y = samples, plain(weights), plain(y)
         run.plan.progress(key.name)
         self.matrix: Matrix = matrix_of(run.plan, key.formula, model, samples)
         basis = self.matrix.basis
         try:
-            self.solution = self._solve(run, plain(y), guess)
+            self.solution = self._solve(run, self.y, guess)
         except EmptyFit:
             raise EmptyFit(key.name) from None
         leverage = Leverage(

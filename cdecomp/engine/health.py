@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..formula.bases import is_basis
 from ..formula.matrix import per_column
 from ..formula.terms import Terms, term_variables
 from ..formula.values import Array
+from ..study.forms import forms_of
 from ..study.formulas import DENSITIES, MODELS
 from ..study.roles import Z
 from .fits import Fit, FitKey
+from .matrices import value_on
 from .samples import GROUPS, STANDARD, Place
 
 _EXTREME = 1e-8
@@ -25,8 +29,9 @@ class FitRecord:
 
     `rows` counts real rows, and `scarce` those of the smaller side of an odds model.
     `absorbed` lists the aliased columns that are not empty, and so change what others mean;
-    `surprising` those that the user wrote; `separated` the columns whose coefficients are
-    infinite. `unsupported` counts predictions that the fitted rows leave open.
+    `surprising` those that the user wrote, unless an `empty` level explains them;
+    `separated` the columns whose coefficients are infinite.
+    `unsupported` counts predictions that the fitted rows leave open.
     `misshapen` says why a normal density does not suit its variable. `shrunk` is a prior's share
     of the response, and `free` counts the columns that were not shrunk.
     """
@@ -45,6 +50,7 @@ class FitRecord:
     aliased: tuple[str, ...]
     absorbed: tuple[str, ...]
     surprising: tuple[str, ...]
+    empty: tuple[str, ...]
     separated: tuple[str, ...]
     unsupported: int
     ignores_intervention: bool
@@ -70,7 +76,7 @@ def record(key: FitKey, fit: Fit) -> FitRecord:
     found = _record(key, fit)
     about_z = {*MODELS[key.formula].roles, MODELS[key.formula].response} & {Z}
     if key.arm and key.arm.points and about_z and key.formula not in ("mu", "censoring"):
-        return replace(found, separated=(), surprising=(), unsupported=0)
+        return replace(found, separated=(), surprising=(), empty=(), unsupported=0)
     if key.arm and key.arm.points and key.formula == "mu" and fit.solution.flat.size:
         # The rows with other values have no weight, so some coefficients cannot be told apart.
         moves = np.linalg.norm(fit.matrix.transform @ fit.solution.flat, axis=1) * fit.matrix.norms
@@ -93,6 +99,7 @@ def _record(key: FitKey, fit: Fit) -> FitRecord:
         levels = tuple(map(study.frame.columns[key.variable].label, found[1:]))
     unshrunk = fit.prior.fit if fit.prior else fit
     has_z = set(fit.model.terms.variables) & set(study.roles.variables(Z))
+    surprising, empty = _surprises(fit) if aliased.size else ((), ())
     return FitRecord(
         key=key,
         response=_response(fit),
@@ -107,7 +114,8 @@ def _record(key: FitKey, fit: Fit) -> FitRecord:
         converged=fit.solution.converged,
         aliased=tuple(names[aliased]),
         absorbed=tuple(names[aliased[matrix.norms[aliased] > 0]]),
-        surprising=tuple(names[aliased[~_expected_aliases(fit)[aliased]]]) if aliased.size else (),
+        surprising=surprising,
+        empty=empty,
         separated=tuple(np.array(unshrunk.matrix.names)[separated(unshrunk)].tolist()),
         unsupported=_unsupported(fit),
         ignores_intervention=key.name == "mu" and not has_z,
@@ -136,12 +144,37 @@ def _response(fit: Fit) -> str:
     return fit.plan.study.roles.group if between_groups else "sample"
 
 
+def _surprises(fit: Fit) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """When a factor's first level has no rows, it is another's column that is dropped."""
+    study, coded = fit.plan.study, fit.model.coded
+    marked = np.isin(np.arange(fit.model.width), fit.matrix.aliased) & ~_expected_aliases(fit)
+    columns, empty = list[str](), list[str]()
+    for term, own in zip(
+        coded, np.split(marked, np.cumsum([len(c.names) for c in coded])), strict=False
+    ):
+        absent = []
+        for atom in (atom for atom in term.term if own.any() and study.frame[atom].labelled):
+            found = [value_on(study, atom, sample).values for sample in fit.samples.values()]
+            levels = enumerate(study.frame[atom].levels)
+            seen = np.unique(np.concatenate(found))
+            absent += [f"`{atom.text}` = {level!r}" for j, level in levels if j not in seen]
+        empty += absent
+        if len(absent) < own.sum() and not (absent and term.term[1:]):
+            columns += itertools.compress(term.names, own)
+    return tuple(columns), tuple(dict.fromkeys(empty))
+
+
 def _expected_aliases(fit: Fit) -> Array:
-    """Mark the columns that the package added, or that the eligibility rule makes constant."""
+    """Mark the columns that the package added, or that the eligibility rule makes constant.
+
+    A line for each level of a factor also repeats a curve's own line, to no harm.
+    """
     study, among_eligible = fit.plan.study, any(place.eligible for place in fit.samples)
     added = set(map(frozenset, study.formulas.automatic(fit.key.formula, among_eligible)))
     ruled = set(study.rule.variables) if among_eligible and study.rule else set()
     coded = fit.model.coded
+    lines = set(forms_of([a for a in fit.model.terms.atoms if is_basis(a)], study.frame))
+    added |= {frozenset(c.term) for c in coded if c.term[1:] and lines.intersection(c.term)}
     marks = [frozenset(c.term) in added or bool(ruled & set(term_variables(c.term))) for c in coded]
     return per_column(coded, marks)
 

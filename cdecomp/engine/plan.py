@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
@@ -61,6 +63,13 @@ class Plan:
         self.learning: Learning | None = outer.learning if outer else None
         self._parts: dict[Hashable, Any] = {}
         self._matrices: dict[Hashable, Any] = {}
+
+    def with_draws(self, draws: int) -> Plan:
+        """A plan that starts afresh, and draws this many copies of a row."""
+        other = copy.copy(self)
+        other.control, other.progress = replace(self.control, draws=draws), silent
+        other.starts, other._parts, other._matrices = {}, {}, {}
+        return other
 
     def part(self, key: Hashable, make: Callable[[], _T]) -> _T:
         if key not in self._parts:

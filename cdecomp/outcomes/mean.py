@@ -145,6 +145,10 @@ class Outcome:
         """
         return mean(None)
 
+    def screened(self, y: Array) -> Array:
+        """What the estimators regress, or near enough, given one group's response."""
+        return y
+
     @property
     def fitted_family(self) -> str:
         """The family of the estimator's own GLMs."""

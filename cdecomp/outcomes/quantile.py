@@ -80,6 +80,9 @@ class Quantile(Outcome):
         (value, slope), rest = scores.back(point), excess(point)
         return value - (rest - plain(rest)) * slope / max(abs(density), 1e-12) * np.sign(density)
 
+    def screened(self, y: Array) -> Array:
+        return 1.0 * (y <= np.quantile(y, self.probability))
+
     @property
     def working_family(self) -> str:
         return "gaussian"

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..analysis.cells import Analysis
+from ..analysis.cells import Analysis, Comparison
 from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
-from ..diagnostics.findings import Findings
+from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.imputed import check_imputed
-from ..diagnostics.suite import run_checks
-from ..diagnostics.usage import Usage
-from ..engine.plan import Run
+from ..diagnostics.outcomes import check_outcomes, regressions
+from ..diagnostics.suite import all_checks
 from ..formula.values import Array
-from ..study.arms import Arm
+from ..study.revising import scratch
 from .coefficients import model_table
+from .remedies import Remedies, symptoms
 
 
 class Diagnosis(NamedTuple):
@@ -27,6 +27,7 @@ class Diagnosis(NamedTuple):
     tables: dict[str, pd.DataFrame]
     histograms: dict[str, list[Histogram]]
     quantiles: dict[tuple[Any, ...], Array]
+    curves: dict[tuple[Any, ...], Array]
 
 
 def diagnose(analysis: Analysis) -> Diagnosis:
@@ -36,22 +37,18 @@ def diagnose(analysis: Analysis) -> Diagnosis:
 
 def _diagnose(analysis: Analysis) -> Diagnosis:
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
-    found = Diagnosis(Findings(), {}, {name: [] for name in COLUMNS}, {})
-    # One time of a curve, or one of several quantiles, stands for the others.
-    outcomes = list({outcome.source: outcome.name for outcome in analysis.outcomes}.values())
+    found = Diagnosis(Findings(), {}, {name: [] for name in COLUMNS}, {}, {})
     for comparison in analysis.comparisons:
-        cells, prefix = analysis.working(comparison), ""
+        prefix, group = "", comparison.study.group_label(1)
         if len(analysis.comparisons) > 1:
-            prefix = f"For {comparison.study.group_label(1)}: "
-        with comparison.reopened(cells, traced=True, progress=analysis.options.progress) as run:
-            checks = list(run_checks(run, analysis.usage(comparison), outcomes).items())
-            checks += _in_donor_studies(run, outcomes)
+            prefix = f"For {group}: "
+        checks, problems = _examine(analysis, comparison)
+        found.problems.extend(each._replace(group=group) for each in problems)
         for name, own in (*checks, ("imputations", check_imputed(comparison.study))):
             found.quantiles.update({(comparison.group, *k): v for k, v in own.quantiles.items()})
+            found.curves.update({(comparison.group, *k): v for k, v in own.curves.items()})
             tables = (pd.DataFrame(own.rows), *own.tables)
             parts[name] += [table.assign(group=comparison.group) for table in tables if len(table)]
-            group = comparison.study.group_label(1)
-            found.problems.extend(each._replace(group=group) for each in own.problems)
             found.histograms[name] += [h._replace(title=prefix + h.title) for h in own.histograms]
     for name, columns in COLUMNS.items():
         whole = pd.concat(parts[name] or [pd.DataFrame()], ignore_index=True)
@@ -61,24 +58,22 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
     return found
 
 
-def _in_donor_studies(run: Run, outcomes: list[str]) -> Iterator[tuple[str, Check]]:
-    nested = run.nested()
-    for arm, inner in {each.arm: each.run for each in nested}.items():
-        usage = Usage.union(Usage.of(inner, each.step) for each in nested if each.arm == arm)
-        for name, own in run_checks(inner, usage, outcomes).items():
-            yield name, _about(own, arm, COLUMNS[name].split()[0])
-
-
-def _about(found: Check, arm: Arm, first: str) -> Check:
-    """Name the arm in each finding, and in the `first` column of each table."""
-
-    def renamed(table: pd.DataFrame) -> pd.DataFrame:
-        columns = {first, "component"} & set(table)
-        changes = {c: table[c].map(lambda text: text and f"{text} ({arm})") for c in columns}
-        return table.assign(**changes)
-
-    return Check(
-        tables=[renamed(each) for each in (pd.DataFrame(found.rows), *found.tables)],
-        problems=[each._replace(arm=arm) for each in found.problems],
-        histograms=[h._replace(title=f"{h.title} ({arm})") for h in found.histograms],
-    )
+def _examine(
+    analysis: Analysis, comparison: Comparison
+) -> tuple[list[tuple[str, Check]], list[Finding]]:
+    every = analysis.working(comparison)
+    cells = [cell for cell in every if cell.outcome in analysis.headline_outcomes]
+    if not cells:
+        return [], []
+    pairs, study = [cell.pair for cell in cells], scratch(comparison.study)
+    names = list(dict.fromkeys(name for name, _ in pairs))
+    linear = all(cell.estimator.strategy == "linear" for cell in cells)
+    with np.errstate(all="ignore"):
+        with comparison.reopened(every, traced=True, progress=analysis.options.progress) as run:
+            checks = list(all_checks(run, [cell.pair for cell in every]))
+            found = symptoms(run, pairs, [own for _, own in checks])
+            screened = [] if comparison.trained else regressions(run, names, linear)
+            remedies = Remedies(run, cells, study, found)
+        used = {key.formula for key in analysis.usage(comparison).fits}
+        table, misfit = check_outcomes(study, screened, sorted(used))
+        return [("outcomes", table), *checks], list(remedies.problems(misfit, table))

@@ -13,8 +13,8 @@ from ..analysis.alarms import cluster_alarms, influence_alarms
 from ..analysis.cells import Analysis, Cell
 from ..analysis.extrapolation import extrapolation_alarms
 from ..analysis.forced import forced_selection
+from ..analysis.positivity import support_alarms
 from ..analysis.tables import agreed, over_tables
-from ..analysis.weight_alarms import weight_alarms
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.fits import fit_findings
 from ..engine.fits import fits_of
@@ -78,7 +78,7 @@ def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:
         records = [record(key, fit) for key, fit in fits_of(run, task.step).items() if key.arm]
         if rows is not None:
             estimates = replace(estimates, rows=few_rows(run.plan, *cell.pair, arms))
-        alarms = list(weight_alarms(run, task.step))
+        alarms = support_alarms(run, task.step)
         if not alarms and rows is not None:
             parts, index = {f"{k} part": v for k, v in PARTS.items()}, analysis.account.index
             alarms += influence_alarms(run.study, cell.outcome.name, rows, parts, index, False)

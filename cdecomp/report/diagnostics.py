@@ -16,8 +16,9 @@ from ..postestimation.diagnosis import diagnose
 from .plots.histograms import histograms
 from .plots.imputed import observed_and_imputed
 from .plots.love import by_weight, overview
-from .text.document import Block, Document, Heading, Paragraph, Rows
-from .text.problems import alarm_sentences, check_sentences, model_sentences
+from .plots.residuals import residual_panels
+from .text.diagnosis import diagnosis_sentences
+from .text.document import Block, Document, Heading, Paragraph, Problems, Rows
 
 
 class Diagnostics(Document):
@@ -26,7 +27,12 @@ class Diagnostics(Document):
     Attributes
     ----------
     problems : list of str
-        What is wrong beyond sampling noise, with the model at fault and what to try.
+        What is wrong beyond sampling noise, one sentence or paragraph for each cause. The one that
+        could move an estimate most is first. Each ends in arguments that a refit showed to mend it,
+        if any did.
+    outcomes : pandas.DataFrame
+        A score test of each curve and product that an outcome regression lacks. For those that were
+        `added` in a refit, the standard errors by which they together move the estimates.
     weights : pandas.DataFrame
         Each weight's mean, which should be one, with its sd, range and effective sample size.
     balance : pandas.DataFrame
@@ -48,9 +54,9 @@ class Diagnostics(Document):
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        problems, frames, self._histograms, self._quantiles = diagnose(analysis)
-        self.problems: list[str] = model_sentences(analysis) + check_sentences(analysis, problems)
-        self.problems += alarm_sentences(analysis, ["unsettled"])
+        problems, frames, self._histograms, self._quantiles, self._curves = diagnose(analysis)
+        self.problems: list[str] = Problems(diagnosis_sentences(analysis, problems))
+        self.outcomes: pd.DataFrame = frames["outcomes"]
         self.weights: pd.DataFrame = frames["weights"]
         self.balance: pd.DataFrame = frames["balance"]
         self.densities: pd.DataFrame = frames["densities"]
@@ -63,6 +69,11 @@ class Diagnostics(Document):
         self._imputed = self.imputations.drop_duplicates(["variable", "level", "sample"])
         self._balance = frames["balance for plots"]
         self._titles = {outcome.name: outcome.title for outcome in analysis.outcomes}
+        self._groups = {
+            (each.group, each.study.group_name(g)): each.study.group_label(g)
+            for each in analysis.comparisons
+            for g in (0, 1)
+        }
         self._several = len(analysis.comparisons) > 1
         super().__init__("Diagnostics", self._sections())
 
@@ -73,9 +84,11 @@ class Diagnostics(Document):
 
         Parameters
         ----------
-        kind : {"balance", "love", "weights", "overlap", "imputations"}
+        kind : {"balance", "love", "outcomes", "weights", "overlap", "imputations"}
             "balance" and "love" both give a Love plot, with each term at its worst over all the
-            weights. The others have a panel for each weight, assumption or imputed variable.
+            weights. "outcomes" gives each regression's calibration, and its smoothed residuals
+            against the variables whose curves it most lacks. The others have
+            a panel for each weight, assumption or imputed variable.
         weight : str, optional
             Draw a Love plot for each weight whose name starts with this, or for "all".
         top : int
@@ -87,7 +100,13 @@ class Diagnostics(Document):
         -------
         matplotlib axes, or an array of them if there are several panels
         """
-        kind = choice(kind, "kind", ("balance", "love", "weights", "overlap", "imputations"))
+        kind = choice(
+            kind, "kind", ("balance", "love", "outcomes", "weights", "overlap", "imputations")
+        )
+        if kind == "outcomes":
+            if not self._curves:
+                raise CdecompError("There is no outcomes plot with learners. See `learners`.")
+            return residual_panels(self._curves, self.outcomes, self._groups, ax)
         if kind == "imputations":
             if self.imputations.empty:
                 raise CdecompError("There is no imputations plot: missing='impute' filled nothing.")
@@ -114,6 +133,8 @@ class Diagnostics(Document):
     def _sections(self) -> list[Block]:
         blocks: list[Block] = [Heading("Problems")]
         blocks += [Paragraph(text, True) for text in self.problems] or [Paragraph("None found.")]
+        if len(self.outcomes):
+            blocks += self._outcome_blocks()
         if len(self.weights):
             specs = {
                 "rows": ",",
@@ -156,6 +177,24 @@ class Diagnostics(Document):
             self._rows(self.overlap, ["assumption", "target", "sample"], specs),
             Paragraph(overlap.DEFINITION),
             *(self._learner_blocks() if len(self.learners) else self._model_blocks()),
+        ]
+
+    def _outcome_blocks(self) -> list[Block]:
+        table = self.outcomes.replace({"outcome": self._titles}).sort_values("p_value")
+        first = ~table.duplicated(["group", "outcome", "model", "sample"])
+        shown = table[table["added"] | first].sort_index()
+        shown = shown.rename(columns=lambda name: name.removesuffix("_move"))
+        specs = {"p_value": ".2g"}
+        if shown["added"].any():
+            specs |= dict.fromkeys(["disparity", "reduction", "mean"], ".1f")
+        return [
+            Heading("Outcome models (the strongest of the terms that they lack)"),
+            self._rows(shown, ["outcome", "sample", "term"], specs),
+            Paragraph(
+                f"{counted(len(table), 'term')} were tested, so some small p-values are chance. "
+                "Those beyond noise were added in a refit. Any moves are those of all of them "
+                "together, in standard errors."
+            ),
         ]
 
     def _model_blocks(self) -> list[Block]:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
 from ..engine.health import FitRecord
-from ..errors import counted, listing
+from ..errors import ModelWarning, counted, listing, warn
 from ..postestimation.coefficients import coefficient_table, coefficients, named_records
+from ..postestimation.predictions import on_new_rows, on_own_rows
 from .text.escaping import fenced, for_html
 from .text.imputations import pooled_phrase
 from .text.problems import warn_of_replicates
@@ -38,6 +39,44 @@ class Model:
     def params(self) -> pd.Series | pd.DataFrame:
         """The coefficients under R's names, NaN if aliased. A multinomial has a column a level."""
         table = coefficients(self._analysis, self._record.key)
+        return self._by_level(table)
+
+    @property
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
+        """The fitted means of the rows that it was fitted to, under the data's index."""
+        return self._by_level(on_own_rows(self._analysis, self._record.key, residuals=False))
+
+    @property
+    def resid(self) -> pd.Series | pd.DataFrame:
+        """The response less `fittedvalues`, as R's ``residuals(type = "response")``."""
+        return self._by_level(on_own_rows(self._analysis, self._record.key, residuals=True))
+
+    def predict(self, newdata: Any = None) -> pd.Series | pd.DataFrame:
+        """Predict the mean, as R's ``predict(type = "response")``.
+
+        Parameters
+        ----------
+        newdata : pandas, polars or Arrow table, optional
+            It has the model's variables, coded as in the data. The default gives `fittedvalues`.
+
+        Returns
+        -------
+        pandas.Series
+            NaN for an incomplete row, and with a warning for one at a level that the fitted rows
+            lack. A multinomial gives a DataFrame, with a column for each level but the first.
+        """
+        if newdata is None:
+            return self.fittedvalues
+        table, unknown = on_new_rows(self._analysis, self._record.key, newdata)
+        if unknown:
+            warn(
+                f"The predictions are NaN for {counted(unknown, 'row')} of newdata, whose "
+                f"combination of values never occurs in the rows that {self.name} was fitted to.",
+                ModelWarning,
+            )
+        return self._by_level(table)
+
+    def _by_level(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
         return table if self._record.levels else table[""].rename(self.name)
 
     def summary(self) -> Any:

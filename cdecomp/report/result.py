@@ -26,6 +26,7 @@ from .sensitivity import Sensitivity
 from .tables.description import lay_out_description
 from .tables.estimates import lay_out
 from .tables.table import Table
+from .text.document import Problems
 from .text.problems import alarm_sentences, warn_if_unstable, warn_of_replicates, warnings_of_parts
 from .text.summary import Summary, count_rows, display, summarize
 
@@ -90,7 +91,7 @@ class Result:
     @property
     def problems(self) -> list[str]:
         """Why some estimates should not be trusted, or are missing, and what to do. Worst first."""
-        return alarm_sentences(self._analysis)
+        return Problems(alarm_sentences(self._analysis))
 
     @property
     def models(self) -> Mapping[str, Model]:
@@ -200,7 +201,7 @@ class Result:
         return Table(lay_out_description(self._analysis, digits, labels))
 
     def diagnostics(self) -> Diagnostics:
-        """Check the weights, balance, densities, overlap and fits of these estimators.
+        """Check the outcome models, weights, densities, overlap and fits, and try remedies.
 
         Returns
         -------

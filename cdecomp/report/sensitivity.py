@@ -16,7 +16,7 @@ from .plots.contours import contours
 from .tables.labels import namer
 from .tables.sensitivity import lay_out_sensitivity
 from .tables.table import Table
-from .text.document import Document
+from .text.document import Document, Problems
 from .text.sensitivity import doubted_benchmarks, sensitivity_blocks
 
 
@@ -46,7 +46,7 @@ class Sensitivity(Document):
             for modifier in each.scales
         ]
         self.robustness: pd.DataFrame = self._frame(rows, "quantity modifier estimate interval")
-        self.problems: list[str] = doubted_benchmarks(analysis, bounds)
+        self.problems: list[str] = Problems(doubted_benchmarks(analysis, bounds))
         super().__init__(
             "Sensitivity to unmeasured confounding", sensitivity_blocks(analysis, bounds)
         )

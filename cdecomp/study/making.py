@@ -33,7 +33,7 @@ def make_study(call: Call, completion: Completion | None = None) -> Study:
     for atom in call.atoms:
         frame[atom]
 
-    eligible = _eligible(call.rule, frame)
+    eligible = eligible_rows(call.rule, frame)
     rule = None if eligible.all() else call.rule
     variables: dict[str, Variable] = {}
     # A chain that names its variables has a density for each.
@@ -82,7 +82,7 @@ def make_study(call: Call, completion: Completion | None = None) -> Study:
     return replace(study, assignment=read_assignment(study, *call.assign))
 
 
-def _eligible(rule: Node | None, frame: ModelFrame) -> Array:
+def eligible_rows(rule: Node | None, frame: ModelFrame) -> Array:
     if rule is None:
         return np.ones(frame.rows, dtype=bool)
     eligible = frame.evaluator.condition(rule, frame.columns, frame.rows)

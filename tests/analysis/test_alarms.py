@@ -43,12 +43,11 @@ STRAY = {"intervention": "dose", "strategy": "z-model"}
 
 
 def test_a_few_rows_carry_the_weight():
-    _, sentence = alarmed(
-        stray(), r"Z-Model-SWR: a few rows carry the weight. One has \d\d%", **STRAY
-    )
-    assert run(stray(), **STRAY | remedy(sentence)).problems == []
-    alarmed(stray(), "carry the weight", inference="none", **STRAY)
-    alarmed(stray(), "carry the weight", inference="bootstrap", n_boot=5, **STRAY)
+    pattern = r"Z-Model-SWR: a few rows carry the weights that set `dose`: one has \d\d%"
+    result, sentence = alarmed(stray(), pattern, **STRAY)
+    assert "variant=" not in sentence and "a few rows carry" in result.diagnostics().problems[0]
+    alarmed(stray(), "carry the weights", inference="none", **STRAY)
+    alarmed(stray(), "carry the weights", inference="bootstrap", n_boot=5, **STRAY)
 
 
 def test_one_row_carries_the_variance():
@@ -90,7 +89,8 @@ def test_estimators_that_disagree():
     chosen = {"strategy": "n-bridge", "variant": ["pw", "sr", "swr"]}
     result, sentence = alarmed(data, "^N-Bridge-SR: the 3 estimators disagree far beyond", **chosen)
     assert result.select(variant="swr").problems == [] and result.select(variant="sr").problems
-    assert run(data, mu=remedy(sentence)["mu"], **chosen).problems == []
+    assert "See diagnostics()" in sentence
+    assert run(data, **remedy(result.diagnostics().problems[0]), **chosen).problems == []
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_a_normal_density_for_what_is_not_normal(draw, shape):
 
 
 def test_an_alarm_reaches_every_report():
-    result, sentence = alarmed(stray(), "carry the weight", variant=["sr", "swr"], **STRAY)
+    result, sentence = alarmed(stray(), "carry the weights", variant=["sr", "swr"], **STRAY)
     for shown in (result, result.summary(), result.table()):
         assert sentence in " ".join(str(shown).split())
     assert "withheld" in str(result.summary()) and "disparity would" not in str(result.summary())
@@ -195,4 +195,4 @@ def test_a_term_in_only_one_of_two_divided_odds(strategy, written, lacking):
             " ".join(run(data, strategy=strategy, odds=dict.fromkeys(names, formula)).problems)
             for names in ([written], [written, lacking])
         )
-    assert f"{lacking} lacks I(az^2), which then does not" in one and "lacks" not in both
+    assert f"odds[{lacking!r}] lacks I(az^2), which then does not" in one and "lacks" not in both

@@ -44,8 +44,9 @@ def test_identical_tables_have_the_problems_of_one():
         one, pooled = (run(d, **arguments).diagnostics().problems for d in (data, [data, data]))
         gap = data.assign(n=data["n"].mask(data.index == 0))
         imputed = run(gap, missing="impute", control=Control(imputations=2), **arguments)
-        assert len(imputed.diagnostics().problems) == len(one) >= 4
-    assert pooled == [f"In 2 of 2 imputations: {sentence}" for sentence in one]
+        assert len(imputed.diagnostics().problems) == len(one) >= 2
+    assert {sentence[:9] for sentence in one} == {"For g = 2", "For g = 3"}
+    assert pooled == [text.replace(", ", ", in 2 of 2 imputations, ", 1) for text in one]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +92,7 @@ def test_each_outcomes_censoring_model_is_blamed():
     data = data.assign(first=data["y"].mask(lost["ay"]), second=data["y"].mask(lost["az"]))
     with quiet():
         problems = " ".join(run(data, outcome=["first", "second"]).diagnostics().problems)
-    assert "first]" in problems and "second]" in problems
+    assert "mostly by `ay`" in problems and "mostly by `az`" in problems
 
 
 @pytest.mark.parametrize("strategy", ["z-model", "n-model", "z-bridge", "n-bridge"])

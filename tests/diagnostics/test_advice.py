@@ -11,7 +11,7 @@ from tests.helpers import quiet, run, sample
 
 
 def pasted(sentence):
-    return eval(f"dict({re.search(r': ([a-z]+=.*)$', sentence).group(1)})")
+    return eval(f"dict({re.search(r': ([a-z_]+=.*)$', sentence).group(1)})")
 
 
 def narrower():
@@ -38,14 +38,19 @@ def test_pasting_a_term_removes_the_problem(make, arguments):
     first = problems(make(), **arguments)[0]
     given = pasted(first)
     assert set(arguments.get("odds", ())) <= set(given.get("odds", ()))
-    assert first.partition(":")[0] not in " ".join(problems(make(), **arguments | given))
+    for _ in range(2):
+        arguments = arguments | given
+        if left := problems(make(), **arguments):
+            assert left[0] != first
+            given = pasted(left[0])
+    assert problems(make(), **arguments | given) == []
 
 
 def test_pasting_a_subset_restores_overlap():
     data = sample(3000).assign(az=lambda d: d["az"] + 2 * d["g"] * (d["az"] > 1))
-    sentence = next(s for s in problems(data, subset="ay > -3") if s.startswith("Az-overlap"))
+    sentence = next(s for s in problems(data, subset="ay > -3") if s.startswith("Overlap"))
     assert pasted(sentence)["subset"].startswith("(ay > -3) & az >=")
-    assert not any("overlap is doubtful" in s for s in problems(data, **pasted(sentence)))
+    assert not any("Overlap is doubtful" in s for s in problems(data, **pasted(sentence)))
 
 
 def test_a_large_imbalance_is_flagged_even_within_noise():

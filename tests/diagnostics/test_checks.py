@@ -1,5 +1,7 @@
 """Each check fires on a wrong model and stays quiet on the right one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,13 +40,13 @@ def problems(data, **arguments):
 
 @pytest.mark.parametrize(("strategy", "name"), [("z-model", "lambda_z"), ("n-model", "lambda_n")])
 def test_a_density_missing_a_square(strategy, name):
-    roles = {"strategy": strategy, "variant": "sr"}
+    roles = {"strategy": strategy, "variant": "sr", "mu": "~ . + (n + z) * I(az^2)"}
     wrong = run(curved(), **roles).diagnostics()
     row = wrong.densities.set_index("density").loc[name]
     assert row["flagged"] and row["discrepancy"] < -8 * row["std_error"]
     (sentence,) = wrong.problems
-    assert sentence.startswith(f"{name} fails its check")
-    assert f"adding `I(az^2)` to densities['{name}']" in sentence
+    assert "does not reproduce" in sentence and "with the spread of `az`" in sentence
+    assert sentence.endswith(f"densities={{'{name}': '~ . + I(az^2)'}}")
 
     right = run(curved(), densities={name: "~ . + I(az^2)"}, **roles).diagnostics()
     assert right.problems == []
@@ -60,32 +62,34 @@ def test_the_density_checks_standard_error_matches_its_spread():
 
 
 def test_the_target_of_a_bridge_is_checked_too():
-    found = problems(curved(), non_allowable=None)
-    assert any(
-        s.startswith("lambda_z fails") and "estimates do not use lambda_z" in s for s in found
+    found = problems(
+        curved().assign(y=lambda d: d["y"] - d.eval("(n + z) * az**2")), non_allowable=None
     )
+    assert any("model of `z` does not" in s and "only these checks use" in s for s in found)
 
 
 @pytest.mark.parametrize(
     ("strategy", "model"), [("n-bridge", "n_bridge_zn"), ("z-bridge", "z_bridge_1")]
 )
 def test_bridge_odds_with_main_effects_only(strategy, model):
-    (sentence,) = problems(entangled(), strategy=strategy, odds={model: "~ z + n + az + ay"})
-    assert sentence.startswith(f"{model} leaves `z:n` unbalanced")
-    assert f"adding `z:n` to odds['{model}']" in sentence
-    assert problems(entangled(), strategy=strategy, odds={model: "~ . + I(z^2) + I(n^2)"}) == []
+    roles = {"strategy": strategy, "mu": "~ . + z:n"}
+    (sentence,) = problems(entangled(), odds={model: "~ z + n + az + ay"}, **roles)
+    assert "weights that set `z` leave `z` with `n` unbalanced" in sentence
+    assert f"'{model}': '~ z + n + az + ay + z:n" in sentence
+    assert problems(entangled(), odds={model: "~ . + I(z^2) + I(n^2)"}, **roles) == []
 
 
 def test_a_wrong_z_given_n_shows_against_the_z_model_sample():
-    (sentence,) = problems(entangled(), strategy="z-model", densities={"z_given_n": "~ az"})
-    assert "w_ZN[z-model]" in sentence and "adding `n` to densities['z_given_n']" in sentence
-    assert problems(entangled(), strategy="z-model") == []
+    roles = {"strategy": "z-model", "mu": "~ . + z:n"}
+    (sentence,) = problems(entangled(), densities={"z_given_n": "~ az"}, **roles)
+    assert "'z_given_n': '~ az + n" in sentence
+    assert problems(entangled(), **roles) == []
 
 
 def test_group_odds_missing_a_square():
     data = sample(4000).assign(ay=lambda d: d["ay"] * (1 - 0.4 * d["g"]))
     roles = {"strategy": "linear", "intervention_allowable": None}
-    assert any("adding `I(ay^2)` to odds['group_ay']" in s for s in problems(data, **roles))
+    assert any("'group_ay': '~ . + I(ay^2)'" in s for s in problems(data, **roles))
     assert problems(data, outcome_allowable="ay + I(ay^2)", **roles) == []
 
 
@@ -93,11 +97,10 @@ def test_the_odds_in_a_ratio_are_told_to_gain_a_term_together():
     data = entangled().assign(
         n=lambda d: d["n"] * (1 - 0.3 * d["g"]), ay=lambda d: d["ay"] * (1 + 0.4 * d["g"])
     )
-    both = (
-        "to odds['n_bridge_n'] and odds['n_bridge_zn']",
-        "to odds['n_bridge_zn'] and odds['n_bridge_n']",
+    (sentence,) = problems(data, mu="~ . + z:n")
+    assert all(
+        re.search(f"'{k}': '[^']*I\\(ay\\^2", sentence) for k in ("n_bridge_n", "n_bridge_zn")
     )
-    assert any(phrase in sentence for sentence in problems(data) for phrase in both)
 
 
 def test_a_wrong_censoring_model():
@@ -106,22 +109,22 @@ def test_a_wrong_censoring_model():
         np.random.default_rng(99).random(4000) < expit(1 + 0.8 * data["az"])
     )
     (sentence,) = problems(data, censoring="~ z")
-    assert "adding `az` to censoring" in sentence
+    assert "censoring='~ z + az" in sentence
     assert problems(data) == []
 
 
 def test_a_weight_whose_mean_is_not_one():
     data = sample(6000).assign(ay=lambda d: np.where(d["g"], 1 + 0.5 * d["ay"], 1.5 * d["ay"]))
     roles = {"strategy": "linear", "intervention_allowable": None, "standard": "advantaged"}
-    assert any(s.startswith("w_1T averages") for s in problems(data, **roles))
+    assert any("standardize the groups average" in s for s in problems(data, **roles))
 
 
 @pytest.mark.parametrize(
     ("change", "start"),
     [
-        (lambda d: d.assign(ay=d["ay"] + 3 * d["g"]), "Ay-overlap is doubtful in the advantaged"),
-        (lambda d: d.assign(az=d["az"] + 3 * d["g"]), "Az-overlap is doubtful"),
-        (lambda d: d.assign(az=d["az"] + 3 * d["g"]), "A few rows dominate w_n_bridge"),
+        (lambda d: d.assign(ay=d["ay"] + 3 * d["g"]), "Overlap is doubtful: .* `ay` .* g = 0"),
+        (lambda d: d.assign(az=d["az"] + 3 * d["g"]), "Overlap is doubtful: .*`az`"),
+        (lambda d: d.assign(az=d["az"] + 3 * d["g"]), "Overlap .* a few rows .* match the groups"),
         (lambda d: d.assign(z=d["dose"] - 3 * d["g"]), "Positivity is doubtful"),
         (
             lambda d: d.assign(z=np.where(d["g"], d["z"] * (d["n"] | (d.index % 40 == 0)), d["z"])),
@@ -130,7 +133,7 @@ def test_a_weight_whose_mean_is_not_one():
     ],
 )
 def test_poor_overlap(change, start):
-    assert any(sentence.startswith(start) for sentence in problems(change(sample(3000))))
+    assert any(re.match(start, sentence) for sentence in problems(change(sample(3000))))
 
 
 @pytest.mark.parametrize("rows", [300, 2000])

@@ -77,7 +77,7 @@ def test_separation_in_ample_data_is_shrunk_too():
     inside = (data["part"] == 1) & (data["g"] == 1)
     data["dose"] = data["dose"].where(data["part"] == 0, data["dose"].abs() * (2 * inside - 1))
     roles = {"intervention": "dose", "intervention_allowable": "part", "strategy": "linear"}
-    with pytest.warns(ModelWarning, match="Separation in group_z"):
+    with pytest.warns(ModelWarning, match="Separation in the model of the weights that set `dose`"):
         run(data, variant="alt", control=AS_WRITTEN, **roles)
     result = run(data, variant="alt", inference="bootstrap", n_boot=3, **roles)
     assert "shrunk toward zero in group_z" in " ".join(str(result.summary()).split())

@@ -192,7 +192,7 @@ def test_a_rare_value_raises_the_alarm_for_its_own_group():
     data.loc[data["g"] == 0, "z"] = 1 * (np.arange((data["g"] == 0).sum()) < 4)
     with quiet():
         problems = " ".join(run(data, assign={"z": 1}, assign_to="both").problems)
-    assert "for the advantaged given z = 1, a few rows" in problems
+    assert "for the advantaged given z = 1, positivity is doubtful" in problems
     assert f"the {(data['g'] == 0).sum()} advantaged rows count as" in problems
 
 

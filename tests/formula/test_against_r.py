@@ -68,7 +68,7 @@ def test_the_rules_for_na(text):
     ("outcome", "family"), [("y", None), ("event", None), ("count", "poisson")]
 )
 def test_coefficients_equal_glm(outcome, family):
-    with pytest.warns(ModelWarning, match=r"Aliased.* mu \(I\(a > 0\)TRUE\)"):
+    with pytest.warns(ModelWarning, match=r"Aliased.* the outcome model \(I\(a > 0\)TRUE\)"):
         result = decompose(
             PEOPLE, outcome=outcome, group="g", intervention="z", outcome_allowable="sex + age",
             non_allowable="x + a", variant="sr", family=family,

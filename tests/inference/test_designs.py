@@ -74,7 +74,7 @@ def test_everything_on_a_result_uses_the_replicate_weights():
         as_outcome.observed.std_error
     )
     roles = {"non_allowable": "poor", "outcome_allowable": "old"}
-    whole = decompose(data, **BARE, **roles, **ALL, **replicated("ACS", "acs"))
+    whole = decompose(data, **BARE, **roles, **ALL, mu="~ . + z:poor", **replicated("ACS", "acs"))
     assert len(whole.replicates) == 16 and whole.diagnostics().problems == []
 
 

@@ -226,8 +226,13 @@ def test_sound_learners_raise_no_problem_and_give_weights():
 def test_a_dominant_weight_raises_the_alarm():
     data = sample(600)
     data.loc[data["g"] == 1, "z"] = (np.arange(data["g"].sum()) < 4) * 1
-    with pytest.warns(EstimateWarning, match="with learners: a few rows carry the weight"):
+    with pytest.warns(EstimateWarning, match="with learners: positivity is doubtful"):
         run(data, learners=Learners(LinearRegression(), LogisticRegression(C=100), repeats=1))
+    data = sample(600).assign(ay=lambda d: d["ay"] * (1 - 0.5 * d["g"]) + 1.5 * d["g"])
+    data.loc[data.index[data["g"] == 0][0], "ay"] = 4
+    with pytest.warns(EstimateWarning) as caught:
+        run(data, learners=Learners(LinearRegression(), LogisticRegression(C=100), repeats=1))
+    assert any("a few rows carry the weights" in str(each.message) for each in caught)
 
 
 REPLICATED = {"weights": "w", "replicate_weights": Replicates(["r1", "r2"], "BRR")}

@@ -158,7 +158,7 @@ def test_censoring_weights_are_checked():
     (sentence,) = (
         run(data, outcome="risk(Surv(time, status), 2)", censoring="~ z").diagnostics().problems
     )
-    assert "adding `az` to censoring" in sentence
+    assert "mends it: censoring='~ z + az" in sentence
     data["time"] = np.minimum(times[0] / 3, times[1])
     data["status"] = times[1] < times[0] / 3
     with quiet():

@@ -74,7 +74,7 @@ def test_a_curved_benchmark_is_no_weaker_for_being_a_modifier():
 def test_one_that_bends_the_effect_is_a_problem_until_mu_has_that():
     data = twinned(5000, lambda x: x**2 - 1)[0].eval("y = y + z * x**2")
     call = CALL | {"non_allowable": "x + I(x^2)"}
-    with pytest.warns(EstimateWarning, match="along a curve that mu lacks"):
+    with pytest.warns(EstimateWarning, match="along a curve that the outcome model lacks"):
         assert decompose(data, **call).sensitivity("x", modifier=True).problems
     mended = decompose(data, mu="~ . + z * (x + I(x^2))", **call)
     assert not mended.sensitivity("x", modifier=True).problems

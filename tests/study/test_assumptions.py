@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdecomp import AssumptionError, EstimateWarning, ModelWarning, Standard
+from cdecomp import AssumptionError, CdecompWarning, EstimateWarning, ModelWarning, Standard
 from tests.helpers import ALL, assert_same, numbers, quiet, run, sample
 
 
@@ -100,32 +100,47 @@ def test_a_standard_that_avoids_the_gap_restores_overlap():
 def test_aliased_columns_are_dropped_and_named():
     data = sample().assign(twice=lambda d: 2 * d["az"])
     with pytest.warns(
-        ModelWarning, match=r"Aliased columns were dropped from mu, .* \(twice\)"
+        ModelWarning, match=r"Aliased columns were dropped from 6 models \(twice\)"
     ) as caught:
         result = run(data, intervention_allowable="az + twice", **ALL)
     assert len(caught) == 1
     assert_same(result, run(data, **ALL))
 
 
+@pytest.mark.parametrize("level", ["north", "west"])
+def test_an_empty_level_is_named_even_if_it_is_the_first(level):
+    with pytest.warns(ModelWarning, match=f"^No row with g = 1 has `region` = '{level}', so"):
+        run(without(1, "region", level), non_allowable="region")
+
+
+def test_a_line_for_each_level_beside_a_curve_is_no_surprise():
+    result = run(sample(), outcome_allowable="ns(ay, 3) + region + ay:region")
+    assert len(result.models["mu"].aliased) == 1
+
+
 def test_a_prediction_that_the_data_leave_open_is_reported():
     data = sample().query("g == 0 or z == 0 or region != 'west'")
-    with pytest.warns(ModelWarning) as caught:
+    with pytest.warns(CdecompWarning) as caught:
         run(data, intervention_allowable="region", mu="~ . + z:region", variant="sr")
-    assert any(str(warning.message).startswith("mu predicts for") for warning in caught)
+    assert any(
+        str(warning.message).endswith("are arbitrary. Merge rare levels.") for warning in caught
+    )
 
 
 def test_separation_is_reported_once_by_model():
     data = sample().assign(event=lambda d: d["event"] * (d["region"] != "west"))
-    with pytest.warns(ModelWarning, match=r"Separation in mu \(regionwest\)") as caught:
+    with pytest.warns(
+        ModelWarning, match=r"Separation in the outcome model \(regionwest\)"
+    ) as caught:
         result = run(data, outcome="event", non_allowable="region", **ALL)
     assert len(caught) == 1
-    assert "Separation in mu" in str(result.summary())
+    assert "Separation in the outcome model" in str(result.summary())
 
 
 def test_groups_that_a_covariate_separates_are_not_passed_in_silence():
     data = sample().assign(az=lambda d: d["az"] + 20 * d["g"])
     with (
-        pytest.warns(ModelWarning, match="Separation in .*n_bridge_n"),
+        pytest.warns(ModelWarning, match="Separation in .*match the groups' covariates"),
         pytest.warns(EstimateWarning),
     ):
         run(data)
@@ -133,7 +148,7 @@ def test_groups_that_a_covariate_separates_are_not_passed_in_silence():
 
 def test_non_convergence_is_reported(monkeypatch):
     monkeypatch.setattr("cdecomp.fitting.solver.MAX_STEPS", 2)
-    with pytest.warns(ModelWarning, match="n_bridge_n, n_bridge_zn did not converge") as caught:
+    with pytest.warns(ModelWarning, match="standardize the groups did not converge") as caught:
         result = run(sample())
     assert len(caught) == 1
     assert not result.models["n_bridge_n"].converged
@@ -141,11 +156,12 @@ def test_non_convergence_is_reported(monkeypatch):
 
 def test_too_few_rows_names_the_formula():
     with pytest.warns(
-        ModelWarning, match=r"Too few rows for the columns of mu \(16 columns, \d+ rows\)"
+        ModelWarning,
+        match=r"Too few rows for the columns of the outcome model \(16 columns, \d+ rows\)",
     ):
         run(sample(120), mu="~ z * n * az * ay", variant="sr")
 
 
 def test_a_mu_without_the_intervention_draws_a_warning():
-    with pytest.warns(ModelWarning, match="mu has no term in the intervention"):
+    with pytest.warns(ModelWarning, match="The outcome model has no term in the intervention"):
         run(sample(), mu="~ az")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .escaping import for_html, for_markdown, pipe_table
 
@@ -123,6 +123,22 @@ def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: in
 
 
 Block = Heading | Paragraph | Fields | Rows
+
+
+class Problems(list[str]):
+    """A list of sentences, which a notebook shows as wrapped lines."""
+
+    def _blocks(self) -> list[Paragraph]:
+        return [Paragraph(text, True) for text in self] or [Paragraph("No problems.")]
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text("\n".join(block.text() for block in self._blocks()))
+
+    def _repr_html_(self) -> str:
+        return "".join(block.html() for block in self._blocks())
+
+    def _repr_markdown_(self) -> str:
+        return "\n".join(block.markdown() for block in self._blocks()) + "\n"
 
 
 class Document:

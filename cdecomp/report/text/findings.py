@@ -1,20 +1,21 @@
-"""The words for each kind of finding, without its remedy."""
+"""The words for each kind of finding, without its remedy, in the user's variables and groups."""
 
 from __future__ import annotations
 
-from ...diagnostics.findings import Finding
+from ...diagnostics.findings import Finding, purpose_of
 from ...diagnostics.fits import ROWS_PER_COLUMN
-from ...diagnostics.overlap import THIN
-from ...errors import listing
 from ...learners.chain import MOST_ODDS
+from ...study.formulas import argument_for
+from ...study.roles import Z
+from ...study.study import Study
 
 _CLAUSES = {
     "failure": "{term}",
     "range": "the {whose} mean is {mean:.4g}, outside the range of `{term}` ({low:.4g} to "
     "{high:.4g}), so a regression is extrapolating",
-    "weight": "a few rows carry the {model}. One has {size:.0%} of it, and the {rows:,} {sample} "
-    "rows count as {ess:.0f}",
-    "convergence": "{model} did not converge",
+    "weight": "a few rows carry {purpose}: one has {size:.0%}, and the {rows:,} with {who} count "
+    "as {ess:.0f}",
+    "convergence": "{role} did not converge",
     "density": "a normal density does not suit `{model}` ({term})",
     "disagreement": "the {count} estimators disagree far beyond noise. The reduction is "
     "{values[0]:.3g} by {labels[0]}, but {values[1]:.3g} by {labels[1]}",
@@ -33,9 +34,11 @@ _CLAUSES = {
     "average": "the learned {model} weight averages {mean:.2f}, where it should average 1",
     "poor": "the default learner moves the estimate of `{term}` by {size:.1f} standard errors, "
     "and your learners predict the outcome no better, so they may bias it",
+    "rigid": "your learner for the outcome errs {size:.0%} more than the default one, so the "
+    "estimates rest on the learned weights alone, and may be biased",
     "forced": "with assign='own' the models force the reduction to zero",
-    "unmatched": "the odds {odds} are divided, but {model} lacks {term}, which then does not "
-    "cancel from the weight",
+    "unmatched": "two odds are divided to make one weight, but {argument} lacks {term}, which then "
+    "does not cancel",
     "clusters": "the {term} estimate rests in effect on {count:.1f} {unit}, so its interval may "
     "be too narrow",
     "unseen": "at one level of the intervention, a few extreme values carry {size:.0%} of the "
@@ -49,71 +52,124 @@ _CLAUSES = {
     "no selection": "selection is shown as NaN, since it could only be zero",
     "strong": "a confounder as strong as that set by {model} could exceed these bounds if it acts "
     "on the logit or log scale",
-    "bent": "{model} changes the intervention's effect along a curve that mu lacks, so the "
-    "estimate and its bounds may be biased",
+    "bent": "{model} changes the intervention's effect along a curve that the outcome model "
+    "lacks, so the estimate and its bounds may be biased",
     "rough": "the analysis could not be run again with the benchmark {model} left out and as a "
     "non-allowable, so its strength is only linear, and may be too small",
-    "no z": "mu has no term in the intervention",
-    "unsupported": "{model} predicts for {rows} whose combination of values never occurs in the "
-    "rows that it is fitted to, so those predictions are arbitrary",
+    "no z": "The outcome model has no term in the intervention",
+    "unsupported": "The combination of values in {rows} never occurs among those that {role} is "
+    "fitted to, so its predictions for them are arbitrary",
     "separation": "Separation in {term}: some fitted probabilities are 0 or 1",
     "crowded": f"Too few rows for the columns of {{term}}. With fewer than {ROWS_PER_COLUMN} rows "
     "a column, estimates are unstable",
     "aliased": "Aliased columns were dropped from {term}. Each is constant, or a combination of "
     "other columns, in the rows that the model is fitted to",
-    "mean": "{model} averages {mean:.2f} in the {sample} sample, where it should average 1",
-    "dominated": "A few rows dominate {model}: its largest value is {size:,.1f}, and {rows:,} rows "
-    "count as {ess:,.0f}",
-    "clipped": f"The odds of {{model}} were cut to {MOST_ODDS:g} in rows that carry {{size:.0%}} "
-    "of {sample}",
-    "learner": "The learner for {model} predicts worse than the GLM: its held-out "
-    "{row[measure]} is {row[loss]:.4g} against {row[glm_loss]:.4g}",
-    "unchecked": "The checks that need {model} were not run",
+    "empty": "No row with {who} has {term}, so the models that are fitted to them cannot estimate "
+    "its effect",
+    "mean": "{purpose} average {mean:.2f}, where they should average 1",
+    "dominated": "a few rows dominate {purpose}, so that {rows:,} count as {ess:,.0f}",
+    "clipped": f"{{size:.0%}} of {{purpose}} lies in rows whose odds were cut to {MOST_ODDS:g}",
+    "learner": "The learner for {role} predicts worse than the GLM: its held-out "
+    "{row[measure]} is {row[loss]:.4g} against {row[glm_loss]:.4g}. Tune it, stack it with a GLM, "
+    "or use the default",
+    "unchecked": "The checks that need a density of {z} were not run",
+    # The causes of a weight's symptoms.
+    "terms": "The models behind the weights lack some terms",
+    "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
+    "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",
+    "outlying": "A few rows have extreme values of {term} (as far as {value:.4g}, against a median "
+    "of {median:.4g}), which no weight can balance",
+    "rare": "A level of {term} has only {rows} rows with {who}, too few to weight",
+    "unlike": "The groups differ in {term} in a way that the weights cannot follow",
+}
+_PURPOSES = {
+    "standardizing": "the weights that standardize the groups",
+    "matching": "the weights that match the groups' covariates",
+    "equalizing": "the weights that set {z}",
+    "loss": "the weights that make up for lost outcomes",
+}
+_ROLES = {
+    "mu": "the outcome model",
+    **dict.fromkeys(("zeta", "nu", "kappa"), "the regression of the outcome model's predictions"),
+    "eta": "the regression that standardizes the outcome",
+    "censoring": "the model of whose outcome is lost",
+    **dict.fromkeys(("lambda_z", "z_given_n"), "the model of {z}"),
+    **dict.fromkeys(("lambda_n", "n_given_z"), "the model of the non-allowables"),
 }
 
 
-def clause(finding: Finding) -> str:
-    if finding.kind in _CLAUSES:
-        return _CLAUSES[finding.kind].format_map({**finding._asdict(), **finding.facts})
-    write = {"balance": _balance, "density check": _density, "overlap": _overlap}[finding.kind]
-    return write(finding)
+def model_words(study: Study, model: str) -> str:
+    """Say what a model is for."""
+    text = _ROLES.get(model) or f"the model of {_PURPOSES[purpose_of([model])]}"
+    return text.format(z=_z(study))
+
+
+def _z(study: Study) -> str:
+    return " and ".join(f"`{name}`" for name in study.roles.variables(Z))
+
+
+def clause(found: Finding, study: Study) -> str:
+    """Any study of the analysis will do."""
+    own = found.group or study.group_label(1)
+    g = found.arm.g if found.arm else found.sample != "advantaged"
+    words = {
+        "z": _z(study),
+        "own": own,
+        "other": study.group_label(0),
+        "who": own if g else study.group_label(0),
+        "role": model_words(study, found.model),
+        "purpose": _PURPOSES.get(found.model, "").format(z=_z(study)),
+        "argument": argument_for(found.model),
+    }
+    template = _CLAUSES.get(found.kind) or _TEMPLATES[found.kind](found)
+    return template.format_map({**found._asdict(), **words, **found.facts})
 
 
 def _difference(found: Finding) -> str:
-    noise = ", which is within sampling noise but too large to ignore" * found.facts["noise"]
-    return f"standardized difference {found.facts['difference']:.2f}{noise}"
+    noise = ", within sampling noise but too large to ignore" * found.facts["noise"]
+    return f"(standardized difference {{difference:.2f}}{noise})"
 
 
 def _balance(found: Finding) -> str:
-    source = f", from {listing(found.facts['from'])}," if found.facts["from"] else ""
-    return (
-        f"{found.model}{source} leaves `{found.term}` unbalanced between its sample "
-        f"({found.sample}) and its target ({found.facts['target']}): {_difference(found)}"
-    )
+    return f"{{purpose}} leave {{term}} unbalanced {_difference(found)}"
 
 
 def _density(found: Finding) -> str:
-    name = found.model
-    facts = found.facts
-    moved = "`{outcome}` by {discrepancy:.3g} (SE {std_error:.2g})"
-    if facts["moved"]:
-        gaps = listing(map(moved.format_map, facts["moved"]))
-        text = f"{name} fails its check: its draws move the mean of {gaps}"
-    else:
-        where = f"`{found.term}` in the {facts['target'].sample} group"
-        text = f"{name} does not reproduce {where}: {_difference(found)}"
-    unused = (
-        f". The estimates do not use {name}, but until it is mended the balance against the "
-        "z-model sample cannot be judged"
-    )
-    return text if facts["used"] else text + unused
+    text = "draws from {role} move the mean outcome beyond noise"
+    if found.term:
+        text = f"{{role}} does not reproduce {{term}} among those with {{who}} {_difference(found)}"
+    return text if found.facts["used"] else f"{text}, though only these checks use that model"
 
 
 def _overlap(found: Finding) -> str:
-    what = f"by {found.model}, {found.size:.0%} of the target would need weights above {THIN}"
-    if found.term:
-        what = f"{found.size:.0%} of the target lies beyond its range of `{found.term}`"
-    return (
-        f"{found.facts['of'].capitalize()} is doubtful in the {found.sample} group: "
-        f"{what}, so the estimates rest on extrapolation"
-    )
+    by = ", going mostly by {term}" * bool(found.term)
+    what = "{share:.0%} of the population in question "
+    if found.facts["beyond"]:
+        what += "would have values of {term} beyond any among those with {who}"
+    elif found.model == "positivity":
+        what = "{share:.0%} of those with {who} would get a value of {z} that people like them "
+        what += f"almost never have{by}"
+    else:
+        what += f"has almost no counterpart among those with {{who}}{by}"
+    name = "positivity" if found.model == "positivity" else "overlap"
+    return f"{name} is doubtful: {what}, so the estimates rest on extrapolation"
+
+
+def _loss(found: Finding) -> str:
+    by = ", going mostly by {term}" * bool(found.term)
+    return f"The outcome is seldom known for some kinds of people{by}"
+
+
+def _misfit(found: Finding) -> str:
+    of = " of {moved}" * bool(found.facts["moved"])
+    return f"The regressions{of} lack {{terms}}"
+
+
+_TEMPLATES = {
+    "balance": _balance,
+    "density check": _density,
+    "overlap": _overlap,
+    "positivity": _overlap,
+    "loss": _loss,
+    "misfit": _misfit,
+}

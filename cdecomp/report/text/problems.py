@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 
 from ...analysis.cells import Analysis, Cell
 from ...diagnostics.findings import ALARMS, OF_FITS, Finding
@@ -19,7 +19,8 @@ from ...errors import (
 from ...inference.estimates import Estimates
 from ...inference.resampling import reasons, too_many
 from ...study.formulas import argument_for
-from .findings import clause
+from ...study.study import Study
+from .findings import clause, model_words
 
 
 def alarm_sentences(analysis: Analysis, kinds: Sequence[str] = ALARMS) -> list[str]:
@@ -43,17 +44,17 @@ def cell_sentences(
     cells: dict[str, list[Cell]] = defaultdict(list)
     for own in problems.values():
         worst, *_ = own.values()
-        clauses = list(dict.fromkeys(map(_in_context, own.values())))
+        clauses = list(dict.fromkeys(_in_context(each, analysis) for each in own.values()))
         lead = ": at worst," if clauses[1:] and worst.kind != "disagreement" else ":"
         text = f"{lead} {clauses[0]}. {worst.remedy}"
         cells[f" could not run. {clauses[0]}" if worst.kind == "failure" else text] += own
     return [_who(analysis, own) + text for text, own in cells.items()]
 
 
-def _in_context(found: Finding) -> str:
+def _in_context(found: Finding, analysis: Analysis) -> str:
     arm = f"for the {found.arm}, " if found.arm else ""
     tables = " (in {} of {} imputations)".format(*found.tables) if found.tables else ""
-    return f"{arm}{clause(found)}{tables}"
+    return f"{arm}{clause(found, analysis.study)}{tables}"
 
 
 def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
@@ -66,44 +67,39 @@ def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
     return f"{who} (for {listing(where)})" if where else who
 
 
-def check_sentences(analysis: Analysis, found: Iterable[Finding]) -> list[str]:
-    def sentence(each: Finding) -> str:
-        tables = "In {} of {} imputations: ".format(*each.tables) if each.tables else ""
-        group = f"For {each.group}: " if analysis.comparisons[1:] else ""
-        arm = f"For the {each.arm}: " if each.arm else ""
-        return f"{tables}{group}{arm}{clause(each)}. {each.remedy}"
-
-    return list(map(sentence, found))
-
-
-def model_sentences(analysis: Analysis) -> list[str]:
+def model_sentences(analysis: Analysis, kinds: Sequence[str] = OF_FITS) -> list[str]:
     """One for each kind of trouble in the fits. Name the groups, where only some are concerned."""
     found = [f for each in analysis.comparisons for c in analysis.within(each) for f in c.findings]
     sentences = []
-    for kind in OF_FITS:
+    for kind in kinds:
         if own := [each for each in found if each.kind == kind]:
-            groups, merged = dict.fromkeys(each.group for each in own), _merged(own)
+            groups, merged = dict.fromkeys(each.group for each in own), _merged(own, analysis.study)
             some = f"For {listing(groups)}: " if len(groups) < len(analysis.comparisons) else ""
-            sentences.append(f"{some}{clause(merged)}. {merged.remedy}".rstrip())
+            sentences.append(f"{some}{clause(merged, analysis.study)}. {merged.remedy}".rstrip())
     return sentences
 
 
-def _merged(found: Sequence[Finding]) -> Finding:
+def _merged(found: Sequence[Finding], study: Study) -> Finding:
     """Name the models in one finding's term: the worst first, or those with like columns as one."""
     by_model: dict[str, list[Finding]] = defaultdict(list)
     for each in sorted(found, key=lambda each: -each.size):
-        by_model[each.model].append(each)
+        by_model[model_words(study, each.model)].append(each)
     worst = max(found, key=lambda each: each.size)
     if worst.kind == "unsupported":
-        remedy = f"{worst.remedy} {listing(map(argument_for, by_model), 3)}."
-        return worst._replace(remedy=remedy, facts={"rows": counted(int(worst.size), "row")})
+        return worst._replace(facts={"rows": counted(int(worst.size), "row")})
+    if worst.kind == "empty":
+        alike = (k.term for k in found if (k.sample, k.group) == (worst.sample, worst.group))
+        return worst._replace(term=" or ".join(dict.fromkeys(alike)))
     models: dict[str, list[str]] = defaultdict(list)
     for model, own in by_model.items():
         models[listing(dict.fromkeys(each.term for each in own), 3)].append(model)
-    items = [f"{listing(names, 4)} ({columns})" for columns, names in models.items()]
+    items = [
+        f"{f'{len(names)} models' if names[2:] else ' and '.join(names)} ({columns})"
+        for columns, names in models.items()
+    ]
     if worst.kind == "crowded":
         items = [
-            f"{argument_for(model)} ({counted(each.facts['columns'], 'column')}, "
+            f"{model} ({counted(each.facts['columns'], 'column')}, "
             f"{counted(each.facts['rows'], 'row')})"
             for model, (each, *_) in by_model.items()
         ]

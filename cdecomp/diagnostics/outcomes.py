@@ -1,0 +1,201 @@
+"""Screen the outcome regressions for the curves and products that they lack."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.plan import Run
+from ..errors import CdecompError
+from ..estimators.responses import family_of, response
+from ..fitting.gradients import plain
+from ..formula.bases import is_basis
+from ..formula.nodes import Node, call_node
+from ..formula.terms import Term, term_text
+from ..formula.values import Array
+from ..study.formulas import MODELS
+from ..study.revising import Arguments, revised
+from ..study.roles import Z
+from ..study.study import Study
+from .amending import bends, supersedes, with_terms
+from .check import Check
+from .features import is_continuous
+from .scores import Regression, Score
+
+MOST_ADDED, LARGEST_MOVE = 6, 0.5
+# The chance that noise alone flags a term of each kind. Few of those would move an estimate.
+_FALSE_ALARMS = {"curve": 0.02, "effect": 0.02, "curved effect": 0.005, "product": 0.005}
+_MOST_PAIRED, _MOST_LEVELS, _WIDEST = 10, 30, 12
+_BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
+
+
+class Screened(NamedTuple):
+    """The regression of an `outcome`'s values in one group, on the terms of a `model`."""
+
+    outcome: str
+    model: str
+    g: int
+    family: str
+    rows: Array
+    y: Array
+
+
+class Misfit(NamedTuple):
+    """The `terms` that were added, strongest first, and the `arguments` that add them."""
+
+    terms: list[Term]
+    arguments: Arguments
+
+
+class _Test(NamedTuple):
+    of: Screened
+    term: Term
+    score: Score
+    limit: float
+
+
+def regressions(run: Run, outcomes: Sequence[str], linear: bool) -> list[Screened]:
+    """mu where it is used, and the regression of each group that must be standardized."""
+    study, found = run.study, []
+    for name, g in itertools.product(outcomes, (1, 0)):
+        place = run.plan.observed(g, name)
+        y = study.outcomes[name].screened(plain(response(run, name, place)))
+        models = ["mu"] * bool(g or study.has_missing(name, g) or study.assignment.both)
+        for model in models + ["eta"] * (not study.population.is_group(g)):
+            family = "gaussian" if linear and (model, g) == ("mu", 1) else family_of(run, name)
+            found += [Screened(name, model, g, family, run.plan.real(place).rows, y)] * bool(
+                np.ptp(y)
+            )
+    return found
+
+
+def check_outcomes(
+    study: Study, screened: Sequence[Screened], used: Sequence[str]
+) -> tuple[Check, Misfit]:
+    """Add the strongest term and test again, since one gap in a model can fake or hide another."""
+    found, misfit = Check(), Misfit([], {})
+    fits = [_fitted(study, each) for each in screened]
+    for each, fit in zip(screened, fits, strict=True):
+        found.curves |= dict(_smooths(each, fit))
+    tests = _tests(screened, fits)
+    shown = {_label(test): test for test in tests}
+    added = set[tuple[str, str, int, str]]()
+    while len(added) < MOST_ADDED and (beyond := [t for t in tests if _flagged(t)]):
+        best = min(
+            beyond, key=lambda t: (t.score.p_value / t.limit, -t.score.statistic / t.score.df)
+        )
+        if _label(best) in added:
+            break
+        shown[_label(best)] = best
+        added.add(_label(best))
+        new = [*((atom,) for atom in best.term if is_basis(atom) and best.term[1:]), best.term]
+        if not (arguments := with_terms(study, new, [*used, best.of.model])):
+            break
+        study = revised(study, arguments)
+        misfit.terms[:] = [t for t in misfit.terms if not supersedes(study, best.term, t)]
+        misfit.terms.append(best.term)
+        misfit.arguments.update(arguments)
+        tests = _tests(screened, [_fitted(study, each) for each in screened])
+    for label, test in shown.items():
+        outcome, model, g, term = label
+        row = (study.group_name(g), term, *test.score, _flagged(test), label in added)
+        found.add("outcomes", outcome, model, *row, np.nan, np.nan, np.nan)
+    return found, misfit
+
+
+def _label(test: _Test) -> tuple[str, str, int, str]:
+    return *test.of[:3], term_text(test.term)
+
+
+def _flagged(test: _Test) -> bool:
+    return test.score.p_value < test.limit
+
+
+def _fitted(study: Study, each: Screened) -> Regression:
+    return Regression(study, study.formulas.terms(each.model), each.family, each.rows, each.y)
+
+
+def _tests(screened: Sequence[Screened], fits: Sequence[Regression]) -> list[_Test]:
+    found = []
+    for each, fit in zip(screened, fits, strict=True):
+        kinds = dict(_candidates(fit, each.model))
+        scores = zip(kinds.items(), fit.scores(list(kinds)), strict=True)
+        found += [(each, term, score, kind) for (term, kind), score in scores if score]
+    counts = Counter(kind for *_, kind in found)
+    return [_Test(of, term, score, _FALSE_ALARMS[k] / counts[k]) for of, term, score, k in found]
+
+
+def _candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
+    study, roles = fit.study, MODELS[model].roles
+    forms = [
+        atom
+        for atom in study.formulas.modelled_atoms(*roles)
+        if len(study.frame[atom].levels) <= _MOST_LEVELS
+    ]
+    z = [atom for atom in forms if study.roles.role_of(atom.variables[0]) == Z]
+    covariates, curves = [atom for atom in forms if atom not in z], {}
+    for atom in forms:
+        own = [t[0] for t in fit.terms.terms if not t[1:] and bends(study, t[0], atom)]
+        if not is_continuous(study, atom):
+            yield from [((atom,), "curve")] * (not own)
+        elif curve := _curve(study, atom, sum(len(fit.columns(each)) for each in own)):
+            curves[atom] = next(filter(is_basis, own), curve)
+            yield (curve,), "curve"
+    for a, b in (*itertools.combinations(z, 2), *itertools.product(z, covariates)):
+        yield (a, b), "effect"
+        if b in curves and curves[b].value in ("ns", "poly") and curves[b].args[0] == b:
+            yield (a, curves[b]), "curved effect"
+    strongest = sorted(covariates, key=lambda atom: -_tie(fit, atom))[:_MOST_PAIRED]
+    for a, b in itertools.combinations((atom for atom in covariates if atom in strongest), 2):
+        if set(a.variables).isdisjoint(b.variables):
+            yield (a, b), "product"
+
+
+def _curve(study: Study, line: Node, width: int) -> Node | None:
+    """A richer curve than one of this many columns, if its values allow one."""
+    distinct = len(np.unique(study.frame[line].values[:5000]))
+    wanted = 4 if width < 3 else width + 3
+    shapes = [("ns", wanted)] * (distinct > 2 * wanted and wanted <= _WIDEST)
+    for function, size in (*shapes, ("poly", min(3, distinct - 1))):
+        try:
+            if size > max(width, 1):
+                study.frame[curve := call_node(function, line, size)]
+                return curve
+        except CdecompError:
+            # Too many ties to place knots.
+            continue
+    return None
+
+
+def _tie(fit: Regression, atom: Node) -> float:
+    columns = fit.columns(atom)
+    return float(np.max(np.abs(columns @ fit.y) / np.maximum(columns.std(axis=1), 1e-300)))
+
+
+def _smooths(each: Screened, fit: Regression) -> Iterator[tuple[tuple[object, ...], Array]]:
+    """The outcome against its fitted value, and the residual against each continuous variable."""
+    study, errors = fit.study, each.y - fit.fitted
+    key = (each.outcome, each.model, study.group_name(each.g))
+    yield (*key, ""), _smooth(fit.fitted, errors, fit.weights)
+    for atom in study.formulas.modelled_atoms(*MODELS[each.model].roles):
+        if is_continuous(study, atom):
+            yield (
+                (*key, atom.text),
+                _smooth(study.frame[atom].values[each.rows], errors, fit.weights),
+            )
+
+
+def _smooth(x: Array, errors: Array, weights: Array) -> Array:
+    """Means of x and of the errors near some ranks of x, with a standard error."""
+    order = np.sort(x)
+    ranks = (np.searchsorted(order, x) + np.searchsorted(order, x, "right")) / (2 * len(x))
+    bins, parts = (ranks * _BINS).astype(int), weights * errors
+    sums = np.array([np.bincount(bins, v, _BINS) for v in (weights, weights * x, parts, parts**2)])
+    away = (np.linspace(0, 1, _POINTS)[:, None] - (np.arange(_BINS) + 0.5) / _BINS) / _BANDWIDTH
+    kernel = np.exp(-(away**2) / 2)
+    kernel /= (kernel @ sums[0])[:, None]
+    return np.array([kernel @ sums[1], kernel @ sums[2], np.sqrt(kernel**2 @ sums[3])])
