@@ -21,12 +21,15 @@ from ..fitting.gradients import Traced, plain
 from ..inference.estimates import Estimates
 from ..inference.linearized import point_estimates
 from ..inference.sandwich import covariance, influence
-from ..learners.chain import regression_key
+from ..learners.chain import W_ZN, regression_key
 from ..learners.choice import Learners, are_default
 from ..learners.targeting import CrossFitting, cross_fitting
+from ..learners.training import users_learner
 
 # In standard errors of the estimate, and then of a difference.
 _APART, _NOISE = 1.0, 2.0
+# A mu that is this much worse makes that noise large, and leaves the weights to do all the work.
+_WORSE, _FAR_WORSE = 0.05, 0.15
 _REMEDY = "Tune them, stack them with a GLM, or use the default learner."
 
 
@@ -47,15 +50,18 @@ def opinion_alarms(
         other.plan.release()
     gaps = estimates.values - point_estimates(theirs, estimates.level).values
     noise = covariance(run.study, influence(run.study, values) - influence(run.study, theirs))
-    found = []
+    found, worse = [], _excess_loss(run, other, outcome)
     for name, contrast in estimates.quantities.items():
         slope, error = contrast.slope(estimates.values), estimates.plain_interval(contrast)[1]
-        gap, chance = abs(slope @ gaps), np.sqrt(abs(slope @ noise @ slope))
+        gap, chance = abs(slope @ gaps), np.sqrt(abs(slope @ noise @ slope)) * (worse < _WORSE)
         if not contrast.percent and gap > max(_APART * error, _NOISE * chance) and error > 1e-12:
             found.append((gap / error, name))
-    if found and not _predicts_better(run, other, outcome):
+    # Where the user's mu is clearly the better, the default is the more likely to be wrong.
+    if found and worse >= 0:
         size, name = max(found)
         yield Finding("poor", term=name, size=size, remedy=_REMEDY)
+    elif worse > _FAR_WORSE and users_learner(fitting.learners, W_ZN.formula, True) is not None:
+        yield Finding("rigid", size=worse, remedy=_REMEDY)
 
 
 def _by_default(plan: Plan, fitting: CrossFitting) -> Plan:
@@ -64,14 +70,15 @@ def _by_default(plan: Plan, fitting: CrossFitting) -> Plan:
     return other
 
 
-def _predicts_better(run: Run, other: Run, outcome: str) -> bool:
-    """Where the user's mu is clearly the better, the default is the more likely to be wrong."""
+def _excess_loss(run: Run, other: Run, outcome: str) -> float:
+    """The share by which the user's mu errs more than the default's. Zero if within noise."""
     key, place = regression_key("mu", outcome, 1), run.plan.observed(1, outcome)
     fits = [
         each.plan.learning.held_out(each)[0].on_rows for each in (run, other) if each.plan.learning
     ]
     if key not in fits[0]:
-        return False
+        return 0.0
     rows, y = run.plan.real(place).rows, plain(response(run, outcome, place))
     own, theirs = (run.study.weights[rows] * (y - each[key][rows]) ** 2 for each in fits)
-    return bool(np.mean(theirs - own) > _NOISE * np.std(theirs - own) / np.sqrt(len(rows)))
+    clear = abs(np.mean(own - theirs)) > _NOISE * np.std(own - theirs) / np.sqrt(len(rows))
+    return float(own.sum() / theirs.sum() - 1) if clear else 0.0

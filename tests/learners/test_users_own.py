@@ -14,7 +14,12 @@ from sklearn.ensemble import (
     StackingClassifier,
     StackingRegressor,
 )
-from sklearn.linear_model import LinearRegression, LogisticRegression, LogisticRegressionCV
+from sklearn.linear_model import (
+    ElasticNet,
+    LinearRegression,
+    LogisticRegression,
+    LogisticRegressionCV,
+)
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -81,6 +86,13 @@ def test_a_classifier_that_tunes_itself_is_accepted():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         assert not fit(classifier=LogisticRegressionCV(Cs=2, cv=2)).problems
+
+
+def test_it_is_an_alarm_when_only_a_users_weights_can_save_a_rigid_outcome_model():
+    with pytest.warns(
+        EstimateWarning, match="errs \\d+% more than the default|default learner moves"
+    ):
+        fit(ElasticNet(), LogisticRegression())
 
 
 def test_it_is_an_alarm_when_both_learners_smooth_the_effect_away():
