@@ -12,6 +12,10 @@ from ..formula.values import Array
 from ..study.call import Call
 
 _REMEDY = "Pass completed versions of one table, each sorted by the same ID."
+_ALIKE = (
+    "All {} tables are the same in the columns analysed, so the intervals allow nothing for "
+    "imputation. If any of those were imputed, give each table its own seed."
+)
 # Imputed columns agree about as far as they were observed, and unrelated ones not at all.
 _UNRELATED, _BY_CHANCE, _MANY_MOVED = 0.1, 1e-3, 20
 
@@ -39,6 +43,10 @@ def check_listed(calls: Sequence[Call]) -> list[Notice]:
     for name in roles.outcome_variables:
         _check_related(name, columns[name], columns[roles.group])
     _check_design(calls)
+    if all(
+        np.array_equal(own[0], each, equal_nan=True) for own in columns.values() for each in own
+    ):
+        return [(_ALIKE.format(len(calls)), InferenceWarning), *_differences(calls, columns)]
     return list(_differences(calls, columns))
 
 

@@ -79,5 +79,7 @@ def _skipped(gaps: Array, values: Array) -> Array:
 
 
 def _test(name: str, column: Vector, levels: Array) -> str:
+    if column.kind == "logical" and name.startswith("(") and levels.tolist() == [1]:
+        return name[1:-1]
     labels = [repr(column.label(v)) if column.labelled else column.label(v) for v in levels]
     return f"{name} %in% c({', '.join(labels)})" if labels[1:] else f"{name} == {labels[0]}"

@@ -120,7 +120,8 @@ def test_a_level_that_some_tables_lack_has_no_coefficient_and_half_its_count(ord
 def test_parts_need_one_baseline_for_all_tables():
     data = sample(900).assign(z=lambda d: np.where(d["z"], "yes", "no"))
     tables = [data.assign(z=pd.Categorical(data["z"], ["no", "yes"][::way])) for way in (1, -1)]
-    result = run(tables)
+    with pytest.warns(InferenceWarning, match="All 2 tables are the same"):
+        result = run(tables)
     with pytest.raises(CdecompError, match="default baseline= differs.*'no'.*'yes'"):
         result.parts()
     np.testing.assert_allclose(result.parts("no")["estimate"], run(data).parts()["estimate"])

@@ -8,6 +8,7 @@ from tests.helpers import ALL, FLEXIBLE, PLAIN, assert_same, numbers, run, sampl
 
 
 @pytest.mark.parametrize("roles", [{}, {"intervention": "arm", "non_allowable": "n + region"}])
+@pytest.mark.filterwarnings("ignore:Who has the outcome")
 def test_integer_weights_are_repeated_rows(roles):
     data = sample(600).assign(w=np.random.default_rng(0).integers(0, 4, 600))
     repeated = data.loc[data.index.repeat(data["w"])]

@@ -52,7 +52,7 @@ def test_so_is_one_that_is_asked_only_from_an_age_but_not_one_that_fades_with_ag
     data["years"], chance = rng.integers(18, 90, len(data)), rng.random(len(data))
     ask = {"non_allowable": "years + packs"}
     said = warned(data.assign(packs=data["packs"].where(data["years"] >= 50)), **ask)
-    assert "ifelse((years < 50) == TRUE, 0, packs)" in said and "keeps them" not in said
+    assert "ifelse(years < 50, 0, packs)" in said and "keeps them" not in said
     fading = data["packs"].where(chance < (data["years"] - 25) / 50)
     assert "skipped" not in warned(data.assign(packs=fading), **ask)
 
