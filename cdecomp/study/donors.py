@@ -11,11 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.frame import CopiedFrame
+from ..formula.syntax import parse_expression
+from ..formula.terms import Term
 from ..formula.values import Array
 from .arms import Arm, Assignment
-from .roles import AY, Z
+from .roles import AY, A, N, Z
 from .standard import External, Population
 from .study import Origin, Study
+from .variables import is_discrete
 
 
 def donor_study(study: Study, arm: Arm) -> Study:
@@ -32,6 +35,7 @@ def donor_study(study: Study, arm: Arm) -> Study:
     columns = {k: v.take(valued.get(k, rows)) for k, v in study.frame.columns.items()}
     return replace(
         study,
+        formulas=replace(study.formulas, squares=_squares(study) if arm.points else ()),
         frame=CopiedFrame(study.frame, columns, len(rows)),
         levels=(study.levels[arm.g],) * 2,
         group=group,
@@ -49,6 +53,24 @@ def donor_study(study: Study, arm: Arm) -> Study:
         assignment=Assignment(),
         origin=Origin(study, arm, sources, shares),
     )
+
+
+def _squares(study: Study) -> tuple[Term, ...]:
+    """The N-bridge's odds need them even for normal covariates, where N depends on A.
+
+    The errors of its two odds mostly cancel, but not when one of them compares the bridge with
+    only those who have the value that is set.
+    """
+    sides = [study.formulas.modelled_atoms(*roles) for roles in ((N,), A)]
+    curved = [
+        atom
+        for atom in (*sides[0], *sides[1])
+        if (atom,) in study.roles.main_effects(N, *A)
+        and not is_discrete(study.frame[atom])
+        and sum(atom.variables[0] in k.variables for k in study.roles.atoms(N, *A)) == 1
+    ]
+    texts = (f"I({atom.text}^2)" for atom in curved * all(sides))
+    return tuple((parse_expression(text, "odds", study.frame.columns),) for text in texts)
 
 
 def _donors(study: Study, arm: Arm, own: Array) -> tuple[Array, Array, dict[str, Array]]:

@@ -184,7 +184,7 @@ class Formulas:
 
     `modelled` gives each variable's forms in densities and diagnostics, and `crossed` each role's
     terms in default interactions. `indicator` marks eligibility; it joins the defaults of the
-    models that may use it and span both kinds of row.
+    models that may use it and span both kinds of row. Any `squares` join the N-bridge's defaults.
     """
 
     roles: Roles
@@ -192,6 +192,7 @@ class Formulas:
     modelled: dict[str, tuple[Node, ...]]
     crossed: dict[str, tuple[Term, ...]]
     indicator: Node | None
+    squares: tuple[Term, ...] = ()
 
     @classmethod
     def of(
@@ -226,7 +227,7 @@ class Formulas:
         for sides in spec.crossed:
             left, right = ([term for role in side for term in self.crossed[role]] for side in sides)
             terms += [a + b for a in left for b in right]
-        return terms
+        return terms + list(self.squares if _NA in spec.crossed else ())
 
     def default(self, model: str, eligible_only: bool) -> Terms:
         main = self.roles.main_effects(*MODELS[model].roles)
@@ -241,7 +242,7 @@ class Formulas:
     def chosen(self, model: str, eligible_only: bool) -> Terms:
         """The model's terms without the default interactions, but with any that the user wrote."""
         full = self.terms(model, eligible_only)
-        added = [term for term in self.automatic(model, eligible_only) if len(term) == 1]
+        added = [term for term in self.automatic(model, eligible_only) if term == (self.indicator,)]
         plain = Terms.of(self.roles.main_effects(*MODELS[model].roles) + added)
         if model in self.written:
             plain = expand(self.written[model][0].right, plain)

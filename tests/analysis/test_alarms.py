@@ -34,8 +34,8 @@ def remedy(sentence):
 
 def stray():
     """One disadvantaged row has a dose that only the advantaged usually have."""
-    data = sample(600).assign(dose=lambda d: d["dose"] * (1 - 0.5 * d["g"]))
-    data.loc[data.index[data["g"] == 1][0], "dose"] = 2.6
+    data = sample(600).assign(dose=lambda d: d["dose"] * (1 - 0.3 * d["g"]))
+    data.loc[data.index[data["g"] == 1][0], "dose"] = 4.6
     return data
 
 

@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 import pytest
+from IPython.lib.pretty import pretty
 from scipy.special import expit
 
+from cdecomp import EstimateWarning
 from tests.diagnostics.test_checks import curved, entangled, problems
 from tests.helpers import quiet, run, sample
 
@@ -71,10 +73,49 @@ def test_eligible_is_suggested_only_where_the_intervention_is_constant():
     assert "eligible=" not in sentence
 
     rng = np.random.default_rng(50)
-    dose = rng.normal(2, np.where(data["g"], 0.5, 0.6)) * (data["az"] > 0.3)
-    data = data.assign(z=dose * (1 + 0.8 * (1 - data["g"])))
+    data["z"] = np.where(data["az"] > 0.3, rng.binomial(1, np.where(data["g"], 0.9, 0.4)), 0)
     (sentence,) = (s for s in problems(data) if s.startswith("Positivity"))
     rule = pasted(sentence)["eligible"]
     assert rule.startswith("az >= 0.30")
     with quiet():
         assert f"az >= {float(rule[6:])!r}" in str(run(data, eligible=rule).summary())
+
+
+def test_a_covariate_that_nearly_fixes_another_is_named_and_the_other_bridge_mends_it():
+    data = sample(2000).assign(
+        n=lambda d: 1 * (d["ay"] > 0.5), ay=lambda d: d["ay"] + 3 * (d["ay"] > 0.5)
+    )
+    sentence = next(s for s in problems(data) if "impossible people" in s)
+    assert "chiefly `ay`, nearly fix `n`" in sentence and pasted(sentence)["strategy"] == "z-bridge"
+    assert not any("impossible" in s for s in problems(data, **pasted(sentence)))
+
+
+@pytest.mark.parametrize("arguments", [{"variant": "sr"}, {"strategy": "linear"}, {}])
+def test_doubtful_positivity_is_an_alarm_for_every_estimator(arguments):
+    data = sample(2000)
+    data["z"] *= (data["g"] == 0) | (data["az"] > 0) | (data.index % 100 == 0)
+    data["z"] = np.where(data["g"] * (data["n"] == 0), data.index % 90 == 0, data["z"])
+    with pytest.warns(EstimateWarning, match="positivity is doubtful.*mostly by `n`"):
+        result = run(data, **arguments)
+    said = " ".join([*result.problems, *result.diagnostics().problems])
+    assert "'sr'" not in said and "Positivity is doubtful" in said
+
+
+def test_a_rare_value_that_many_rows_have_is_no_alarm():
+    data = sample(30_000)
+    data["z"] = np.where(data["g"], np.random.default_rng(3).random(30_000) < 0.02, data["z"])
+    assert run(data).problems == []
+
+
+@pytest.mark.parametrize("make", [curved, entangled, narrower, censored])
+@pytest.mark.parametrize("strategy", ["n-bridge", "z-bridge", "n-model"])
+def test_problems_are_ranked_and_name_no_model_outside_their_arguments(make, strategy):
+    found = problems(make(), strategy=strategy, censoring="~ z")
+    words = " ".join(sentence.partition("mends it: ")[0] for sentence in found)
+    assert not re.search(r"bridge|group_|w_\w|lambda|given_", words)
+    moves = [
+        max(map(float, re.findall(r"by (?:at most )?(\d+\.\d)", s)), default=None) for s in found
+    ]
+    known = [move for move in moves if move is not None]
+    assert (np.diff(known) <= 0.1).all()
+    assert isinstance(found, list) and max(map(len, pretty(found).splitlines())) <= 120

@@ -65,7 +65,7 @@ def test_the_target_of_a_bridge_is_checked_too():
     found = problems(
         curved().assign(y=lambda d: d["y"] - d.eval("(n + z) * az**2")), non_allowable=None
     )
-    assert any("model of `z` does not" in s and "only these checks use" in s for s in found)
+    assert found[0].endswith("densities={'lambda_z': '~ . + I(az^2)'}")
 
 
 @pytest.mark.parametrize(

@@ -193,7 +193,7 @@ def test_a_rare_value_raises_the_alarm_for_its_own_group():
     with quiet():
         problems = " ".join(run(data, assign={"z": 1}, assign_to="both").problems)
     assert "for the advantaged given z = 1, positivity is doubtful" in problems
-    assert f"the {(data['g'] == 0).sum()} advantaged rows count as" in problems
+    assert "of those with g = 0 would get a value of `z`" in problems
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def residual_panels(
     shown = [k for k in dict.fromkeys(k[:4] for k in curves) if k in list(worst)[:_REGRESSIONS]]
     rows = []
     for key in shown:
-        terms = tests["term"][(tests[keys] == key).all(axis=1)].tolist()
+        terms = tests["term"][(tests[keys] == list(key)).all(axis=1)].tolist()
         names = [k[4] for k in curves if k[:4] == key and k[4]]
         rows.append(["", *sorted(names, key=lambda name: _rank(name, terms))[:_VARIABLES]])
     across = max(map(len, rows))

@@ -59,7 +59,9 @@ def _in_context(found: Finding, analysis: Analysis) -> str:
 
 def _who(analysis: Analysis, cells: Sequence[Cell]) -> str:
     """Name the estimators, and the outcomes and groups unless it is all of them."""
-    who = listing(dict.fromkeys(cell.estimator.label for cell in cells), 13)
+    labels = dict.fromkeys(cell.estimator.label for cell in cells)
+    every = len(labels) == len(analysis.estimators) > 3
+    who = f"All {len(labels)} estimators" if every else listing(labels, 13)
     outcomes = dict.fromkeys(cell.outcome.name for cell in cells)
     groups = dict.fromkeys(cell.comparison.study.group_label(1) for cell in cells)
     where = [*outcomes] if len(outcomes) < len(analysis.outcomes) else []

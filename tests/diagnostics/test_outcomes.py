@@ -1,0 +1,132 @@
+"""The screen of the outcome regressions, and the refit that says what a misfit moves."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy.special import expit
+
+from cdecomp import CdecompError, Control, Learners
+from tests.diagnostics.test_advice import pasted
+from tests.helpers import quiet, run, sample
+
+
+def bent(rows=4000, seed=0):
+    """The groups differ in the spread of ay, in which the outcome bends."""
+    data = sample(rows, seed)
+    data["ay"] *= 1 - 0.15 * data["g"]
+    return data.assign(y=data["y"] + data["ay"] ** 2)
+
+
+def modified(rows=4000):
+    data, rng = sample(rows), np.random.default_rng(7)
+    data["z"] = rng.binomial(1, np.where(data["g"], expit(2 * data["n"] - 2), 0.7))
+    return data.assign(y=rng.normal(data["az"] + 3 * data["z"] * data["n"]))
+
+
+def checked(data, **arguments):
+    with quiet():
+        result = run(data, **arguments)
+        return result, result.diagnostics()
+
+
+@pytest.mark.parametrize("outcome", ["y", "event"])
+def test_a_statistic_is_statsmodels_robust_score_test(outcome):
+    data = sample(3000)
+    data["y"] += 0.1 * data["z"] * data["az"] + data["z"] * data["income"]
+    own = data[data["g"] == 1]
+    family = sm.families.Binomial() if outcome == "event" else sm.families.Gaussian()
+    x = sm.add_constant(own[["z", "n", "az", "ay"]])
+    fit = sm.GLM(own[outcome], x, family).fit()
+    extra = (own["z"] * own["az"]).to_numpy()[:, None]
+    plain, robust = (
+        np.ravel(fit.score_test(exog_extra=extra, cov_type=k, hypothesis="joint")[0])[0]
+        for k in ("nonrobust", "HC0")
+    )
+    table = checked(data, outcome=outcome)[1].outcomes.set_index("term")
+    assert table.loc["z:az", "statistic"] == pytest.approx(min(plain, robust), rel=0.06)
+
+
+def test_clusters_keep_the_tests_to_their_level():
+    found = []
+    for seed in range(30):
+        data, rng = sample(1500, seed), np.random.default_rng(seed + 99)
+        site = rng.integers(60, size=1500)
+        ay, shift = rng.normal(size=(2, 60))[:, site]
+        data = data.assign(site=site, ay=ay, y=rng.normal(data["z"] + ay + shift))
+        table = checked(data, cluster="site")[1].outcomes
+        found += list(table["p_value"][table["term"] == "ns(ay, 4)"])
+    assert 0.3 < np.mean(found) < 0.75 and np.mean(np.array(found) < 0.05) < 0.12
+
+
+def test_the_move_is_that_of_pasting_the_advice_and_no_estimate_is_shown():
+    before, found = checked(bent())
+    sentence = found.problems[0]
+    assert sentence.startswith("The regressions of `y` lack a curve in `ay`")
+    assert pasted(sentence) == {"outcome_allowable": "ns(ay, 4)"}
+    after, again = checked(bent(), **pasted(sentence))
+    row = found.outcomes[found.outcomes["added"]].iloc[0]
+    moves = {
+        name: abs(getattr(after, name).estimate - (old := getattr(before, name)).estimate)
+        / old.std_error
+        for name in ("observed", "reduction", "residual")
+    }
+    assert row["reduction_move"] == pytest.approx(moves["reduction"])
+    assert row["disparity_move"] == pytest.approx(max(moves["observed"], moves["residual"]))
+    assert row["disparity_move"] > 3 and not any("regressions" in s for s in again.problems)
+    assert f"{before.observed.estimate:.2f}" not in sentence
+
+
+def test_a_misfit_that_moves_nothing_is_listed_but_is_no_problem():
+    data = sample(4000)
+    twins = pd.concat([data.assign(g=g) for g in (0, 1)], ignore_index=True)
+    _, found = checked(twins.assign(y=twins["y"] + 0.2 * twins["ay"] ** 2))
+    assert found.outcomes.query("added")["term"].tolist() == ["ns(ay, 4)"] and not found.problems
+
+
+@pytest.mark.parametrize(
+    ("arguments", "want"),
+    [
+        ({"variant": "sr"}, {"mu": "~ . + z:n"}),
+        ({"variant": "sr", "mu": "~ z + n + az"}, {"mu": "~ z + n + az + z:n"}),
+        ({"strategy": "linear"}, {"mu": "~ . + z:n", "strategy": "n-bridge", "variant": "swr"}),
+    ],
+)
+def test_a_product_with_the_intervention_joins_the_outcome_model(arguments, want):
+    (sentence,) = checked(modified(), **arguments)[1].problems
+    assert "an effect of `z` that changes with `n`" in sentence and pasted(sentence) == want
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"mu": "~ z + n + az + ay", "eta": "~ ay"},
+        {"mu": "~ . + z * ay", "odds": {"n_bridge_zn": "~ (z + n + az + ay)^2"}},
+        {"outcome_allowable": "ay * region"},
+        {"outcome": "median(y)"},
+        {"outcome": "gappy", "weights": "w", "cluster": "family", "standard": "pooled"},
+        {"outcome": "risk(Surv(time, died), 1)"},
+        {"assign": {"z": 1}, "assign_to": "both", "inference": "none"},
+        {"non_allowable": "n + gap", "missing": "impute", "control": Control(imputations=2)},
+    ],
+)
+def test_the_advice_runs_without_a_warning_and_mends_each_kind_of_analysis(arguments):
+    data, rng = bent(), np.random.default_rng(5)
+    time = rng.exponential(np.exp(1 - data["ay"] ** 2))
+    data = data.assign(time=np.minimum(time, 2), died=time < 2, gap=data["income"].mask(time > 5))
+    data["gappy"] += data["ay"] ** 2
+    sentence = next(s for s in checked(data, **arguments)[1].problems if "egressions of" in s)
+    assert "a curve in `ay`" in sentence
+    after = run(data, **arguments | pasted(sentence)).diagnostics()
+    assert not any(re.search("egressions of .* `ay`", s) for s in after.problems)
+
+
+def test_the_plot_shows_the_bend():
+    calibration, residuals, *_ = checked(bent())[1].plot("outcomes")
+    assert calibration.get_xlabel() == "Fitted" and residuals.get_xlabel() == "ay"
+    x, y = residuals.lines[1].get_data()
+    np.testing.assert_allclose(y[2:-2], (x**2 - 0.72 - 0.5 * (x - 0.255))[2:-2], atol=0.2)
+    with pytest.raises(CdecompError, match="no outcomes plot"):
+        checked(sample(), learners=Learners(repeats=1))[1].plot("outcomes")
