@@ -223,8 +223,7 @@ class Remedies:
                 for name, each in cell.estimates.quantities.items()
                 if not each.percent
             }
-            moves = [max(own["observed"], own["residual"]), own["reduction"]]
-            moves.append(max(own.get(name, 0) for name in MEANS))
+            moves = [own["observed"], own["reduction"], max(own.get(name, 0) for name in MEANS)]
             found[cell.outcome.name] = np.maximum(found.get(cell.outcome.name, 0), moves)
         return found
 

@@ -71,10 +71,10 @@ def test_the_move_is_that_of_pasting_the_advice_and_no_estimate_is_shown():
     moves = {
         name: abs(getattr(after, name).estimate - (old := getattr(before, name)).estimate)
         / old.std_error
-        for name in ("observed", "reduction", "residual")
+        for name in ("observed", "reduction")
     }
     assert row["reduction_move"] == pytest.approx(moves["reduction"])
-    assert row["disparity_move"] == pytest.approx(max(moves["observed"], moves["residual"]))
+    assert row["disparity_move"] == pytest.approx(moves["observed"])
     assert row["disparity_move"] > 3 and not any("regressions" in s for s in again.problems)
     assert f"{before.observed.estimate:.2f}" not in sentence
 

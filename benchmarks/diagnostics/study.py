@@ -17,7 +17,7 @@ from scipy.special import expit
 
 from cdecomp import decompose
 
-from .montecarlo import against, markdown, options, repeat, write_report
+from ..montecarlo import against
 
 ROLES = {
     "outcome": "y",
@@ -44,7 +44,9 @@ DESIGNS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "a curve in a confounder": ("income", "0.6 * income**2", {}),
     "Z by a confounder, for SR": ("income", "1.2 * z * income", {"variant": "sr"}),
     "Z by a curve": ("severity", "0.7 * z * severity**2", {}),
-    "continuous Z, a curve in it": ("z", "0.3 * z**2", {"variant": "sr"}),
+    "a slight curve in a confounder": ("income", "0.17 * income**2", {}),
+    "a slight Z by a confounder, for SR": ("income", "0.35 * z * income", {"variant": "sr"}),
+    "continuous Z, a curve in it": ("z", "0.15 * (z + 0.3)**2", {"variant": "sr"}),
 }
 
 
@@ -64,7 +66,7 @@ def simulate(design: str, rows: int, seed: int) -> tuple[pd.DataFrame, dict[str,
         score += g * 0.5 * (income**2 - 1) * (wrong == "income" and "z" not in term)
         score += (1 - g) * 0.6 * (severity**2 - 1) * (wrong == "severity")
         if design.startswith("continuous"):
-            return rng.normal(score / 2, 1 - 0.2 * (1 - g) * (wrong == "z"))
+            return rng.normal(score / 2, 1 - 0.3 * (1 - g) * (wrong == "z"))
         return rng.binomial(1, expit(score))
 
     def mean(g: np.ndarray, z: np.ndarray, own: dict[str, np.ndarray]) -> np.ndarray:
@@ -143,16 +145,3 @@ def summarize(rows: pd.DataFrame) -> Iterator[dict]:
             "bias after advice": f"{bias['after', worst]:.2f}",
             "cover % after advice": f"{100 * means['covered']['after', worst]:.1f}",
         }
-
-
-def main() -> None:
-    chosen = options("benchmarks.diagnostics", __doc__, ["diagnostics"], 200)
-    rows = repeat(trial, [{"design": name} for name in DESIGNS], chosen)
-    table = markdown(pd.DataFrame(summarize(rows)))
-    write_report(
-        "diagnostics", "Diagnostics", "python -m benchmarks.diagnostics", __doc__.strip(), table
-    )
-
-
-if __name__ == "__main__":
-    main()

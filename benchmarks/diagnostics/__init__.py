@@ -1,0 +1,1 @@
+"""True and false problems, and their advice: python -m benchmarks.diagnostics."""
