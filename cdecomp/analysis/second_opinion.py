@@ -30,6 +30,9 @@ from ..learners.training import users_learner
 _APART, _NOISE = 1.0, 2.0
 # A mu that is this much worse makes that noise large, and leaves the weights to do all the work.
 _WORSE, _FAR_WORSE = 0.05, 0.15
+# Weights that stay near one leave out the outcome model's own error.
+_NARROW = 0.78
+_FLEXIBLE = "Use a classifier that can find products of its inputs, or the default one."
 _REMEDY = "Tune them, stack them with a GLM, or use the default learner."
 
 
@@ -49,19 +52,26 @@ def opinion_alarms(
     finally:
         other.plan.release()
     gaps = estimates.values - point_estimates(theirs, estimates.level).values
-    noise = covariance(run.study, influence(run.study, values) - influence(run.study, theirs))
+    mine, others = (influence(run.study, each) for each in (values, theirs))
+    noise, usual = covariance(run.study, mine - others), covariance(run.study, others)
     found, worse = [], _excess_loss(run, other, outcome)
     for name, contrast in estimates.quantities.items():
         slope, error = contrast.slope(estimates.values), estimates.plain_interval(contrast)[1]
         gap, chance = abs(slope @ gaps), np.sqrt(abs(slope @ noise @ slope)) * (worse < _WORSE)
         if not contrast.percent and gap > max(_APART * error, _NOISE * chance) and error > 1e-12:
             found.append((gap / error, name))
+    own_weights = users_learner(fitting.learners, W_ZN.formula, True) is not None
     # Where the user's mu is clearly the better, the default is the more likely to be wrong.
     if found and worse >= 0:
         size, name = max(found)
         yield Finding("poor", term=name, size=size, remedy=_REMEDY)
-    elif worse > _FAR_WORSE and users_learner(fitting.learners, W_ZN.formula, True) is not None:
+    elif worse > _FAR_WORSE and own_weights:
         yield Finding("rigid", size=worse, remedy=_REMEDY)
+    elif own_weights and worse >= 0:
+        slope = (contrast := estimates.quantities["reduction"]).slope(estimates.values)
+        error, wanted = estimates.plain_interval(contrast)[1], np.sqrt(abs(slope @ usual @ slope))
+        if error < _NARROW * wanted:
+            yield Finding("narrow", term="reduction", size=1 - error / wanted, remedy=_FLEXIBLE)
 
 
 def _by_default(plan: Plan, fitting: CrossFitting) -> Plan:

@@ -95,6 +95,18 @@ def test_it_is_an_alarm_when_only_a_users_weights_can_save_a_rigid_outcome_model
         fit(ElasticNet(), LogisticRegression())
 
 
+def test_it_is_an_alarm_when_a_classifier_cannot_learn_the_weights():
+    rng = np.random.default_rng(0)
+    g, n = rng.integers(2, size=3000), rng.normal(size=3000)
+    z = rng.binomial(1, expit(1.5 * n - 0.5 * g))
+    data = pd.DataFrame({"g": g, "n": n, "z": z, "y": rng.normal(n + z / 5)})
+    learners = Learners(LinearRegression(), LogisticRegression(), repeats=1)
+    with pytest.warns(EstimateWarning, match="interval may be too narrow"):
+        decompose(
+            data, outcome="y", group="g", intervention="z", non_allowable="n", learners=learners
+        )
+
+
 def test_it_is_an_alarm_when_both_learners_smooth_the_effect_away():
     regressor, classifier = KNeighborsRegressor(100), KNeighborsClassifier(400)
     sound = fit(regressor)
