@@ -59,10 +59,12 @@ def bends(study: Study, atom: Node, line: Node) -> bool:
 
 
 def supersedes(study: Study, new: Term, old: Term) -> bool:
-    """A curve takes the place of its line, and of a simpler curve."""
+    """A curve or a factor takes the place of its line, and of a simpler curve."""
 
     def covers(atom: Node, other: Node) -> bool:
-        return atom == other or (is_basis(atom) and bends(study, other, atom.args[0]))
+        return atom == other or (
+            (is_basis(atom) or atom.value == "factor") and bends(study, other, atom.args[0])
+        )
 
     same = len(new) == len(old) and set(new) != set(old)
     return same and all(any(covers(atom, other) for atom in new) for other in old)

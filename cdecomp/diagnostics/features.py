@@ -102,6 +102,8 @@ def term_phrase(study: Study, term: Term) -> str:
         f"a curve in `{_bare(atom.args[0])}`" if is_basis(atom) else f"`{_bare(atom)}`"
         for atom in term
     )
+    if not rest and not is_basis(atom := term[0]):
+        return f"the levels of {first}" if atom.value == "factor" else f"a term for {first}"
     if rest and study.roles.role_of(term[0].variables[0]) == Z:
         return f"an effect of {first} that changes with {rest[0]}"
     return f"the product of {first} and {rest[0]}" if rest else first

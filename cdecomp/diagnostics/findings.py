@@ -12,7 +12,7 @@ ALARMS = (
     "failure", "range", "positivity", "weight", "convergence",
     "density", "disagreement", "extrapolation",
     "influence", "ties", "tail", "trough", "unsplit", "splits", "average", "poor", "rigid",
-    "forced", "unmatched", "clusters", "unseen", "skewed", "replicates", "unsettled",
+    "narrow", "forced", "unmatched", "clusters", "unseen", "skewed", "replicates", "unsettled",
 )  # fmt: skip
 # Those that tell of one fit, likewise.
 OF_FITS = ("no z", "unsupported", "separation", "crowded", "empty", "aliased")

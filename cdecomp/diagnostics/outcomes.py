@@ -10,18 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.plan import Run
-from ..errors import CdecompError
 from ..estimators.responses import family_of, response
 from ..fitting.gradients import plain
 from ..formula.bases import is_basis
-from ..formula.nodes import Node, call_node
 from ..formula.terms import Term, term_text
 from ..formula.values import Array
 from ..study.formulas import MODELS
 from ..study.revising import Arguments, revised
-from ..study.roles import Z
 from ..study.study import Study
-from .amending import bends, supersedes, with_terms
+from .amending import supersedes, with_terms
+from .candidates import candidates
 from .check import Check
 from .features import is_continuous
 from .scores import Regression, Score
@@ -29,7 +27,6 @@ from .scores import Regression, Score
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02, "curved effect": 0.005, "product": 0.005}
-_MOST_PAIRED, _MOST_LEVELS, _WIDEST = 10, 30, 12
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
 
 
@@ -45,9 +42,9 @@ class Screened(NamedTuple):
 
 
 class Misfit(NamedTuple):
-    """The `terms` that were added, strongest first, and the `arguments` that add them."""
+    """The `terms` that were added for each outcome, strongest first, and their `arguments`."""
 
-    terms: list[Term]
+    terms: dict[str, list[Term]]
     arguments: Arguments
 
 
@@ -77,7 +74,7 @@ def check_outcomes(
     study: Study, screened: Sequence[Screened], used: Sequence[str]
 ) -> tuple[Check, Misfit]:
     """Add the strongest term and test again, since one gap in a model can fake or hide another."""
-    found, misfit = Check(), Misfit([], {})
+    found, misfit = Check(), Misfit({}, {})
     fits = [_fitted(study, each) for each in screened]
     for each, fit in zip(screened, fits, strict=True):
         found.curves |= dict(_smooths(each, fit))
@@ -85,9 +82,7 @@ def check_outcomes(
     shown = {_label(test): test for test in tests}
     added = set[tuple[str, str, int, str]]()
     while len(added) < MOST_ADDED and (beyond := [t for t in tests if _flagged(t)]):
-        best = min(
-            beyond, key=lambda t: (t.score.p_value / t.limit, -t.score.statistic / t.score.df)
-        )
+        best = min(beyond, key=lambda t: (t.score.p_value, t.score.df - t.score.statistic))
         if _label(best) in added:
             break
         shown[_label(best)] = best
@@ -96,8 +91,10 @@ def check_outcomes(
         if not (arguments := with_terms(study, new, [*used, best.of.model])):
             break
         study = revised(study, arguments)
-        misfit.terms[:] = [t for t in misfit.terms if not supersedes(study, best.term, t)]
-        misfit.terms.append(best.term)
+        # Other outcomes that lack it gain it too.
+        for name in dict.fromkeys(t.of.outcome for t in (best, *beyond) if t.term == best.term):
+            earlier = (t for t in misfit.terms.get(name, ()) if not supersedes(study, best.term, t))
+            misfit.terms[name] = [*earlier, best.term]
         misfit.arguments.update(arguments)
         tests = _tests(screened, [_fitted(study, each) for each in screened])
     for label, test in shown.items():
@@ -122,58 +119,11 @@ def _fitted(study: Study, each: Screened) -> Regression:
 def _tests(screened: Sequence[Screened], fits: Sequence[Regression]) -> list[_Test]:
     found = []
     for each, fit in zip(screened, fits, strict=True):
-        kinds = dict(_candidates(fit, each.model))
+        kinds = dict(candidates(fit, each.model))
         scores = zip(kinds.items(), fit.scores(list(kinds)), strict=True)
         found += [(each, term, score, kind) for (term, kind), score in scores if score]
     counts = Counter(kind for *_, kind in found)
     return [_Test(of, term, score, _FALSE_ALARMS[k] / counts[k]) for of, term, score, k in found]
-
-
-def _candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
-    study, roles = fit.study, MODELS[model].roles
-    forms = [
-        atom
-        for atom in study.formulas.modelled_atoms(*roles)
-        if len(study.frame[atom].levels) <= _MOST_LEVELS
-    ]
-    z = [atom for atom in forms if study.roles.role_of(atom.variables[0]) == Z]
-    covariates, curves = [atom for atom in forms if atom not in z], {}
-    for atom in forms:
-        own = [t[0] for t in fit.terms.terms if not t[1:] and bends(study, t[0], atom)]
-        if not is_continuous(study, atom):
-            yield from [((atom,), "curve")] * (not own)
-        elif curve := _curve(study, atom, sum(len(fit.columns(each)) for each in own)):
-            curves[atom] = next(filter(is_basis, own), curve)
-            yield (curve,), "curve"
-    for a, b in (*itertools.combinations(z, 2), *itertools.product(z, covariates)):
-        yield (a, b), "effect"
-        if b in curves and curves[b].value in ("ns", "poly") and curves[b].args[0] == b:
-            yield (a, curves[b]), "curved effect"
-    strongest = sorted(covariates, key=lambda atom: -_tie(fit, atom))[:_MOST_PAIRED]
-    for a, b in itertools.combinations((atom for atom in covariates if atom in strongest), 2):
-        if set(a.variables).isdisjoint(b.variables):
-            yield (a, b), "product"
-
-
-def _curve(study: Study, line: Node, width: int) -> Node | None:
-    """A richer curve than one of this many columns, if its values allow one."""
-    distinct = len(np.unique(study.frame[line].values[:5000]))
-    wanted = 4 if width < 3 else width + 3
-    shapes = [("ns", wanted)] * (distinct > 2 * wanted and wanted <= _WIDEST)
-    for function, size in (*shapes, ("poly", min(3, distinct - 1))):
-        try:
-            if size > max(width, 1):
-                study.frame[curve := call_node(function, line, size)]
-                return curve
-        except CdecompError:
-            # Too many ties to place knots.
-            continue
-    return None
-
-
-def _tie(fit: Regression, atom: Node) -> float:
-    columns = fit.columns(atom)
-    return float(np.max(np.abs(columns @ fit.y) / np.maximum(columns.std(axis=1), 1e-300)))
 
 
 def _smooths(each: Screened, fit: Regression) -> Iterator[tuple[tuple[object, ...], Array]]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.matrices import value_on
 from ..engine.plan import Run
 from ..engine.samples import ONE, STANDARD, ZERO, Place
-from ..estimators.artificial import Z_MODEL, mass, sample_at
+from ..estimators.artificial import Z_MODEL, layout, mass, sample_at
 from ..estimators.weights import W_0T, W_01, W_1T, lambda_z, weighted, z_given_n
 from ..fitting.gradients import plain
 from ..formula.nodes import Node
@@ -21,7 +21,7 @@ from .causes import leading
 from .check import Check, histogram
 from .features import is_continuous
 from .findings import Finding
-from .regions import eligibility_rule
+from .regions import barred, eligibility_rule
 
 THIN = 20
 LARGEST_SHARE = 0.05
@@ -51,19 +51,32 @@ def check_overlap(run: Run, positivity: bool) -> Check:
     found = Check()
     for need in needs:
         masses, ratios = _masses(run, need), _ratio(run, need, need.target)
-        thin = masses[ratios > THIN].sum() / masses.sum()
+        marks = _thin(run, need, masses, ratios)
+        thin = masses[marks[0]].sum() / masses.sum()
         target, sample = (place.named(run.study) for place in (need.target, need.sample))
         shares = ratios[masses > 1e-9 * masses.max()].max(), thin, _outside(run, need, masses)[0]
         found.add("overlap", need.assumption, str(target), str(sample), *shares)
         own = _ratio(run, need, need.sample), plain(mass(run, need.sample))
         title = f"{need.assumption}: {sample.sample} for {target.sample}"
         found.histograms.append(histogram(title, {"sample": own, "target": (ratios, masses)}))
-        found.problems += _findings(run, need)
+        found.problems += _findings(run, need, masses, *marks)
     return found
 
 
 def positivity_findings(run: Run) -> list[Finding]:
-    return _findings(run, _positivity(run))
+    masses = _masses(run, need := _positivity(run))
+    return _findings(run, need, masses, *_thin(run, need, masses, _ratio(run, need, need.target)))
+
+
+def _thin(run: Run, need: _Need, masses: Array, ratios: Array) -> tuple[Array, str]:
+    """Mark the thinly covered part of a target, and name any covariate with a threshold."""
+    study, marked = run.study, ratios > THIN
+    if need.role != Z or not (points := layout(run.plan, Z_MODEL).points):
+        return marked, ""
+    has = np.all([study.variables[k].values == v[:, None] for k, v in points.items()], axis=0)
+    z = np.where(has.any(axis=0), has.argmax(axis=0), -1)
+    region, name = barred(study, z, masses.reshape(len(has), -1), THIN, _AMPLE)
+    return marked | region.ravel(), name
 
 
 def _positivity(run: Run) -> _Need:
@@ -74,17 +87,16 @@ def _masses(run: Run, need: _Need) -> Array:
     return plain(weighted(run, need.target, (W_1T,) if need.role == AZ else ()))
 
 
-def _findings(run: Run, need: _Need) -> list[Finding]:
-    study, masses, rows = run.study, _masses(run, need), sample_at(run, need.sample).rows
-    marked = _ratio(run, need, need.target) > THIN
+def _findings(run: Run, need: _Need, masses: Array, marked: Array, term: str) -> list[Finding]:
+    study, rows = run.study, sample_at(run, need.sample).rows
     thin, (outside, variable) = masses[marked].sum() / masses.sum(), _outside(run, need, masses)
     # The extremes of a small sample leave part of any target outside by chance.
     limit = max(LARGEST_SHARE, 15 / study.people[rows].sum())
     beyond = variable if outside > limit else None
     if not beyond and (thin <= limit or thin - _supported(run, need) <= limit):
         return []
-    term, target = f"`{beyond.text}`" if beyond else "", sample_at(run, need.target)
-    if not beyond and target.rows[0] < study.rows:
+    term, target = f"`{beyond.text}`" if beyond else term, sample_at(run, need.target)
+    if not term and target.rows[0] < study.rows:
         shares = marked.reshape(target.copies, -1).mean(axis=0)
         term = leading(study, (N, *A) if need.role == Z else (AY, need.role), target.rows, shares)
     size = outside if beyond else thin

@@ -1,4 +1,4 @@
-"""Find a region of the allowables in which everyone has the same intervention."""
+"""Find regions of the covariates in which the intervention is fixed, or nearly."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from ..formula.nodes import column_node
 from ..formula.values import Array, Vector
-from ..study.roles import A, Z
+from ..study.roles import A, N, Z
 from ..study.study import Study
 from ..study.variables import combinations
+from .features import is_continuous
 
 _LEAST_SHARE = 0.02
-_BY_CHANCE = 1e-6
+_BY_CHANCE, _BEYOND_USUAL = 1e-6, 5
 
 
 def eligibility_rule(study: Study) -> str | None:
@@ -44,3 +45,46 @@ def _regions(column: Vector, z: Array) -> Iterator[tuple[Array, str]]:
             if (z != z[end]).any():
                 edge = pick(values[z != z[end]])
                 yield values < edge if sign == ">=" else values > edge, f"{sign} {float(edge)!r}"
+
+
+def barred(study: Study, z: Array, masses: Array, least: float, ample: int) -> tuple[Array, str]:
+    """Find ends of a covariate at which the disadvantaged almost never have a level of Z.
+
+    A smooth density misses such a threshold. `masses` is the target, with a row for each level and
+    a column for each eligible disadvantaged row, and `z` numbers the study's rows by that level.
+    A region needs weights above `least`, and has fewer rows than are `ample`. Also name the
+    covariate with the largest.
+    """
+    one, zero = (np.flatnonzero(study.eligible & (study.group == g)) for g in (1, 0))
+    target, sampled = masses / masses.sum(), study.weights[one] / study.weights[one].sum()
+    holds = z[one] == np.arange(len(masses))[:, None]
+    found, widest = np.zeros(masses.shape, dtype=bool), (0.0, "")
+    needed = np.maximum(
+        least, _BEYOND_USUAL * target.sum(axis=1) / np.maximum(holds @ sampled, 1e-9)
+    )
+    for atom in study.formulas.modelled_atoms(N, *A):
+        if not is_continuous(study, atom):
+            continue
+        values = study.frame[atom].values
+        for sign, order in zip((1, -1), ((k := np.argsort(values[one])), k[::-1]), strict=True):
+            own = sign * values[one[order]]
+            last = np.flatnonzero(np.diff(own, append=np.inf))
+            have, want, count = (
+                each.cumsum(axis=1)[:, last]
+                for each in (
+                    (holds * sampled)[:, order],
+                    target[:, order],
+                    (holds * study.people[one])[:, order],
+                )
+            )
+            thin = (want > needed[:, None] * (have + 1 / study.people[one].sum())) & (count < ample)
+            for level in np.flatnonzero(thin.any(axis=1)):
+                edge = own[last[np.flatnonzero(thin[level])[-1]]]
+                inside, theirs = sign * values[one] <= edge, zero[sign * values[zero] <= edge]
+                share = target[level] @ inside
+                # The advantaged may have the same threshold, which their density would blur.
+                allowable = study.roles.role_of(atom.variables[0]) in A and theirs.size
+                if not allowable or np.mean(z[theirs] == level) > share / (sampled @ inside) / 2:
+                    found[level] |= inside
+                    widest = max(widest, (share, f"`{atom.text}`"))
+    return found, widest[1]

@@ -22,12 +22,18 @@ from ..inference.sandwich import degrees_of_freedom, scatter
 from ..study.study import Study
 
 _CELLS, _SPANNED, _ROWS_PER_COLUMN = 2e7, 1e-9, 10
+_ONE = np.ones((1, 1))
 
 
 class Score(NamedTuple):
     statistic: float
     df: int
     p_value: float
+
+
+def _eigh(matrix: Array) -> tuple[Array, Array]:
+    """Most terms have one column, and there may be hundreds."""
+    return (matrix[0], _ONE) if len(matrix) == 1 else np.linalg.eigh(matrix)
 
 
 class Regression:
@@ -58,7 +64,7 @@ class Regression:
             ends = np.cumsum([len(block) for block in blocks])
             for own in map(slice, [0, *ends], ends):
                 scale = np.sqrt(np.maximum(sizes[own], 1e-300))[:, None]
-                values, axes = np.linalg.eigh((rest[own] * floor / scale) @ (rest[own] / scale).T)
+                values, axes = _eigh((rest[own] * floor / scale) @ (rest[own] / scale).T)
                 units = (axes / scale)[:, values > _SPANNED] / np.sqrt(values[values > _SPANNED])
                 k = units.shape[1]
                 if (
@@ -68,7 +74,7 @@ class Regression:
                     yield None
                     continue
                 score, robust = parts[own].sum(axis=1) @ units, units.T @ deviations[own]
-                values, axes = np.linalg.eigh(robust @ robust.T)
+                values, axes = _eigh(robust @ robust.T)
                 statistic = float(np.sum((score @ axes) ** 2 / np.maximum(values, 1)))
                 statistic *= room / (room + len(self._x))
                 ratio = statistic * (df - k + 1) / (df * k)

@@ -174,7 +174,11 @@ def _expected_aliases(fit: Fit) -> Array:
     ruled = set(study.rule.variables) if among_eligible and study.rule else set()
     coded = fit.model.coded
     lines = set(forms_of([a for a in fit.model.terms.atoms if is_basis(a)], study.frame))
-    added |= {frozenset(c.term) for c in coded if c.term[1:] and lines.intersection(c.term)}
+    added |= {
+        frozenset(c.term)
+        for c in coded
+        if c.term[1:] and lines.intersection(forms_of(c.term, study.frame))
+    }
     marks = [frozenset(c.term) in added or bool(ruled & set(term_variables(c.term))) for c in coded]
     return per_column(coded, marks)
 

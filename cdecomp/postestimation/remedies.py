@@ -108,9 +108,13 @@ class Remedies:
             row.update(zip(MOVES, moves[row["outcome"]].tolist(), strict=True))
         worst = np.max([*moves.values()], axis=0) if moves else np.full(3, np.inf)
         if worst.max() > LARGEST_MOVE:
-            moved = [name for name, own in moves.items() if own.max() > LARGEST_MOVE]
-            terms = list(dict.fromkeys(term_phrase(study, term) for term in misfit.terms))
-            facts = {"terms": listing(terms), "moved": listing(f"`{k}`" for k in moved)}
+            words = {
+                k: listing(term_phrase(study, t) for t in own) for k, own in misfit.terms.items()
+            }
+            alike = {
+                own: listing(f"`{k}`" for k in words if words[k] == own) for own in words.values()
+            }
+            facts = {"gaps": ", and those of ".join(f"{k} lack {own}" for own, k in alike.items())}
             found = Finding("misfit", facts={**facts, "moves": worst})
             yield self._accepted(found, trial) if trial else found._replace(size=np.inf)
 

@@ -93,12 +93,20 @@ def test_a_covariate_that_nearly_fixes_another_is_named_and_the_other_bridge_men
 @pytest.mark.parametrize("arguments", [{"variant": "sr"}, {"strategy": "linear"}, {}])
 def test_doubtful_positivity_is_an_alarm_for_every_estimator(arguments):
     data = sample(2000)
-    data["z"] *= (data["g"] == 0) | (data["az"] > 0) | (data.index % 100 == 0)
     data["z"] = np.where(data["g"] * (data["n"] == 0), data.index % 90 == 0, data["z"])
     with pytest.warns(EstimateWarning, match="positivity is doubtful.*mostly by `n`"):
         result = run(data, **arguments)
     said = " ".join([*result.problems, *result.diagnostics().problems])
     assert "'sr'" not in said and "Positivity is doubtful" in said
+
+
+def test_a_threshold_that_a_smooth_density_misses_is_counted():
+    data = sample(3000)
+    barred = (data["g"] == 1) & (data["az"] > 1)
+    with pytest.warns(EstimateWarning, match="positivity is doubtful.*mostly by `az`"):
+        found = run(data.assign(z=data["z"] * ~barred)).diagnostics().overlap
+    want = barred.sum() / data["g"].sum() * data.query("g == 0 and az > 1")["z"].mean()
+    assert found["share_thin"].iloc[-1] == pytest.approx(want, abs=0.04)
 
 
 def test_a_rare_value_that_many_rows_have_is_no_alarm():

@@ -123,6 +123,34 @@ def test_the_advice_runs_without_a_warning_and_mends_each_kind_of_analysis(argum
     assert not any(re.search("egressions of .* `ay`", s) for s in after.problems)
 
 
+@pytest.mark.parametrize(
+    ("term", "values", "truth", "advice"),
+    [
+        (
+            "x",
+            lambda r: r.gamma(2, 10, 4000) * (r.random(4000) < 0.2),
+            np.log1p,
+            r"I\(x > 0\)|knots",
+        ),
+        ("I(x > 0)", lambda r: r.normal(size=4000), lambda x: x, r"I\(x > 0\) \+ x$"),
+        ("x", lambda r: r.integers(12, size=4000), lambda x: 2.0 * (x % 3 == 0), r"^factor\(x\)$"),
+    ],
+)
+def test_a_heap_bands_and_codes_get_terms_that_suit_them(term, values, truth, advice):
+    data, rng = sample(4000), np.random.default_rng(8)
+    x = values(rng)
+    z = rng.binomial(1, expit(1 - data["g"] * (1 + truth(x) / truth(x).std())))
+    data = data.assign(x=x, z=z, y=rng.normal(2 * truth(x) - z))
+    sentence = next(s for s in checked(data, non_allowable=term)[1].problems if "egressions" in s)
+    assert re.search(advice, pasted(sentence)["non_allowable"])
+
+
+def test_each_outcome_is_named_with_its_own_terms():
+    data = bent().assign(other=lambda d: d["income"] + d["az"] ** 2)
+    sentence = next(s for s in checked(data, outcome=["y", "other"])[1].problems if "egress" in s)
+    assert "`y` lack a curve in `ay`" in sentence and "`other` lack a curve in `az`" in sentence
+
+
 def test_the_plot_shows_the_bend():
     calibration, residuals, *_ = checked(bent())[1].plot("outcomes")
     assert calibration.get_xlabel() == "Fitted" and residuals.get_xlabel() == "ay"

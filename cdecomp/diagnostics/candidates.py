@@ -1,0 +1,117 @@
+"""The terms that an outcome regression might lack, each with its kind."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import CdecompError
+from ..formula.bases import is_basis
+from ..formula.nodes import Node, call_node, column_node
+from ..formula.syntax import parse_expression
+from ..formula.terms import Term
+from ..formula.values import Array
+from ..study.formulas import MODELS
+from ..study.roles import AY, Z
+from ..study.study import Study
+from .amending import bends
+from .features import is_continuous
+from .scores import Regression
+
+_MOST_PAIRED, _MOST_CURVED, _MOST_LEVELS, _WIDEST = 25, 6, 30, 12
+# The share of rows at one value that makes a heap, and the rows that each code of a factor needs.
+_HEAP, _FEWEST_CODED = 0.25, 10
+
+
+def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
+    study, roles = fit.study, MODELS[model].roles
+    forms = [
+        a
+        for a in study.formulas.modelled_atoms(*roles)
+        if len(study.frame[a].levels) <= _MOST_LEVELS
+    ]
+    z = [atom for atom in forms if study.roles.role_of(atom.variables[0]) == Z]
+    covariates, curves = [atom for atom in forms if atom not in z], {}
+    for atom in forms:
+        own = [t[0] for t in fit.terms.terms if not t[1:] and bends(study, t[0], atom)]
+        if not is_continuous(study, atom):
+            yield from [((atom,), "curve")] * (not own)
+            if atom in covariates:
+                yield from (((line,), "curve") for line in _uncut(study, atom, forms))
+            continue
+        yield from (((each,), "curve") for each in _steps(study, atom) if atom in covariates)
+        if curve := _curve(study, atom, sum(len(fit.columns(each)) for each in own)):
+            yield (curve,), "curve"
+            given = (k for k in own if is_basis(k) and k.args[0] == atom)
+            curves[atom] = next(given, curve)
+    for a, b in (*itertools.combinations(z, 2), *itertools.product(z, covariates)):
+        yield (a, b), "effect"
+        yield from [((a, curves[b]), "curved effect")] if b in curves else ()
+    strongest = sorted(covariates, key=lambda atom: -_tie(fit, atom))
+    for a, b in itertools.combinations((k for k in covariates if k in strongest[:_MOST_PAIRED]), 2):
+        if set(a.variables).isdisjoint(b.variables):
+            yield (a, b), "product"
+    for a, b in itertools.permutations(
+        strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
+    ):
+        if b in curves and not is_continuous(study, a) and set(a.variables).isdisjoint(b.variables):
+            yield (a, curves[b]), "curved effect"
+
+
+def _curve(study: Study, line: Node, width: int) -> Node | None:
+    """A richer curve than one of this many columns. Its knots keep off any heap."""
+    values, wanted = study.frame[line].values, 4 if width < 3 else width + 3
+    found, counts = np.unique(values, return_counts=True)
+    texts = [f"poly({line.text}, {min(3, len(found) - 1)})"] * (width < min(3, len(found) - 1))
+    if len(found) > 2 * wanted and wanted <= _WIDEST:
+        size = f"{wanted}"
+        if counts.max() > len(values) / wanted:
+            rest = values[values != found[counts.argmax()]]
+            knots = np.unique(np.quantile(rest, np.arange(1, wanted) / wanted, method="lower"))
+            inside = knots[(knots > found[0]) & (knots < found[-1])]
+            size = f"knots = c({', '.join(_short(inside, np.ptp(found)))})"
+        texts.insert(0, f"ns({line.text}, {size})")
+    for text in texts:
+        try:
+            study.frame[curve := _parsed(study, text)]
+            return curve
+        except CdecompError:
+            continue
+    return None
+
+
+def _short(knots: Array, spread: float) -> list[str]:
+    places = max(2 - int(np.log10(np.diff(knots).min(initial=spread))), 0)
+    return [f"{round(float(each), places):.15g}" for each in knots]
+
+
+def _steps(study: Study, line: Node) -> Iterator[Node]:
+    """A jump from a heap at the least value, and whole numbers that may be codes."""
+    values = study.frame[line].values
+    if np.mean(values == (least := values.min())) > _HEAP and least == round(least):
+        yield _parsed(study, f"I({line.text} > {least:.15g})")
+    if line.kind == "name" and (values == values.round()).all():
+        found, codes = np.unique(values, return_inverse=True)
+        if 4 < len(found) <= _MOST_LEVELS:
+            cells = np.bincount(2 * codes + study.group, study.people, 2 * len(found))
+            yield from [call_node("factor", line)] * bool(cells.min() >= _FEWEST_CODED)
+
+
+def _uncut(study: Study, atom: Node, forms: list[Node]) -> Iterator[Node]:
+    """The number behind some bands, unless an outside standard may know only those."""
+    name, *others = atom.variables
+    line, column = column_node(name, "a regression"), study.frame.columns[name]
+    outside = study.population.external is not None and study.roles.role_of(name) == AY
+    if not (others or outside or column.labelled or column.missing.any() or line in forms):
+        yield line
+
+
+def _parsed(study: Study, text: str) -> Node:
+    return parse_expression(text, "a regression", study.frame.columns)
+
+
+def _tie(fit: Regression, atom: Node) -> float:
+    columns = fit.columns(atom)
+    return float(np.max(np.abs(columns @ fit.y) / np.maximum(columns.std(axis=1), 1e-300)))
