@@ -5,7 +5,7 @@ The names in ``__all__`` are the public interface. Every subpackage but ``datase
 
 from . import datasets
 from .analysis.estimate import Estimate
-from .api import decompose
+from .api import compare, decompose
 from .data.replicates import Replicates
 from .errors import (
     AssumptionError,
@@ -21,6 +21,8 @@ from .errors import (
     ModelWarning,
 )
 from .learners.choice import Learners
+from .report.comparison import Comparison
+from .report.contributions import Contributions
 from .report.diagnostics import Diagnostics
 from .report.models import Model
 from .report.result import Result
@@ -37,6 +39,8 @@ __all__ = [
     "BootstrapError",
     "CdecompError",
     "CdecompWarning",
+    "Comparison",
+    "Contributions",
     "Control",
     "DataError",
     "Diagnostics",
@@ -55,6 +59,7 @@ __all__ = [
     "Standard",
     "Summary",
     "Table",
+    "compare",
     "datasets",
     "decompose",
 ]

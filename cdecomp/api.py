@@ -1,19 +1,24 @@
-"""decompose(): check, compile, fit, infer, report."""
+"""decompose(), which checks, compiles, fits, infers and reports, and compare()."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from .analysis.learning import learned_estimators
 from .analysis.pipeline import analyse
+from .analysis.subgroups import by_subgroup
 from .data.replicates import Replicates
 from .errors import CdecompError, warn
 from .estimators.catalog import choose
 from .inference.options import Options
 from .learners.choice import Learners
+from .postestimation.comparing import between_results
+from .report.comparison import Comparison
 from .report.result import Result
 from .report.text.problems import warnings_of
+from .report.text.subgroups import notices_across
 from .study.control import Control
 
 
@@ -46,6 +51,7 @@ def decompose(
     standard: Any = "disadvantaged",
     eligible: str | None = None,
     subset: str | None = None,
+    by: str | Sequence[str] | None = None,
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
@@ -117,6 +123,9 @@ def decompose(
         An expression in the allowables, outside which the intervention is fixed by rule.
     subset : str, optional
         An expression for the rows to analyse. The others still count in a survey design.
+    by : str or list of str, optional
+        A column, an expression such as ``"cut(age, c(0, 50, Inf))"``, or a list to cross. The
+        analysis is run within each level, as `subset` would. See `Result.compare`.
     weights, cluster, strata : str, optional
         Columns of sampling weights, clusters and strata. Clusters nest in strata.
     fpc : str, optional
@@ -170,7 +179,42 @@ def decompose(
     control = control or Control()
     if learners is not None:
         estimators = learned_estimators(learners, estimators, options.method, control)
-    analysis = analyse(arguments.pop("data"), arguments, estimators, control, options)
-    for message, category in warnings_of(analysis):
+    run = partial(analyse, arguments.pop("data"), arguments, estimators, control, options)
+    analyses = by_subgroup(data, arguments, run)
+    for message, category in notices_across(analyses, warnings_of):
         warn(message, category)
-    return Result(analysis)
+    return Result(*analyses)
+
+
+def compare(
+    results: Mapping[Any, Result], *, reference: Any = None, independent: bool = False
+) -> Comparison:
+    """Set separate results against one of them.
+
+    If they come from one table and design, as judged by the values in its columns, their
+    differences have the joint variance. Otherwise they are shown side by side.
+
+    Parameters
+    ----------
+    results : dict
+        Results by name, as in ``{"Model 1": a, "Model 2": b}``. Where they have several outcomes,
+        groups, estimators or levels of `by`, those that all share are compared.
+    reference : optional
+        One of the names. The default is the first.
+    independent : bool
+        Take differences between results from different samples, as independent of one another.
+
+    Returns
+    -------
+    Comparison
+    """
+    named = isinstance(results, Mapping) and len(results) > 1
+    if not named or not all(isinstance(each, Result) for each in results.values()):
+        raise CdecompError(
+            "compare() needs a dict of two or more Results, as in compare({'Model 1': a, "
+            "'Model 2': b}). For the subgroups of one, use result.compare()."
+        )
+    if not isinstance(independent, bool):
+        raise CdecompError(f"independent must be True or False, not {independent!r}.")
+    analyses = {name: each._analyses for name, each in results.items()}
+    return Comparison(between_results(analyses, reference, independent))

@@ -117,6 +117,7 @@ FEATURES = {
     "standard": [{}, {"standard": "pooled"}, {"standard": "advantaged"}, {"standard": AGES}],
     "missing": [{}, {}, {"missing": "impute", "control": Control(imputations=2)}],
     "inference": [{}, {}, {}, {"inference": "bootstrap", "n_boot": 4}, {"inference": "none"}],
+    "by": [{}, {}, {}, {"by": "stratum > 1"}],
 }
 
 
@@ -146,6 +147,10 @@ def test_a_random_mix_of_features(seed):
         result = refused(run, data, **arguments)
         if result is None:
             return
+        if "by" in arguments:
+            assert "Any" not in str(result.compare()) and str(result.describe())
+            result = refused(result.select, by=True) or result.select(by=False)
+        refused(result.contributions)
         wide = tidy(result).pivot(index=["outcome", "strategy", "variant"], columns="quantity")
         found, failed = wide["estimate"].dropna(how="all"), "could not run" in str(result.problems)
         assert np.isfinite(found).all(axis=None) and (failed or len(found) == len(wide))

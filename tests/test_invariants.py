@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from cdecomp import Control, Replicates, Standard, decompose
+from cdecomp import Control, Replicates, Standard, compare, decompose
 from cdecomp.estimators.catalog import ESTIMATORS
 from cdecomp.study.formulas import DENSITIES, MODELS, ODDS
 from tests.helpers import quiet
@@ -256,3 +256,35 @@ def test_every_choice_is_drawn():
     for choice in itertools.chain(*(c for name, c in FEATURES.items() if name != "estimator")):
         drawn = (mix(seed, stream)[1] for stream in (0, 1, 4) for seed in range(30))
         assert any(all(each.get(k) == v for k, v in choice.items()) for each in drawn), choice
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_level_of_by_equals_its_subset_and_a_comparison_its_difference(seed):
+    data, arguments, rng = mix(seed, 7, DRAWN)
+    data = pd.concat([data.assign(wave=1), people(600, rng).assign(wave=2)], ignore_index=True)
+    with quiet():
+        result = decompose(data, **arguments, by="wave")
+        found, steps = result.tidy().set_index(["by", *KEYS])[NUMBERS], result.compare().tidy()
+    assert_equal(found.loc[2], table(data, arguments | {"subset": "wave == 2"}))
+    assert_equal(steps[["estimate"]], (found.loc[2] - found.loc[1])[["estimate"]])
+    errors = found["std_error"]
+    assert (steps["std_error"].to_numpy() <= 2 * (errors[1] + errors[2])).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_result_does_not_differ_from_itself(seed):
+    data, arguments, _ = mix(seed, 8, DRAWN)
+    with quiet():
+        found = compare({k: decompose(data.assign(other=k), **arguments) for k in "ab"}).tidy()
+    np.testing.assert_allclose(found[["estimate", "std_error"]], 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_contributions_add_up(seed):
+    data, arguments, _ = mix(seed, 9, DRAWN[:3])
+    arguments |= {"intervention": "z + rare", "eligible": None, "assign": "advantaged"}
+    if "rare" in arguments["outcome"]:
+        arguments["outcome"] = "y"
+    with quiet():
+        found = decompose(data, **arguments).contributions().tidy()["estimate"]
+    assert found[:3].sum() == pytest.approx(found[3], abs=1e-9)

@@ -1,7 +1,17 @@
 """Measure the default estimator's intervals: on real covariates, and with each feature."""
 
 from ..montecarlo import markdown, options, performance, repeat, write_report
-from . import clusters, hard_cases, imputation, outcomes, parts, real_covariates, sensitivity, twins
+from . import (
+    clusters,
+    comparisons,
+    hard_cases,
+    imputation,
+    outcomes,
+    parts,
+    real_covariates,
+    sensitivity,
+    twins,
+)
 
 PARTS = {
     module.__name__.rpartition(".")[2].replace("_", "-"): module
@@ -14,6 +24,7 @@ PARTS = {
         twins,
         outcomes,
         parts,
+        comparisons,
     )
 }
 
@@ -24,7 +35,9 @@ def main() -> None:
     for name in chosen.parts:
         module = PARTS[name]
         chosen.runs = runs or module.RUNS
-        table = performance(repeat(module.trial, module.CASES, chosen), module.KEYS)
+        table = getattr(module, "performance", performance)(
+            repeat(module.trial, module.CASES, chosen), module.KEYS
+        )
         title, command = name.replace("-", " ").capitalize(), f"python -m {__package__} {name}"
         write_report(name, title, command, module.__doc__.strip(), markdown(table))
 

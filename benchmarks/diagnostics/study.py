@@ -118,7 +118,8 @@ def trial(design: str, seed: int) -> Iterator[dict]:
         result = decompose(data, **ROLES | arguments, seed=seed)
         left = result.diagnostics().problems
     said = {
-        "listed": bool(problems or first.problems),
+        "listed": bool(problems),
+        "alarmed": bool(first.problems),
         "named": any(f"`{wrong}`" in each for each in problems),
     }
     yield from against(first, truth(design), when="before", **said)
@@ -138,6 +139,7 @@ def summarize(rows: pd.DataFrame) -> Iterator[dict]:
             "design": design,
             "runs": runs["seed"].nunique(),
             "lists a problem %": f"{100 * runs['listed'].mean():.1f}",
+            "alarm in decompose() %": f"{100 * runs['alarmed'].mean():.1f}",
             "names the variable %": f"{100 * runs['named'].mean():.1f}" * wrong,
             "quantity": worst,
             "bias": f"{bias['before', worst]:.2f}",

@@ -28,6 +28,7 @@ from ..learners.chain import Trained
 from ..outcomes.mean import Outcome
 from ..progress import progress_bar, silent
 from ..study.study import Study
+from ..study.subgroups import Subgroup
 from .estimate import Estimate
 
 
@@ -138,13 +139,16 @@ class Analysis:
     """Some cells, with what is common to all of them.
 
     If they were pooled, `tables` holds the analysis of each completed table, and the cells have the
-    first one's plans.
+    first one's plans. With `by` it is that of one `subgroup`, whose cells are all empty if there
+    is a reason for its `failure`.
     """
 
     cells: tuple[Cell, ...]
     account: Account
     options: Options
     tables: tuple[Analysis, ...] = ()
+    subgroup: Subgroup | None = None
+    failure: str = ""
 
     def narrowed(self, cells: Sequence[Cell]) -> Analysis:
         keys = {cell.key for cell in cells}

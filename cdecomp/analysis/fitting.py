@@ -47,7 +47,7 @@ def fit_plans(
             plan.progress = silent
             if not options.resampled:
                 plan.release()
-    cells = _shown_alike(_resampled(cells, options) if options.resampled else cells)
+    cells = shown_alike(_resampled(cells, options) if options.resampled else cells)
     order = list(plans[0].study.outcomes)
     return tuple(sorted(cells, key=lambda cell: order.index(cell.outcome.name)))
 
@@ -133,7 +133,7 @@ def _resampled(cells: list[Cell], options: Options) -> list[Cell]:
     return [done.get(cell, cell) for cell in cells]
 
 
-def _shown_alike(cells: list[Cell]) -> list[Cell]:
+def shown_alike(cells: list[Cell]) -> list[Cell]:
     """Each comparison reads its own rows, where a count may happen to be only 0 or 1."""
     first = {cell.outcome.name: cell.outcome for cell in reversed(cells)}
     for outcome in (cell.outcome for cell in cells):

@@ -19,6 +19,7 @@ from ..learners.targeting import CrossFitting
 from ..study.call import Call
 from ..study.control import Control
 from ..study.making import make_study
+from ..study.subgroups import Subgroup
 from .cells import Analysis
 from .compile import compile_plans
 from .fitting import fit_plans
@@ -32,6 +33,7 @@ def analyse(
     estimators: Sequence[Estimator],
     control: Control,
     options: Options,
+    level: Subgroup | None,
 ) -> Analysis:
     listed = isinstance(data, list | tuple)
     if listed and len(data) < 2:
@@ -39,7 +41,7 @@ def analyse(
             f"data is a list of {len(data)}. A list holds at least two completed tables, from "
             "multiple imputation. Pass one table by itself."
         )
-    calls = [Call(table, arguments, control) for table in (data if listed else [data])]
+    calls = [Call(table, arguments, control, level) for table in (data if listed else [data])]
     options = options.for_design(calls[0].design)
     incomplete = [name for call in calls for name in call.incomplete]
     if listed and incomplete:

@@ -44,6 +44,22 @@ def over_tables(
     return (how or pool)(found) if found else compute(analysis)
 
 
+def over_matched_tables(
+    analyses: Sequence[Analysis], compute: Callable[[Sequence[Analysis]], _T]
+) -> _T:
+    """Like `over_tables`, for several analyses. One that had nothing to impute joins each table."""
+    counts = {len(each.tables) for each in analyses} - {0}
+    if len(counts) > 1:
+        raise DataError(
+            f"These results have different numbers of imputations: {listing(sorted(counts))}. "
+            "Differences are taken within each completed table, so give them the same number."
+        )
+    if not counts:
+        return compute(analyses)
+    tables = [each.tables or (each,) * max(counts) for each in analyses]
+    return pool(list(map(compute, zip(*tables, strict=True))))
+
+
 def by_row(
     analysis: Analysis, compute: Callable[[Analysis], pd.DataFrame], factors: tuple[str, ...] = ()
 ) -> pd.DataFrame:

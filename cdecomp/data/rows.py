@@ -12,9 +12,11 @@ from ..errors import DataError, Notice, counted
 from ..formula.evaluate import Evaluator, may_differ_in_missingness, missing_on_purpose
 from ..formula.nodes import Node
 from ..formula.values import Array
+from .identity import Identity
 from .source import SourceTable
 
-_UNKNOWN = "where the subset is unknown"
+UNKNOWN_SUBSET, UNKNOWN_LEVEL = "where the subset is unknown", "where the subgroup is unknown"
+OTHER_LEVELS = "in the other subgroups"
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class RowFilter:
         # For each column, its missing values by group, before any row was dropped for them.
         self.missing: dict[str, dict[float, int]] = {}
         self.kept = np.ones(table.rows, dtype=bool)
-        self._unknown: dict[str, Array] = {}
+        self._unknown: dict[str, dict[str, Array]] = {}
         blank = table.blank
         self.exclusions = [Exclusion(blank, "blank in every column", (), False)] if blank else []
 
@@ -93,17 +95,29 @@ class RowFilter:
         if not (inside == 1).any():
             raise subset.error("no row meets this condition. Check its values.", DataError)
         self.drop(inside == 0, "outside the subset")
-        unknown = np.isnan(inside)
-        self._unknown = {name: unknown & self.table[name].missing for name in subset.variables}
-        self._unknown[subset.text] = unknown & ~np.any(list(self._unknown.values()), axis=0)
+        self._unknown[UNKNOWN_SUBSET] = self._gaps_behind(np.isnan(inside), [subset])
+
+    def apply_level(self, nodes: Sequence[Node], inside: Array) -> None:
+        """Keep one level of `by`."""
+        self.drop(inside == 0, OTHER_LEVELS)
+        self._unknown[UNKNOWN_LEVEL] = self._gaps_behind(np.isnan(inside), nodes)
+
+    def _gaps_behind(self, unknown: Array, nodes: Sequence[Node]) -> dict[str, Array]:
+        gaps = {k: unknown & self.table[k].missing for node in nodes for k in node.variables}
+        rest = unknown & ~np.any(list(gaps.values()), axis=0)
+        text = ", ".join(node.text for node in nodes)
+        return gaps | {text: rest | gaps.get(text, False)}
 
     @property
     def wanted(self) -> Array:
         """The kept rows that are known to be in the subset."""
-        return self.kept & ~np.any(list(self._unknown.values()), axis=0)
+        return self.kept & ~np.any(
+            [v for own in self._unknown.values() for v in own.values()], axis=0
+        )
 
     def drop_unknown_subset(self, policy: str) -> None:
-        self.drop_missing(self._unknown, _UNKNOWN, policy)
+        for reason, gaps in self._unknown.items():
+            self.drop_missing(gaps, reason, policy)
 
     def gaps(self, atoms: Iterable[Node], always: Sequence[str]) -> dict[str, Array]:
         """Find the missing values by R's rule: a row is incomplete where one of its terms is NA."""
@@ -152,10 +166,10 @@ class RowFilter:
         advice = f" That can bias a disparity: missing='impute' keeps {which}." * bool(savable)
         if savable < count and any(self._name in dict(each.by_column) for each in lost):
             advice += " The group is never imputed."
-        if any(each.reason == _UNKNOWN for each in lost):
+        if any(each.reason in (UNKNOWN_SUBSET, UNKNOWN_LEVEL) for each in lost):
             advice += (
-                " Gaps in a subset's variables can bias a disparity, and are never imputed here: "
-                "complete them first, and pass the list of tables."
+                " Gaps in subset's or by's variables can bias a disparity, and are never imputed "
+                "here: complete them first, and pass the list of tables."
             )
         return (
             f"Dropped {count:,} of {count + kept:,} rows: {'; '.join(map(str, lost))}. "
@@ -167,7 +181,8 @@ class RowFilter:
 class Account:
     """The user's rows: their index, why some were left out, and each column's gaps by group.
 
-    `total` counts the people that they stand for. `notices` are warnings for the user.
+    `total` counts the people that they stand for. `notices` are warnings for the user. `policy`
+    is the argument `missing`.
     """
 
     index: Any
@@ -177,3 +192,5 @@ class Account:
     missing: dict[str, dict[float, int]]
     imputed: dict[str, int]
     notices: tuple[Notice, ...]
+    policy: str
+    identity: Identity

@@ -85,6 +85,11 @@ class SourceTable(Mapping[str, Vector]):
             table[name].values[rows] = column.values
         return table
 
+    @property
+    def read(self) -> Mapping[str, Vector]:
+        """The columns that have been used."""
+        return self._clean
+
     def detach(self) -> None:
         """Let go of the user's table, so that only the columns read so far travel to workers."""
         del self._frame

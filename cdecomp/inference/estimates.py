@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -59,15 +59,17 @@ def quantities(count: int) -> dict[str, Contrast]:
     """Functions of the first `count` of the means, which is three or four."""
     slopes = dict(zip(MEANS, np.eye(count), strict=False)) | _gaps(count)
     found = {name: combination(*slope) for name, slope in slopes.items()}
-    top, bottom = found["reduction"], found["observed"]
+    return found | {"percent_reduction": percentage(slopes["reduction"], slopes["observed"])}
 
-    def slope(x: Array) -> Array:
-        whole = bottom.value(x)
-        return 100 * (top.slope(x) * whole - bottom.slope(x) * top.value(x)) / whole**2
 
-    parts = slopes["reduction"], slopes["observed"]
-    percent = Contrast(lambda x: 100 * top.value(x) / bottom.value(x), slope, parts)
-    return found | {"percent_reduction": percent}
+def percentage(top: Array, bottom: Array) -> Contrast:
+    """Of two linear contrasts, given by their slopes."""
+    part, whole = combination(*top).value, combination(*bottom).value
+    return Contrast(
+        lambda x: 100 * part(x) / whole(x),
+        lambda x: 100 * (top * whole(x) - bottom * part(x)) / whole(x) ** 2,
+        (top, bottom),
+    )
 
 
 def log_ratios(count: int) -> dict[str, Contrast]:
@@ -142,6 +144,26 @@ class Estimates:
         if self.steadiness and self.clusters:
             limits.append(self.clusters.count(slope) - 1)
         return max(min(limits), 1.0)
+
+    def spread(self, contrasts: Sequence[Contrast]) -> Array:
+        """Their covariance, which is NaN without inference."""
+        if self.covariance is not None:
+            slopes = np.array([each.slope(self.values) for each in contrasts])
+            return slopes @ self.covariance @ slopes.T
+        if self.replicates is None or self.kept < 2:
+            return np.full((len(contrasts),) * 2, np.nan)
+        draws = np.array([each.value(self.replicates.T) for each in contrasts])
+        if self.replication is None:
+            return np.atleast_2d(np.cov(draws[:, ~np.isnan(self.replicates[:, 0])]))
+        full = np.array([[each.value(self.values)] for each in contrasts])
+        deviations = self.replication.deviations(draws, full)
+        return deviations @ deviations.T
+
+    def tail_share(self, contrast: Contrast) -> float:
+        """The two-sided p-value that goes with the bootstrap's percentiles."""
+        assert self.replicates is not None
+        draws = contrast.value(self.replicates[~np.isnan(self.replicates[:, 0])].T)
+        return min(2 * (1 + min(np.sum(draws <= 0), np.sum(draws >= 0))) / (1 + len(draws)), 1.0)
 
     def interval(self, contrast: Contrast) -> tuple[float, float, float, float]:
         """A contrast's estimate, standard error and two limits."""

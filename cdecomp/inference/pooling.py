@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..formula.values import Array
 from .estimates import Contrast, Estimates, combination
 from .few_events import Events
 
@@ -94,6 +95,14 @@ class Pooled(Estimates):
             return (
                 found._replace(estimate=contrast.value(self.values)) if contrast.percent else found
             )
+
+    def spread(self, contrasts: Sequence[Contrast]) -> Array:
+        found = [[each.value(member.values) for member in self.members] for each in contrasts]
+        within = np.mean([member.spread(contrasts) for member in self.members], axis=0)
+        return within + (1 + 1 / len(self.members)) * np.atleast_2d(np.cov(found))
+
+    def tail_share(self, contrast: Contrast) -> float:
+        return self.members[0].tail_share(contrast)
 
     def degrees(self, contrast: Contrast) -> float:
         return self.pool(contrast).df

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -102,15 +103,14 @@ def _coefficients(pair: tuple[str, Estimator], key: FitKey, run: Run) -> list[Tr
     return [traced[j] for j in range(len(traced))]
 
 
-def named_records(analysis: Analysis) -> dict[str, tuple[Cell, FitRecord]]:
+def named_records(analyses: Sequence[Analysis]) -> dict[str, tuple[Analysis, Cell, FitRecord]]:
     """Each fit, with the first cell that uses it."""
-    found: dict[tuple[str, ...], tuple[Cell, FitRecord]] = {}
-    for comparison in analysis.comparisons:
-        for cell in analysis.within(comparison):
+    found: dict[tuple[str, ...], tuple[Analysis, Cell, FitRecord]] = {}
+    for analysis in analyses:
+        for cell in (cell for each in analysis.comparisons for cell in analysis.within(each)):
+            tags = str(analysis.subgroup), str(cell.comparison.group)
             for each in cell.records:
-                found.setdefault(
-                    (each.key.name, str(comparison.group), *each.key.tags), (cell, each)
-                )
+                found.setdefault((each.key.name, *tags, *each.key.tags), (analysis, cell, each))
     return bracketed(found)
 
 
@@ -119,6 +119,6 @@ def model_table(analysis: Analysis) -> pd.DataFrame:
     rows = [
         (cell.comparison.group, name, r.family, r.sample, r.rows, r.rank, r.converged)
         + (bool(r.separated), ", ".join(r.aliased), r.formula)
-        for name, (cell, r) in named_records(analysis).items()
+        for name, (_, cell, r) in named_records([analysis]).items()
     ]
     return pd.DataFrame(rows, columns=[*columns, "aliased", "formula"])

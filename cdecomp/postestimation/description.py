@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.cells import Analysis
-from ..analysis.tables import over_tables, unshared
+from ..analysis.tables import over_matched_tables, over_tables, unshared
 from ..data.groups import Level
 from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
@@ -49,6 +49,17 @@ def sizes_of(analysis: Analysis) -> list[int]:
     """The rows of each side."""
     found = over_tables(analysis, lambda t: np.array([s.size(g) for s, g in sides_of(t)]))
     return list(map(round, found))
+
+
+def clusters_of(*analyses: Analysis) -> list[int]:
+    """The clusters that hold each side's rows, and then all of them."""
+
+    def count(tables: Sequence[Analysis]) -> Array:
+        sides = zip(*map(sides_of, tables), strict=True)
+        own = [np.concatenate([s.psu[: s.rows][s.group == g] for s, g in side]) for side in sides]
+        return np.array([len(np.unique(each)) for each in (*own, np.concatenate(own))])
+
+    return list(map(round, over_matched_tables(analyses, count)))
 
 
 def levels_of(analysis: Analysis) -> list[Level]:

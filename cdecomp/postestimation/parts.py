@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -41,8 +42,24 @@ PARTS = {
 }
 
 
-def four_parts(analysis: Analysis, baseline: Any) -> tuple[pd.DataFrame, Analysis]:
-    """Also give an analysis of the seven means, with what is wrong with them."""
+def parts_of_each(
+    analyses: Sequence[Analysis], baseline: Any
+) -> dict[Analysis, tuple[pd.DataFrame, Analysis]]:
+    """Each level's table, and an analysis of its seven means with what is wrong with them."""
+    if len(found := {baseline_words(each, baseline) for each in analyses if not each.failure}) > 1:
+        raise CdecompError(
+            f"The intervention's first level differs between the levels of by: {listing(found)}. "
+            "Name one with baseline=."
+        )
+    return {each: _four_parts(each, baseline) for each in analyses}
+
+
+def baseline_words(analysis: Analysis, baseline: Any) -> str:
+    values = baseline_values(analysis.study, baseline)
+    return ", ".join(f"`{name}` = {value}" for name, value in values.items())
+
+
+def _four_parts(analysis: Analysis, baseline: Any) -> tuple[pd.DataFrame, Analysis]:
     if quantile := next((outcome for outcome in analysis.outcomes if not outcome.is_mean), None):
         raise CdecompError(
             f"parts() splits a gap in means, and {quantile.name} is not one. Split the gap in the "

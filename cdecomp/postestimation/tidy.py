@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
 
 from ..analysis.cells import Analysis, Cell
+from ..analysis.estimate import Estimate
 from ..analysis.tables import over_tables
 from ..errors import CdecompError
 from ..estimators.recipes import means_of
 from ..formula.values import Array
-from ..inference.estimates import Contrast, log_ratios
+from ..inference.estimates import GAPS, Contrast, log_ratios
 from ..inference.sandwich import influence
 
 KEYS = ["outcome", "group", "strategy", "variant", "quantity"]
@@ -40,16 +41,35 @@ def differences(analysis: Analysis) -> pd.DataFrame:
 
 
 def ratios(analysis: Analysis) -> pd.DataFrame:
-    over_tables(analysis, lambda table: list(map(_check_positive, table.cells)))
-    rows = []
-    for cell in analysis.cells:
-        for name, contrast in log_ratios(len(cell.estimates.values)).items():
-            log, error, *limits = cell.estimates.interval(contrast)
-            rows.append((cell, name, contrast, (np.exp(log), np.exp(log) * error, *np.exp(limits))))
-    return listed(rows)
+    over_tables(analysis, lambda table: list(map(check_positive, table.cells)))
+    return listed(
+        (cell, name, contrast, astuple(on_scale(cell, name, "ratio")))
+        for cell in analysis.cells
+        for name, contrast in log_ratios(len(cell.estimates.values)).items()
+    )
 
 
-def _check_positive(cell: Cell) -> None:
+def on_scale(cell: Cell, quantity: str, scale: str) -> Estimate:
+    """Only the three gaps have a ratio."""
+    if scale != "ratio" or quantity not in GAPS:
+        return cell[quantity]
+    contrast = log_ratios(len(cell.estimates.values))[quantity]
+    log, error, *limits = cell.estimates.interval(contrast)
+    return Estimate(*np.multiply(np.exp([log, log, *limits]), [1, error, 1, 1]).tolist())
+
+
+def by_level(
+    analyses: Sequence[Analysis], make: Callable[[Analysis], pd.DataFrame]
+) -> pd.DataFrame:
+    """Stack a table of each level of `by`, under a first column that names it."""
+    if analyses[0].subgroup is None:
+        return make(analyses[0])
+    frames = [make(each).assign(by=each.subgroup and each.subgroup.value) for each in analyses]
+    whole = pd.concat([each for each in frames if len(each)] or frames[:1], ignore_index=True)
+    return whole[["by", *whole.columns.drop("by")]]
+
+
+def check_positive(cell: Cell) -> None:
     study, name = cell.comparison.study, cell.outcome.name
     if cell.failed:
         return

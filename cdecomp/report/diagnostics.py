@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,14 +12,18 @@ from ..analysis.cells import Analysis
 from ..analysis.estimate import write
 from ..arguments import choice, whole_number
 from ..diagnostics import balance, overlap
+from ..diagnostics.check import Histogram
 from ..errors import CdecompError, counted, listing
 from ..postestimation.diagnosis import diagnose
+from ..postestimation.tidy import by_level
 from .plots.histograms import histograms
 from .plots.imputed import observed_and_imputed
 from .plots.love import by_weight, overview
 from .plots.residuals import residual_panels
+from .tables.labels import Names
 from .text.diagnosis import diagnosis_sentences
 from .text.document import Block, Document, Heading, Paragraph, Problems, Rows
+from .text.subgroups import across, working
 
 
 class Diagnostics(Document):
@@ -53,9 +58,17 @@ class Diagnostics(Document):
         number, mean and standard deviation, or for a factor each level's share.
     """
 
-    def __init__(self, analysis: Analysis) -> None:
-        problems, frames, self._histograms, self._quantiles, self._curves = diagnose(analysis)
-        self.problems: list[str] = Problems(diagnosis_sentences(analysis, problems))
+    def __init__(self, analyses: Sequence[Analysis]) -> None:
+        self._analyses = analyses = working(analyses)
+        self._found = found = {each: diagnose(each) for each in analyses}
+        frames = {
+            name: by_level(analyses, partial(lambda name, each: found[each].tables[name], name))
+            for name in found[analyses[0]].tables
+        }
+        say = lambda each: diagnosis_sentences(each, found[each].problems)  # noqa: E731
+        # The level with the most at stake comes first.
+        worst = sorted(analyses, key=lambda k: -max((p.size for p in found[k].problems), default=0))
+        self.problems: list[str] = Problems(across(worst, say))
         self.outcomes: pd.DataFrame = frames["outcomes"]
         self.weights: pd.DataFrame = frames["weights"]
         self.balance: pd.DataFrame = frames["balance"]
@@ -66,15 +79,13 @@ class Diagnostics(Document):
         self.clipping: pd.DataFrame = frames["clipping"]
         self.imputations: pd.DataFrame = frames["imputations"]
         # The advantaged are imputed for each comparison, and shown for the first.
-        self._imputed = self.imputations.drop_duplicates(["variable", "level", "sample"])
+        self._keys = ["by"] * ("by" in self.overlap)
+        self._imputed = self.imputations.drop_duplicates(
+            [*self._keys, "variable", "level", "sample"]
+        )
         self._balance = frames["balance for plots"]
-        self._titles = {outcome.name: outcome.title for outcome in analysis.outcomes}
-        self._groups = {
-            (each.group, each.study.group_name(g)): each.study.group_label(g)
-            for each in analysis.comparisons
-            for g in (0, 1)
-        }
-        self._several = len(analysis.comparisons) > 1
+        self._titles = {outcome.name: outcome.title for outcome in analyses[0].outcomes}
+        self._keys += ["group"] * (len(analyses[0].comparisons) > 1)
         super().__init__("Diagnostics", self._sections())
 
     def plot(
@@ -104,22 +115,25 @@ class Diagnostics(Document):
             kind, "kind", ("balance", "love", "outcomes", "weights", "overlap", "imputations")
         )
         if kind == "outcomes":
-            if not self._curves:
-                raise CdecompError("There is no outcomes plot with learners. See `learners`.")
-            return residual_panels(self._curves, self.outcomes, self._groups, ax)
+            return self._residuals(Names(self._analyses), ax)
         if kind == "imputations":
             if self.imputations.empty:
                 raise CdecompError("There is no imputations plot: missing='impute' filled nothing.")
-            return observed_and_imputed(self._imputed, self._quantiles, ax)
+            quantiles = {
+                (group, variable, self._at(each, sample)): values
+                for each, own in self._found.items()
+                for (group, variable, sample), values in own.quantiles.items()
+            }
+            return observed_and_imputed(self._apart(self._imputed, "sample"), quantiles, ax)
         if kind == "overlap":
-            return histograms(self._histograms[kind], "Weight needed (log scale)", ax)
+            return histograms(self._histograms(kind), "Weight needed (log scale)", ax)
         if (self.weights if kind == "weights" else self.balance).empty:
             raise CdecompError(
                 f"There is no {kind} plot: these estimators use no weight that depends on a "
                 "covariate. Plot 'overlap', or use variant='swr'."
             )
         if kind == "weights":
-            return histograms(self._histograms[kind], "Weight (log scale)", ax)
+            return histograms(self._histograms(kind), "Weight (log scale)", ax)
         if weight is None:
             return overview(self._balance, whole_number(top, "top", 1), ax)
         rows = self._balance[
@@ -128,7 +142,41 @@ class Diagnostics(Document):
         if rows.empty:
             names = listing(self.balance["weight"].unique(), 20)
             raise CdecompError(f"weight={weight!r} matches no weight. Choose from {names}.")
-        return by_weight(rows, whole_number(top, "top", 1), ax)
+        return by_weight(self._apart(rows, "group"), whole_number(top, "top", 1), ax)
+
+    def _at(self, analysis: Analysis, text: Any) -> Any:
+        """A plot tells the levels of `by` apart by one of its own keys."""
+        return f"{analysis.subgroup.value}: {text}" if analysis.subgroup else text
+
+    def _apart(self, frame: pd.DataFrame, key: str) -> pd.DataFrame:
+        if "by" not in frame:
+            return frame
+        return frame.assign(**{key: frame["by"].astype(str) + ": " + frame[key].astype(str)})
+
+    def _histograms(self, kind: str) -> list[Histogram]:
+        return [
+            each._replace(title=self._at(analysis, each.title))
+            for analysis, own in self._found.items()
+            for each in own.histograms[kind]
+        ]
+
+    def _residuals(self, name: Names, ax: Any) -> Any:
+        curves = {
+            (self._at(analysis, group), *rest): values
+            for analysis, own in self._found.items()
+            for (group, *rest), values in own.curves.items()
+        }
+        if not curves:
+            raise CdecompError("There is no outcomes plot with learners. See `learners`.")
+        groups = {
+            (self._at(analysis, each.group), each.study.group_name(g)): ", ".join(
+                filter(None, [name.group(each.study, g), name.subgroup(analysis)])
+            )
+            for analysis in self._analyses
+            for each in analysis.comparisons
+            for g in (0, 1)
+        }
+        return residual_panels(curves, self._apart(self.outcomes, "group"), groups, name, ax)
 
     def _sections(self) -> list[Block]:
         blocks: list[Block] = [Heading("Problems")]
@@ -181,7 +229,7 @@ class Diagnostics(Document):
 
     def _outcome_blocks(self) -> list[Block]:
         table = self.outcomes.replace({"outcome": self._titles}).sort_values("p_value")
-        first = ~table.duplicated(["group", "outcome", "model", "sample"])
+        first = ~table.duplicated([*self._keys, "outcome", "model", "sample"])
         shown = table[table["added"] | first].sort_index()
         shown = shown.rename(columns=lambda name: name.removesuffix("_move"))
         specs = {"p_value": ".2g"}
@@ -227,11 +275,11 @@ class Diagnostics(Document):
             before=table["before"].abs(),
             after=table["after"].abs(),
         )
-        groups = table.groupby(["group", "weight", "samples"], sort=False, as_index=False)
+        groups = table.groupby([*self._keys, "weight", "samples"], sort=False, as_index=False)
         return groups[["before", "after"]].max()
 
     def _rows(self, frame: pd.DataFrame, labels: Sequence[str], specs: dict[str, str]) -> Rows:
-        labels = ["group", *labels] if self._several else labels
+        labels = [*self._keys, *labels]
         rows = [
             [*(str(row[label]) for label in labels), *(write(row[k], v) for k, v in specs.items())]
             for row in frame.to_dict("records")

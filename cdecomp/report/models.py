@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -132,10 +132,10 @@ class Model:
 class Models(Mapping[str, Model]):
     """Fitted models by name. Where several share a name, brackets say how they differ."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analyses: Sequence[Analysis]) -> None:
         self._models = {
             name: Model(name, record, cell, analysis)
-            for name, (cell, record) in named_records(analysis).items()
+            for name, (analysis, cell, record) in named_records(analyses).items()
         }
 
     def __getitem__(self, name: str) -> Model:

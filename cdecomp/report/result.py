@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,38 +12,47 @@ from ..analysis.cells import Analysis
 from ..analysis.estimate import Estimate
 from ..analysis.tables import by_row, over_tables, stacked
 from ..arguments import choice
-from ..errors import EstimateWarning, warn
+from ..errors import CdecompError, EstimateWarning, warn
 from ..postestimation import tidy
 from ..postestimation.bounds import bound
+from ..postestimation.comparing import within_result
+from ..postestimation.contributions import contributions
 from ..postestimation.intervention import intervention_disparity
-from ..postestimation.parts import four_parts
+from ..postestimation.parts import parts_of_each
 from ..postestimation.row_weights import FACTORS, row_weights
-from ..postestimation.selection import only_cell, selected
+from ..postestimation.selection import levels_chosen, only_cell, selected
+from .comparison import Comparison
+from .contributions import Contributions
 from .diagnostics import Diagnostics
 from .models import Model, Models
 from .plots.choice import plot
 from .sensitivity import Sensitivity
 from .tables.description import lay_out_description
 from .tables.estimates import lay_out
+from .tables.figures import Figures
+from .tables.labels import Names
 from .tables.table import Table
 from .text.document import Problems
-from .text.problems import alarm_sentences, warn_if_unstable, warn_of_replicates, warnings_of_parts
+from .text.problems import problems_of, warn_if_unstable, warn_of_replicates, warnings_of_parts
+from .text.subgroups import notices_across, working
 from .text.summary import Summary, count_rows, display, summarize
 
 
 class Result:
-    """A causal decomposition, for each outcome, disadvantaged group and estimator.
+    """A causal decomposition, for each outcome, disadvantaged group, estimator and level of `by`.
 
     Make one with `decompose`. A pickled Result is a cache for the version that wrote it.
     """
 
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+    def __init__(self, *analyses: Analysis) -> None:
+        # One for each level of `by`. What they share is read from the first that ran.
+        self._analyses, self._working = analyses, working(analyses)
+        self._analysis = self._working[0]
 
     @property
     def n(self) -> int:
         """The number of rows analysed."""
-        return count_rows(self._analysis)
+        return sum(map(count_rows, self._working))
 
     @property
     def mean_advantaged(self) -> Estimate:
@@ -85,23 +94,25 @@ class Result:
     def percent_reduction(self) -> Estimate:
         """The reduction as a percentage of the observed disparity. Warns if that may be zero."""
         value = self._quantity("percent_reduction")
-        warn_if_unstable(self._analysis)
+        warn_if_unstable(self._analyses)
         return value
 
     @property
     def problems(self) -> list[str]:
         """Why some estimates should not be trusted, or are missing, and what to do. Worst first."""
-        return Problems(alarm_sentences(self._analysis))
+        return Problems(problems_of(self._analyses))
 
     @property
     def models(self) -> Mapping[str, Model]:
         """The fitted nuisance models, by name."""
-        return Models(self._analysis)
+        return Models(self._working)
 
     @property
     def replicates(self) -> pd.DataFrame | None:
         """The bootstrap estimates, with NaN for a failed replicate. None without a bootstrap."""
-        return over_tables(self._analysis, tidy.replicates, stacked)
+        if not self._analysis.options.resampled:
+            return None
+        return self._side_by_side(lambda each: over_tables(each, tidy.replicates, stacked))
 
     def tidy(self, scale: str = "difference") -> pd.DataFrame:
         """List every quantity with its standard error and interval.
@@ -116,12 +127,12 @@ class Result:
         -------
         pandas.DataFrame
             Columns outcome, group, strategy, variant, quantity, estimate, std_error, conf_low
-            and conf_high.
+            and conf_high. With `by`, a column of that name comes first.
         """
         if choice(scale, "scale", ("difference", "ratio")) == "ratio":
-            return tidy.ratios(self._analysis)
-        warn_if_unstable(self._analysis)
-        return tidy.differences(self._analysis)
+            return tidy.by_level(self._analyses, tidy.ratios)
+        warn_if_unstable(self._analyses)
+        return tidy.by_level(self._analyses, tidy.differences)
 
     def select(
         self,
@@ -131,19 +142,52 @@ class Result:
         strategy: Any = None,
         variant: Any = None,
         time: Any = None,
+        by: Any = None,
     ) -> Result:
         """Narrow the result.
 
         Parameters
         ----------
-        outcome, group, strategy, variant, time : one value or a list, optional
-            What to keep. `group` is a disadvantaged level, and `time` a survival outcome's.
+        outcome, group, strategy, variant, time, by : one value or a list, optional
+            What to keep. `group` is a disadvantaged level, and `time` a survival outcome's. A
+            crossed level of `by` is its text in `tidy`, a tuple, or a dict of some of its parts.
 
         Returns
         -------
         Result
         """
-        return Result(selected(self._analysis, time, outcome, group, strategy, variant))
+        levels = levels_chosen(self._analyses, by)
+        return Result(*(selected(k, time, outcome, group, strategy, variant) for k in levels))
+
+    def compare(self, reference: Any = None) -> Comparison:
+        """Set the levels of `by`, or else the disadvantaged groups, against one of them.
+
+        The differences allow for the rows and clusters that the estimates share.
+
+        Parameters
+        ----------
+        reference : optional
+            A level or group. The default is the first.
+
+        Returns
+        -------
+        Comparison
+        """
+        return Comparison(within_result(self._analyses, reference))
+
+    def contributions(self) -> Contributions:
+        """Say which variable of a joint intervention matters, by equalizing each one alone.
+
+        The others then follow the non-allowables. This assumes that no factor affects another.
+
+        Returns
+        -------
+        Contributions
+        """
+        found = Contributions(self._analyses, contributions(self._analyses))
+        for problem in found.problems[len(self.problems) :]:
+            warn(problem, EstimateWarning)
+        return found
 
     def summary(self) -> Summary:
         """Report the question, rows, formulas, estimates and problems, and end in plain words.
@@ -152,7 +196,7 @@ class Result:
         -------
         Summary
         """
-        return summarize(self._analysis)
+        return summarize(self._analyses)
 
     def table(
         self,
@@ -179,7 +223,12 @@ class Result:
         -------
         Table
         """
-        return Table(lay_out(self._analysis, quantities, digits, labels, per))
+        return Table(
+            lay_out(
+                Figures(self._analyses, Names(self._analyses, labels), digits, per, "difference"),
+                quantities,
+            )
+        )
 
     def describe(self, digits: int | None = None, labels: Mapping[Any, str] | None = None) -> Table:
         """Make a paper's Table 1: each variable by group, with its role and missing values.
@@ -198,7 +247,7 @@ class Result:
         -------
         Table
         """
-        return Table(lay_out_description(self._analysis, digits, labels))
+        return Table(lay_out_description(self._analyses, digits, Names(self._analyses, labels)))
 
     def diagnostics(self) -> Diagnostics:
         """Check the outcome models, weights, densities, overlap and fits, and try remedies.
@@ -207,7 +256,7 @@ class Result:
         -------
         Diagnostics
         """
-        return Diagnostics(self._analysis)
+        return Diagnostics(self._analyses)
 
     def sensitivity(
         self,
@@ -242,6 +291,11 @@ class Result:
         -------
         Sensitivity
         """
+        if self._analyses[1:]:
+            raise CdecompError(
+                "A confounder's strength and its benchmarks differ between the levels of by, so "
+                "sensitivity() takes one at a time. Narrow the result with select(by=...)."
+            )
         scenarios = (benchmark, times, r2_outcome, r2_intervention)
         found = Sensitivity(self._analysis, bound(self._analysis, *scenarios, rho, modifier))
         for problem in found.problems:
@@ -267,10 +321,14 @@ class Result:
             Columns outcome, group, strategy, variant, part, estimate, std_error, conf_low and
             conf_high.
         """
-        table, found = four_parts(self._analysis, baseline)
-        for notice in warnings_of_parts(found):
+        found = self._parts(baseline)
+        return tidy.by_level(self._analyses, lambda each: found[each][0])
+
+    def _parts(self, baseline: Any) -> dict[Analysis, tuple[pd.DataFrame, Analysis]]:
+        found = parts_of_each(self._analyses, baseline)
+        for notice in notices_across(self._working, lambda k: warnings_of_parts(found[k][1])):
             warn(*notice)
-        return table
+        return found
 
     def plot(
         self,
@@ -297,7 +355,11 @@ class Result:
         -------
         matplotlib axes, or an array of them if there are several outcomes
         """
-        return plot(self._analysis, quantity, labels, ax)
+        return plot(
+            Figures(self._analyses, Names(self._analyses, labels), None, None, "difference"),
+            quantity,
+            ax,
+        )
 
     def intervention_disparity(self) -> pd.DataFrame:
         """Estimate the disparity in the intervention itself, adjusted for all allowables.
@@ -313,10 +375,15 @@ class Result:
             difference (disadvantaged minus advantaged) as estimate, std_error, conf_low and
             conf_high.
         """
-        table, by_group = intervention_disparity(self._analysis)
-        for group, estimates in by_group:
-            warn_of_replicates(self._analysis, estimates, f"For {group}: " if by_group[1:] else "")
-        return table
+
+        def table(analysis: Analysis) -> pd.DataFrame:
+            found, by_group = intervention_disparity(analysis)
+            for group, estimates in by_group:
+                who = ", ".join(map(str, filter(None, [analysis.subgroup, by_group[1:] and group])))
+                warn_of_replicates(analysis, estimates, who and f"For {who}: ")
+            return found
+
+        return tidy.by_level(self._working, table)
 
     def weights(self) -> pd.DataFrame:
         """Give each row's weights, for a quantile or survival model.
@@ -332,7 +399,10 @@ class Result:
             Indexed like the data, with NaN for a row that was not analysed. Where a column
             differs by group, outcome or strategy, each version is named in brackets.
         """
-        return by_row(self._analysis, row_weights, FACTORS)
+        frames = [by_row(each, row_weights, FACTORS) for each in self._working]
+        # Each row is in one level of `by` at most.
+        whole = pd.concat([each.reset_index(drop=True) for each in frames]).groupby(level=0).first()
+        return whole.set_axis(frames[0].index)
 
     def influence(self, of: str = "data") -> pd.DataFrame:
         """Give each row's influence: its weight times each estimate's derivative in that weight.
@@ -349,16 +419,23 @@ class Result:
             quantities, under outcome, group, strategy and variant if there are several.
         """
         of_standard = choice(of, "of", ("data", "standard")) != "data"
-        return by_row(self._analysis, partial(tidy.influences, of_standard=of_standard))
+        influences = partial(tidy.influences, of_standard=of_standard)
+        return self._side_by_side(lambda each: by_row(each, influences))
+
+    def _side_by_side(self, make: Callable[[Analysis], Any]) -> pd.DataFrame:
+        if not self._analyses[1:]:
+            return make(self._analysis)
+        frames = {each.subgroup and each.subgroup.value: make(each) for each in self._working}
+        return pd.concat(frames, axis=1, names=["by"])
 
     def _quantity(self, name: str) -> Estimate:
-        return only_cell(self._analysis, name)[name]
+        return only_cell(self._analyses, name)[name]
 
     def __repr__(self) -> str:
-        return repr(display(self._analysis))
+        return repr(display(self._analyses))
 
     def _repr_html_(self) -> str:
-        return display(self._analysis)._repr_html_()
+        return display(self._analyses)._repr_html_()
 
     def _repr_markdown_(self) -> str:
-        return display(self._analysis)._repr_markdown_()
+        return display(self._analyses)._repr_markdown_()

@@ -13,7 +13,7 @@ from ..arguments import choice
 from ..postestimation.bounds import QUANTITIES, Bounds
 from ..postestimation.tidy import KEYS
 from .plots.contours import contours
-from .tables.labels import namer
+from .tables.labels import Names
 from .tables.sensitivity import lay_out_sensitivity
 from .tables.table import Table
 from .text.document import Document, Problems
@@ -118,7 +118,7 @@ class Sensitivity(Document):
         -------
         matplotlib axes, or an array of them if there are several panels
         """
-        quantity, name = choice(quantity, "quantity", QUANTITIES), namer(self._analysis, labels)
+        quantity, name = choice(quantity, "quantity", QUANTITIES), Names([self._analysis], labels)
         return contours(self._analysis, self._bounds, quantity, bool(interval), name, ax)
 
     def _frame(self, rows: Sequence[tuple[Any, ...]], names: str) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,14 @@ import numpy as np
 from ..arguments import choice
 from ..data.design import read_design, read_weights
 from ..data.groups import Level, near_misses, read_groups
-from ..data.replicates import NO_WEIGHT, kept_for_replicates, read_replicates, replicate_columns
+from ..data.identity import Identity, checksum, checksums
+from ..data.replicates import (
+    NO_WEIGHT,
+    Replicates,
+    kept_for_replicates,
+    read_replicates,
+    replicate_columns,
+)
 from ..data.rows import Account, RowFilter
 from ..data.source import SourceTable
 from ..data.stacks import lacks_complete_rows, stacked_imputations
@@ -33,6 +40,7 @@ from .misreading import misread_columns, read_as_numbers
 from .roles import A, Z, read_roles
 from .skips import skip_patterns
 from .standard import External, read_standard
+from .subgroups import Subgroup
 
 _COLUMNS = ("weights", "cluster", "strata", "fpc", "counts", "exposure")
 
@@ -47,7 +55,9 @@ class Call:
     outcomes: dict[str, Outcome]
     responses: Responses
 
-    def __init__(self, data: Any, given: Mapping[str, Any], control: Control) -> None:
+    def __init__(
+        self, data: Any, given: Mapping[str, Any], control: Control, level: Subgroup | None = None
+    ) -> None:
         table, self.control = SourceTable(data), control
         names = {k: None if given[k] is None else table.column(given[k], k) for k in _COLUMNS}
         self.exposure, self._names = names["exposure"], names
@@ -59,6 +69,10 @@ class Call:
         self.rows = RowFilter(table, self.roles.group)
         if self.subset is not None:
             self.rows.apply_subset(self.subset)
+        self.by = level.variables if level else ()
+        if level is not None:
+            table.notices += level.check(self.roles)
+            self.rows.apply_level(level.nodes, level.marks(table))
         group, sampled = table[self.roles.group], self.rows.kept.copy()
         self.disadvantaged, self.advantaged = read_groups(
             self.roles.group, group, sampled, given["disadvantaged"], given["advantaged"]
@@ -67,7 +81,8 @@ class Call:
         weights = read_weights(table, names["weights"], needed=self.rows.wanted) * table.people
         self.weights = kept_for_replicates(table, replicates, weights)
         self._imputable: list[Node] | None = None
-        self._drop_rows(choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise")))
+        self._policy = choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise"))
+        self._drop_rows(self._policy)
         self.analysed = kept = self.rows.kept
         rules = [n for n in (self.subset, self.rule, self.standard) if isinstance(n, Node)]
         nodes = [*rules, *(node for each in wanted for node in each.nodes)]
@@ -100,7 +115,22 @@ class Call:
             self.design = self.design.with_outside_sample(len(self.standard.weights))
         self.pairs = [self._pair(level) for level in self.disadvantaged]
         self.incomplete: dict[str, Array] = self._incomplete()
+        self._identity = self._identify(replicates, given["replicate_weights"])
         table.detach()
+
+    def _identify(self, replicates: Sequence[str], kind: Replicates | None) -> Identity:
+        """Cases are dealt among a cell's people, whose order then depends on the outcome."""
+        table, design = self.table, self.design
+        dealt = [each.source for each in self.roles.wanted if not each.is_personal]
+        rows = (len(table.index), checksum(table.positions), *dealt)
+        sampled = [checksum(self.psu), checksum(design.stratum[: design.psus])]
+        if design.replication is not None:
+            first = table.part(replicates[0], slice(None)).values
+            sampled = [checksum(first), checksum(design.replication.scales)]
+        settings = (*design.columns, design.lonely, *replicates, kind and kind.mse)
+        return Identity(
+            rows, checksums(table.read), (*settings, *sampled * bool(design.declared or kind))
+        )
 
     def _pair(self, level: Level) -> Call:
         """Narrow to one comparison, which learns nothing from the other groups' rows."""
@@ -234,4 +264,6 @@ class Call:
                 (rows.dropped(self._savable), MissingDataWarning),
                 *dict.fromkeys(self.table.notices),
             ),
+            policy=self._policy,
+            identity=self._identity,
         )

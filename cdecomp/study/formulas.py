@@ -15,6 +15,7 @@ from ..formula.syntax import parse_sides
 from ..formula.terms import Term, Terms, expand, idle_power_warnings
 from .forms import crossed_terms, forms_of
 from .roles import AY, A, N, Roles, Z
+from .subgroups import without_constants
 from .variables import Variable
 
 
@@ -184,7 +185,8 @@ class Formulas:
 
     `modelled` gives each variable's forms in densities and diagnostics, and `crossed` each role's
     terms in default interactions. `indicator` marks eligibility; it joins the defaults of the
-    models that may use it and span both kinds of row. Any `squares` join the N-bridge's defaults.
+    models that may use it and span both kinds of row. Any `squares` join the N-bridge's
+    defaults. What is `constant` within a level of `by` leaves every formula.
     """
 
     roles: Roles
@@ -192,6 +194,7 @@ class Formulas:
     modelled: dict[str, tuple[Node, ...]]
     crossed: dict[str, tuple[Term, ...]]
     indicator: Node | None
+    constant: frozenset[str]
     squares: tuple[Term, ...] = ()
 
     @classmethod
@@ -202,6 +205,7 @@ class Formulas:
         frame: ModelFrame,
         variables: Mapping[str, Variable],
         rule: Node | None,
+        constant: frozenset[str],
     ) -> Formulas:
         atoms, names = roles.atoms(*roles.terms), roles.variables(*roles.terms)
         forms = forms_of(atoms, frame)
@@ -212,6 +216,7 @@ class Formulas:
             modelled | {k: (v.scale.node,) for k, v in variables.items() if v.scale is not None},
             {role: crossed_terms(terms, frame) for role, terms in roles.terms.items()},
             rule and call_node("I", rule),
+            constant,
         )
 
     def modelled_atoms(self, *roles: str) -> list[Node]:
@@ -237,17 +242,20 @@ class Formulas:
         default = (
             self.terms("group_ay") if model == "standard" else self.default(model, eligible_only)
         )
-        return expand(self.written[model][0].right, default) if model in self.written else default
+        return self._expand(self.written[model][0], default) if model in self.written else default
+
+    def _expand(self, written: Written, default: Terms) -> Terms:
+        return without_constants(expand(written.right, default), self.constant)
 
     def chosen(self, model: str, eligible_only: bool) -> Terms:
         """The model's terms without the default interactions, but with any that the user wrote."""
         full = self.terms(model, eligible_only)
-        added = [term for term in self.automatic(model, eligible_only) if term == (self.indicator,)]
+        if not MODELS[model].crossed:
+            return full
+        added = [k for k in self.automatic(model, eligible_only) if k == (self.indicator,)]
         plain = Terms.of(self.roles.main_effects(*MODELS[model].roles) + added)
         if model in self.written:
-            plain = expand(self.written[model][0].right, plain)
-        elif not MODELS[model].crossed:
-            return full
+            plain = self._expand(self.written[model][0], plain)
         wanted = set(map(frozenset, plain.terms))
         return Terms(tuple(t for t in full.terms if frozenset(t) in wanted), full.intercept)
 
@@ -260,11 +268,11 @@ class Formulas:
         default = self.default(model, eligible_only)
         links: list[tuple[str, Terms]] = []
         for i, name in enumerate(order or self.roles.variables(MODELS[model].response)):
-            if variables[name].follows:
+            if name not in variables or variables[name].follows:
                 continue
             earlier_terms = [(a,) for earlier, _ in links for a in self._alone(variables[earlier])]
             if order:
-                links.append((name, expand(written[i].right, default.plus(earlier_terms))))
+                links.append((name, self._expand(written[i], default.plus(earlier_terms))))
             else:
                 links.append((name, self.terms(model, eligible_only).plus(earlier_terms)))
         return links

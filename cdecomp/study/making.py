@@ -17,20 +17,24 @@ from .formulas import Formulas
 from .roles import N, Z
 from .standard import External, resolve_standard
 from .study import Completion, Study
+from .subgroups import within
 from .variables import Variable, joined, read_variable
 
 
 def make_study(call: Call, completion: Completion | None = None) -> Study:
     call = call.completed(completion.columns) if completion else call
     (level,), rows = call.disadvantaged, np.flatnonzero(call.rows.kept)
-    roles, levels = call.roles, (call.advantaged, level)
-    codes = call.table[roles.group].values
-    names = roles.variables(*roles.terms)
-    columns = {name: call.table[name].take(rows) for name in (roles.group, *names)}
+    levels = (call.advantaged, level)
+    codes = call.table[call.roles.group].values
+    names = call.roles.variables(*call.roles.terms)
+    columns = {name: call.table[name].take(rows) for name in (call.roles.group, *names)}
+    constant = frozenset(k for k in call.by if k in names and np.ptp(columns[k].values) == 0)
+    roles = within(call.roles, constant)
+    atoms = [atom for atom in call.atoms if not set(atom.variables) <= constant]
     frame = ModelFrame(columns, len(rows))
     for name in names:
         check_finite(name, frame.columns[name].values)
-    for atom in call.atoms:
+    for atom in atoms:
         frame[atom]
 
     eligible = eligible_rows(call.rule, frame)
@@ -39,8 +43,8 @@ def make_study(call: Call, completion: Completion | None = None) -> Study:
     # A chain that names its variables has a density for each.
     chained = {each.variable for chain in call.written.values() for each in chain}
     for members in map(roles.variables, (Z, N)):
-        read = {k: read_variable(k, call.atoms, frame, call.families.get(k)) for k in members}
-        variables |= read if chained & set(members) else joined(read, call.atoms, frame)
+        read = {k: read_variable(k, atoms, frame, call.families.get(k)) for k in members}
+        variables |= read if chained & set(members) else joined(read, atoms, frame)
     group = (codes[rows] == level.code).astype(np.int8)
     responses = call.responses.take(rows)
     own = call.weights[rows] * (1 if responses.exposure is None else responses.exposure)
@@ -51,7 +55,7 @@ def make_study(call: Call, completion: Completion | None = None) -> Study:
         design = replace(design, replication=design.replication.of_rows(among))
     study = Study(
         roles=roles,
-        formulas=Formulas.of(roles, call.written, frame, variables, rule),
+        formulas=Formulas.of(roles, call.written, frame, variables, rule, constant),
         frame=frame,
         levels=levels,
         group=group,

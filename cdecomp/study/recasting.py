@@ -28,7 +28,7 @@ def without(study: Study, names: Collection[str]) -> Study:
         role: Terms.of(term for term in own.terms if not uses(term, names))
         for role, own in study.roles.terms.items()
     }
-    return _with_roles(study, kept)
+    return with_roles(study, kept)
 
 
 def as_non_allowable(study: Study, names: Collection[str]) -> Study:
@@ -44,10 +44,10 @@ def as_non_allowable(study: Study, names: Collection[str]) -> Study:
     added = [term for term in every if set(term_variables(term)) <= set(moved)]
     seen = {name for term in added for name in term_variables(term)}
     added += [(column_node(name, "benchmark"),) for name in moved if name not in seen]
-    return _with_roles(study, terms | {N: terms[N].plus(added)})
+    return with_roles(study, terms | {N: terms[N].plus(added)})
 
 
-def _with_roles(study: Study, terms: dict[str, Terms]) -> Study:
+def with_roles(study: Study, terms: dict[str, Terms]) -> Study:
     """The same people stay eligible, whatever becomes of the columns that the rule reads."""
     roles = replace(study.roles, terms=terms)
     columns = study.frame.columns | {_ELIGIBLE.value: Vector(1.0 * study.eligible)}
@@ -62,7 +62,8 @@ def _with_roles(study: Study, terms: dict[str, Terms]) -> Study:
         name: study.variables.get(name) or read_variable(name, atoms, frame, None)
         for name in roles.variables(Z, N)
     }
-    formulas = _Confined.of(roles, written, frame, variables, study.rule and _ELIGIBLE)
+    rule, constant = study.rule and _ELIGIBLE, study.formulas.constant
+    formulas = _Confined.of(roles, written, frame, variables, rule, constant)
     return replace(study, roles=roles, formulas=formulas, frame=frame, variables=variables)
 
 

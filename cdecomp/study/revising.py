@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import as_list
+from ..formula.bases import is_basis
 from ..formula.frame import ModelFrame
 from ..formula.nodes import Node
 from ..formula.syntax import parse_expression, parse_sides
@@ -16,7 +17,9 @@ from ..formula.terms import expand
 from ..formula.values import Array
 from .formulas import REGRESSIONS, Formulas, Written
 from .making import eligible_rows
+from .roles import N
 from .study import Study
+from .variables import read_variable
 
 Arguments = dict[str, Any]
 
@@ -45,7 +48,26 @@ def revised(study: Study, arguments: Mapping[str, Any]) -> Study:
         for model, own in texts.items()
     }
     roles = replace(study.roles, terms=terms)
-    formulas = Formulas.of(roles, written, study.frame, study.variables, study.rule)
+    # A number that was seen only in bands may now be seen whole, or the reverse.
+    atoms = [
+        *roles.atoms(*terms),
+        *(a for own in study.formulas.written.values() for w in own for a in w.atoms),
+    ]
+    changed = {
+        k
+        for a in set(roles.atoms(N)) - set(study.roles.atoms(N))
+        if not is_basis(a)
+        for k in a.variables
+    }
+    variables = {
+        k: read_variable(k, atoms, study.frame, None)
+        for k in changed
+        if study.variables[k].scale is None
+    }
+    study = replace(study, variables=study.variables | variables)
+    formulas = Formulas.of(
+        roles, written, study.frame, study.variables, study.rule, study.formulas.constant
+    )
     return replace(study, roles=roles, formulas=formulas)
 
 

@@ -163,7 +163,7 @@ def test_censoring_weights_are_checked():
     data["status"] = times[1] < times[0] / 3
     with quiet():
         first, second = run(data, outcome="rmst(Surv(time, status), 6)").problems
-    assert "carry the censoring weight" in first and "no longer be followed" in second
+    assert "carry the weights that make up for lost" in first and "no longer be followed" in second
     assert run(data, outcome="rmst(Surv(time, status), 0.3)").problems == []
 
 

@@ -189,7 +189,8 @@ def test_a_confounder_reaches_the_bound_of_treating_everyone():
     one = data[data["g"] == 1]
     shares = partial_r2(one, "y", "u", "z + n + az + ay"), partial_r2(one, "z", "u", "n + az + ay")
     row = run(data, **arguments).sensitivity(None, 1, *shares).tidy().iloc[0]
-    long = run(data, non_allowable="n + u", **arguments)
+    with pytest.warns(EstimateWarning, match="positivity"):
+        long = run(data, non_allowable="n + u", **arguments)
     assert row["high"] == pytest.approx(long.reduction.estimate, rel=1e-9)
 
 

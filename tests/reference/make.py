@@ -28,6 +28,6 @@ if __name__ == "__main__":
             )
         texts = {"formulas": cases.FORMULAS, "expressions": cases.EXPRESSIONS}
         Path(folder, "cases.json").write_text(json.dumps(texts), encoding="utf-8")
-        for name in ("formulas", "survey", "designs", "survival"):
+        for name in ("formulas", "survey", "designs", "survival", "subgroups"):
             command = ["Rscript", HERE / f"{name}.R", folder, HERE / f"{name}.json"]
             subprocess.run(command, check=True)

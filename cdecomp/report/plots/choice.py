@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...analysis.cells import Analysis
 from ...arguments import as_list, choice
 from ...errors import CdecompError
-from ..tables.labels import TITLES, namer
-from ..text.problems import warn_if_unstable
+from ...inference.estimates import GAPS
+from ..tables.estimates import read_quantities
+from ..tables.figures import Figures
+from ..tables.labels import TITLES
+from ..text.subgroups import working
 from .curves import curves, curves_in
 from .decomposition import decomposition
 from .forest import forest
@@ -16,18 +18,24 @@ from .forest import forest
 FIGURES = {"decomposition": decomposition, "curves": curves}
 
 
-def plot(analysis: Analysis, quantity: Any, labels: Any, ax: Any) -> Any:
-    default = (
-        ["observed", "reduction", "residual"] if len(analysis.estimators) == 1 else ["reduction"]
-    )
-    lengths = [len(curve) for curve in curves_in(analysis)]
-    if len(default) > 1 and sum(lengths) == len(analysis.cells) and min(lengths) > 1:
-        default = ["curves"]
-    shown = [choice(q, "quantity", (*TITLES, *FIGURES)) for q in as_list(quantity or default)]
+def default_plot(figures: Figures) -> list[str]:
+    first = working(figures.analyses)[0]
+    if first.estimators[1:]:
+        return ["reduction"]
+    lengths = [len(curve) for curve in curves_in(first)]
+    timed = sum(lengths) == len(first.cells) and min(lengths) > 1
+    return ["curves"] if timed and figures.scale != "ratio" else list(GAPS)
+
+
+def plot(figures: Figures, quantity: Any, ax: Any) -> Any:
+    wanted = as_list(quantity or default_plot(figures))
+    shown = [choice(each, "quantity", (*TITLES, *FIGURES)) for each in wanted]
     if kind := next((kind for kind in shown if kind in FIGURES), None):
         if len(shown) > 1:
             raise CdecompError(f"quantity={kind!r} is a plot of its own. Ask for it alone.")
-        return FIGURES[kind](analysis, namer(analysis, labels), ax)
-    if "percent_reduction" in shown:
-        warn_if_unstable(analysis)
-    return forest(analysis, shown, namer(analysis, labels), ax)
+        if figures.scale == "ratio":
+            raise CdecompError(f"The {kind} plot has no ratio scale. Leave quantity out.")
+        return FIGURES[kind](figures, ax)
+    if figures.scale == "ratio" and not set(shown) <= set(GAPS):
+        raise CdecompError(f"Only {', '.join(GAPS)} have ratios. Leave scale out.")
+    return forest(figures, read_quantities(figures, shown), ax)

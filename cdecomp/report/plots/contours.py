@@ -9,9 +9,8 @@ import numpy as np
 
 from ...analysis.cells import Analysis
 from ...errors import CdecompError
-from ...outcomes.mean import Namer
 from ...postestimation.bounds import Bounds
-from ..tables.labels import cell_title
+from ..tables.labels import Names, cell_title
 from .panels import BLUE, GREY, VERMILION, make_panels, returned, wrapped
 
 
@@ -20,7 +19,7 @@ def contours(
     bounds: Sequence[Bounds],
     quantity: str,
     interval: bool,
-    name: Namer,
+    name: Names,
     ax: Any,
 ) -> Any:
     if interval and analysis.options.method == "none":
@@ -34,12 +33,12 @@ def contours(
         unit = " (percentage points)" if cell.outcome.binary else ""
         title = wrapped(cell_title(analysis, cell, name), 55)
         panel.set_title(
-            f"{title}\n{wrapped(f'{name(quantity)}: {side} {what}{unit}', 60)}", fontsize=10
+            f"{title}\n{wrapped(f'{name.title(quantity)}: {side} {what}{unit}', 60)}", fontsize=10
         )
     return returned(axes)
 
 
-def _draw(panel: Any, bounds: Bounds, quantity: str, interval: bool, name: Namer) -> None:
+def _draw(panel: Any, bounds: Bounds, quantity: str, interval: bool, name: Names) -> None:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     cell, undoing = bounds.cell, bounds.robustness(quantity, bounds.modifier)[int(interval)]

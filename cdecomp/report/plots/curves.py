@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...errors import CdecompError
 from ...inference.estimates import MEANS
-from ...outcomes.mean import Namer
+from ..tables.figures import Figures
 from .panels import BLUE, GREY, ORANGE, UNRELIABLE, VERMILION, make_panels, returned, wrapped
 
 _STYLES = ((BLUE, "-", "o"), (VERMILION, "-", "s"), (ORANGE, "--", "^"), (GREY, "--", "v"))
@@ -26,20 +26,19 @@ def curves_in(analysis: Analysis) -> list[list[Cell]]:
     return [[own[time] for time in sorted(own)] for own in found.values()]
 
 
-def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
-    found = curves_in(analysis)
+def curves(figures: Figures, ax: Any) -> Any:
+    name = figures.name
+    found = [(each, cells) for each in figures.analyses for cells in curves_in(each)]
     if not found:
         raise CdecompError(
             "Curves need a survival outcome, such as 'risk(Surv(time, status), c(1, 2, 5))'."
         )
     axes = make_panels(len(found), 2, (4.8, 3.6), ax)
-    for panel, cells in zip(axes, found, strict=True):
+    for panel, (analysis, cells) in zip(axes, found, strict=True):
         first, mark = cells[0], cells[0].outcome.mark
         assert mark is not None
         times = [cell.outcome.mark.time for cell in cells if cell.outcome.mark]
-        zero, one = (name(level.value) for level in first.comparison.study.levels)
-        if zero.isdigit():
-            zero, one = (f"{name(analysis.study.roles.group)} = {text}" for text in (zero, one))
+        zero, one = (name.group(first.comparison.study, g) for g in (0, 1))
         labels = (zero, one, f"{one}, counterfactual", f"{zero}, counterfactual")[
             : len(first.estimates.values)
         ]
@@ -61,7 +60,8 @@ def curves(analysis: Analysis, name: Namer, ax: Any) -> Any:
             )
         cause = "" if mark.cause is None else f", cause {name(mark.cause)}"
         cause += f", event: {first.outcome.event_phrase(name)}" if first.outcome.event else ""
-        panel.set_title(wrapped(f"{name(first.estimator.label)}{cause}", 50), fontsize=11)
+        title = ", ".join(filter(None, [name.subgroup(analysis), name(first.estimator.label)]))
+        panel.set_title(wrapped(title + cause, 50), fontsize=11)
         lines = [wrapped(name(mark.x), 50)]
         if analysis.options.method != "none":
             lines[0] += f" (bands: pointwise {100 * analysis.options.level:g}% CI)"

@@ -5,31 +5,32 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ...analysis.cells import Analysis, Cell
+from ...analysis.cells import Cell
 from ...analysis.estimate import decimals, scaled
 from ...errors import CdecompError
-from ...outcomes.mean import Namer
-from ..tables.labels import cell_title
+from ..tables.figures import Figures
+from ..tables.labels import Names, cell_title
 from .panels import BLUE, GREY, ORANGE, UNRELIABLE, make_panels, returned, wrapped
 
 _MOST_PANELS = 6
 
 
-def decomposition(analysis: Analysis, name: Namer, ax: Any) -> Any:
-    cells = [cell for cell in analysis.cells if not cell.failed]
+def decomposition(figures: Figures, ax: Any) -> Any:
+    name = figures.name
+    cells = [(each, cell) for each in figures.analyses for cell in each.cells if not cell.failed]
     if not 0 < len(cells) <= _MOST_PANELS:
         raise CdecompError(
             f"This plot has a panel for each outcome, group and estimator, and here there are "
             f"{len(cells)}. Narrow the result to at most {_MOST_PANELS} with select()."
         )
     axes = make_panels(len(cells), 1, (5.6, 2.4), ax)
-    for panel, cell in zip(axes, cells, strict=True):
+    for panel, (analysis, cell) in zip(axes, cells, strict=True):
         _draw(panel, cell, name)
         panel.set_title(wrapped(cell_title(analysis, cell, name), 60), fontsize=11)
     return returned(axes)
 
 
-def _draw(panel: Any, cell: Cell, name: Namer) -> None:
+def _draw(panel: Any, cell: Cell, name: Names) -> None:
     """The reduction's bar runs on from the residual's end, to the observed disparity."""
     quantities = ("observed", "reduction", "residual")
     values = [scaled(cell[quantity], cell.outcome.percent) for quantity in quantities]
@@ -41,7 +42,9 @@ def _draw(panel: Any, cell: Cell, name: Namer) -> None:
     panel.vlines([values[0].estimate, starts[1]], [0, 1], [1, 2], color=GREY, linewidth=0.6)
     panel.axvline(0, color=GREY, linewidth=0.8)
     spec = f".{decimals([values[0].estimate, values[0].std_error], 1)}f"
-    texts = [f"{wrapped(name(q), 24)}\n{v:{spec}}" for q, v in zip(quantities, values, strict=True)]
+    texts = [
+        f"{wrapped(name.title(q), 24)}\n{v:{spec}}" for q, v in zip(quantities, values, strict=True)
+    ]
     panel.set_yticks(range(3), texts)
     panel.set_ylim(2.5, -0.5)
     panel.use_sticky_edges = False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,7 @@ def residual_panels(
     curves: Mapping[tuple[Any, ...], Array],
     tests: pd.DataFrame,
     groups: Mapping[tuple[Any, str], str],
+    label: Callable[[str], str],
     ax: Any,
 ) -> Any:
     """A row for each regression, the worst if there are many. Bands are of two standard errors."""
@@ -37,10 +38,10 @@ def residual_panels(
     for j, (key, names) in enumerate(zip(shown, rows, strict=True)):
         group, outcome, model, sample = key
         for panel, name in zip(axes[j * across :], names, strict=False):
-            _draw(panel, curves[*key, name], name)
+            _draw(panel, curves[*key, name], name and label(name))
         for panel in axes[j * across + len(names) : (j + 1) * across]:
             panel.set_axis_off()
-        title = f"{outcome}: {_MODELS[model]}, {groups[group, sample]}"
+        title = f"{label(outcome)}: {_MODELS[model]}, {groups[group, sample]}"
         axes[j * across].set_title(wrapped(title, 40), fontsize=10, loc="left")
     return returned(axes)
 

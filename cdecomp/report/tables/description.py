@@ -8,13 +8,14 @@ from typing import Any
 
 from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
+from ...analysis.tables import merged
 from ...arguments import whole_number
-from ...outcomes.mean import Namer
 from ...postestimation.description import OUTCOME, Line, describe, levels_of, sizes_of
 from ...study.roles import AY, AZ, N, Z
 from ..text.imputations import averaging_note
+from ..text.subgroups import working
 from .grid import Grid, Marked
-from .labels import namer
+from .labels import Names
 
 ROLES = {
     OUTCOME: "Outcome",
@@ -25,8 +26,32 @@ ROLES = {
 }
 
 
-def lay_out_description(analysis: Analysis, digits: Any, labels: Any) -> Grid:
-    name, levels = namer(analysis, labels), levels_of(analysis)
+def lay_out_description(analyses: Sequence[Analysis], digits: Any, name: Names) -> Grid:
+    """The levels of `by` stand side by side."""
+    grids = [_lay_out(each, digits, name) for each in working(analyses)]
+    if analyses[0].subgroup is None:
+        return grids[0]
+    cells = [{(k, row[0]): row[1:] for k, rows in grid.sections for row in rows} for grid in grids]
+    sections: dict[str, list[list[str]]] = {}
+    for key in merged(cells):
+        row = [text for own in cells for text in own.get(key, [""] * grids[0].width)]
+        sections.setdefault(key[0], []).append([key[1], *row])
+    notes = [*dict.fromkeys(note for grid in grids for note in grid.notes)]
+    notes += [Marked(f"{name.subgroup(k)} could not be analysed.") for k in analyses if k.failure]
+    spanners = [Marked(name.subgroup(each)) for each in working(analyses)]
+    return Grid(
+        "Role",
+        "Variable",
+        spanners,
+        grids[0].headers,
+        list(sections.items()),
+        notes,
+        ("by", "group"),
+    )
+
+
+def _lay_out(analysis: Analysis, digits: Any, name: Names) -> Grid:
+    levels = levels_of(analysis)
     places = None if digits is None else min(whole_number(digits, "digits", 0), 15)
     blanks = [""] * (len(levels) - 1)
 
@@ -62,10 +87,10 @@ def lay_out_description(analysis: Analysis, digits: Any, labels: Any) -> Grid:
     )
 
 
-def _label(line: Line, name: Namer) -> str:
+def _label(line: Line, name: Names) -> str:
     if line.level is None:
         return f"{name(line.variable)}, mean (SD)"
-    level = f": {name(line.level)}" if line.level else ""
+    level = f": {name.level(line.variable, line.level)}" if line.level else ""
     return f"{name(line.variable)}{level}, n (%)"
 
 
@@ -84,7 +109,7 @@ def _cells(line: Line, places: int | None) -> list[str]:
     return [*cells, *(write(value, ".2f") for value in line.differences)]
 
 
-def _notes(analysis: Analysis, name: Namer) -> Iterator[str]:
+def _notes(analysis: Analysis, name: Names) -> Iterator[str]:
     study = analysis.study
     yield (
         f"Groups by {name(study.roles.group)}. A standardized difference is the disadvantaged "

@@ -19,7 +19,8 @@ class Marked(NamedTuple):
 class Grid:
     """Each spanner, if any, covers all the headers. Sections hold rows of (label, *cells).
 
-    `section` and `stub` say what the sections' headings and the rows' labels are.
+    `section` and `stub` say what the sections' headings and the rows' labels are, and `over` what
+    the spanners and the headers are.
     """
 
     section: str
@@ -28,6 +29,7 @@ class Grid:
     headers: list[str]
     sections: list[tuple[str, list[list[str]]]]
     notes: list[Marked]
+    over: tuple[str, str] = ("outcome", "quantity")
 
     def __post_init__(self) -> None:
         self.spanners = [Marked(one_line(text), mark) for text, mark in self.spanners]

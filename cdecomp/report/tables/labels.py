@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...analysis.cells import Analysis, Cell
 from ...arguments import spelled
 from ...errors import CdecompError, suggestion
-from ...outcomes.mean import Namer, Outcome
+from ...outcomes.mean import Outcome
+from ...study.study import Study
 from ..text.escaping import one_line
 
 TITLES = {
@@ -21,6 +23,13 @@ TITLES = {
     "residual": "Residual disparity",
     "percent_reduction": "Percent reduction",
 }
+# The paper's "reduced disparity" can be read as what remains.
+FOR_STUDIES = {
+    "reduction": "Reduction (removed)",
+    "residual": "Residual (remaining)",
+    "percent_reduction": "Percent removed",
+}
+PARTS = {part: part.capitalize() for part in ("baseline", "prevalence", "effect", "selection")}
 HEADINGS = {
     "obd": "Linear",
     "alt": "Linear",
@@ -32,45 +41,98 @@ HEADINGS = {
 }
 
 
-def namer(analysis: Analysis, labels: Mapping[Any, str] | None) -> Namer:
-    """Make a function that gives the display name of a column, level, quantity or estimator."""
-    study = analysis.study
-    known = [
-        *study.outcomes, study.roles.group, *study.roles.variables(*study.roles.terms), *TITLES,
-        *(str(level.value) for c in analysis.comparisons for level in c.study.levels),
-        *(estimator.label for estimator in analysis.estimators), *HEADINGS.values(),
-        *(level for column in study.frame.columns.values() for level in column.levels),
-        *(outcome.event or "" for outcome in analysis.outcomes), *study.design.columns,
-        *study.roles.outcome_variables, *analysis.outcomes[0].question.values(),
-    ]  # fmt: skip
-    if labels is not None and not isinstance(labels, Mapping):
-        raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
-    given = {str(spelled(key)).strip(): text for key, text in (labels or {}).items()}
-    for key in given:
-        if key not in known and (hint := suggestion(key, set(known) - set(given))):
-            raise CdecompError(f"labels has {key!r}, which names nothing in the result.{hint}")
+class Names:
+    """Call it for the display name of a column, an outcome, a group or an estimator.
 
-    measures = {outcome.noun for outcome in analysis.outcomes}
-    noun = measures.pop() if len(measures) == 1 else "value"
-    titles = {key: text.replace(" mean", f" {noun}") for key, text in TITLES.items()}
+    A label that names a group or a quantity does not rename another variable's level.
+    """
 
-    def name(key: Any) -> str:
-        return one_line(given.get(str(key), titles.get(key, key)))
+    def __init__(
+        self, analyses: Sequence[Analysis], labels: Any = None, for_study: bool = False
+    ) -> None:
+        if labels is not None and not isinstance(labels, Mapping):
+            raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
+        self._given = {_key(key): text for key, text in (labels or {}).items()}
+        studies = [c.study for each in analyses for c in each.comparisons]
+        self._groups = {_key(level.value) for study in studies for level in study.levels}
+        known = {*self._groups, *TITLES, *PARTS, *HEADINGS.values()}
+        known.update(name for each in analyses for name in _known(each) if self._given)
+        for key in self._given:
+            if (
+                key not in known
+                and " = " not in key
+                and (hint := suggestion(key, known - set(self._given)))
+            ):
+                raise CdecompError(f"labels has {key!r}, which names nothing in the result.{hint}")
+        measures = {outcome.noun for each in analyses for outcome in each.outcomes}
+        noun = measures.pop() if len(measures) == 1 else "value"
+        self._titles = {key: text.replace(" mean", f" {noun}") for key, text in TITLES.items()}
+        self._titles |= PARTS | (FOR_STUDIES if for_study else {})
 
-    return name
+    def __call__(self, key: Any) -> str:
+        return one_line(self._given.get(_key(key), key))
+
+    def title(self, quantity: str) -> str:
+        return one_line(self._given.get(quantity, self._titles[quantity]))
+
+    def level(self, variable: str, level: Any) -> str:
+        if (key := f"{variable} = {_key(level)}") in self._given:
+            return self(key)
+        return one_line(level) if _key(level) in {*self._groups, *self._titles} else self(level)
+
+    def group(self, study: Study, g: int) -> str:
+        """A group that is only a number, or true or false, is shown with its column."""
+        text = self(study.levels[g].value)
+        vague = re.fullmatch(r"[-\d.]+|true|false|yes|no|.", text, re.IGNORECASE)
+        return f"{self(study.roles.group)} = {text}" if vague else text
+
+    def subgroup(self, analysis: Analysis) -> str:
+        if (own := analysis.subgroup) is None:
+            return ""
+        pairs = zip(own.names, own.values, strict=True)
+        return ", ".join(f"{self(_uncut(k, self._given))} = {self.level(k, v)}" for k, v in pairs)
+
+    def within(self, text: str) -> str:
+        """Replace each name that a sentence has in backticks."""
+        return re.sub("`([^`]+)`", lambda match: self(match[1]), text)
 
 
-def outcome_title(outcome: Outcome, name: Namer) -> str:
+def _uncut(text: str, given: Mapping[str, str]) -> str:
+    """The levels of cut(age, ...) are ranges of age."""
+    match = re.match(r"(?:cut|factor)\(`?([^,()`]+)`?[,)]", text)
+    return match[1] if match and text not in given else text
+
+
+def _key(key: Any) -> str:
+    return str(spelled(key)).strip()
+
+
+def _known(analysis: Analysis) -> Iterator[str]:
+    study, level = analysis.study, analysis.subgroup
+    yield from (*study.outcomes, *study.frame.columns, *study.roles.outcome_variables)
+    yield from (*study.design.columns, *analysis.outcomes[0].question.values())
+    yield from (text for each in analysis.outcomes for text in (each.event or "", each.source))
+    yield from (estimator.label for estimator in analysis.estimators)
+    yield from (text for column in study.frame.columns.values() for text in column.levels)
+    yield from (*level.names, *level.variables, *map(_key, level.values)) if level else ()
+
+
+def outcome_title(outcome: Outcome, name: Names) -> str:
     """Name the event too, unless the user has given the outcome a label."""
     title = name(outcome.name)
     return outcome.named(name) if title == outcome.name else title
 
 
-def cell_title(analysis: Analysis, cell: Cell, name: Namer, group: str = "") -> str:
-    """The outcome, and whatever else tells a cell from the others. `group` replaces its level."""
-    parts = [f"{outcome_title(cell.outcome, name)} {cell.outcome.per(name)}".rstrip()]
+def cell_parts(analysis: Analysis, cell: Cell, name: Names, group: str = "") -> list[str]:
+    """Whatever but its outcome tells a cell from the others. `group` replaces its level."""
+    parts = [name.subgroup(analysis)]
     if len(analysis.comparisons) > 1:
-        parts.append(group or name(cell.comparison.group))
+        parts.append(group or name.group(cell.comparison.study, 1))
     if len(analysis.estimators) > 1:
         parts.append(name(cell.estimator.label))
-    return ", ".join(parts)
+    return list(filter(None, parts))
+
+
+def cell_title(analysis: Analysis, cell: Cell, name: Names, group: str = "") -> str:
+    title = f"{outcome_title(cell.outcome, name)} {cell.outcome.per(name)}".rstrip()
+    return ", ".join([title, *cell_parts(analysis, cell, name, group)])

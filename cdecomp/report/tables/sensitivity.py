@@ -11,13 +11,13 @@ from ...postestimation.bounds import QUANTITIES, Bounds
 from ..text.problems import alarm_sentences
 from ..text.sensitivity import doubted_benchmarks, notes, number_format, scenario_rows, share, spans
 from .grid import Grid, Marked
-from .labels import cell_title, namer
+from .labels import Names, cell_title
 
 
 def lay_out_sensitivity(
     analysis: Analysis, bounds: Sequence[Bounds], digits: Any, labels: Any
 ) -> Grid:
-    name, sections, robustness = namer(analysis, labels), [], []
+    name, sections, robustness = Names([analysis], labels), [], []
     for each in bounds:
         cell, spec, rows = each.cell, number_format(each), []
         spec = spec if digits is None else f".{min(whole_number(digits, 'digits', 0), 15)}f"
@@ -37,5 +37,5 @@ def lay_out_sensitivity(
     texts += [text.replace("R2", "R²") for text in notes(analysis, bounds)]
     if analysis.options.method != "none":
         texts.append(f"In parentheses: {100 * analysis.options.level:g}% intervals for the bounds.")
-    headers = ["R², outcome", "R², intervention", *map(name, QUANTITIES)]
+    headers = ["R², outcome", "R², intervention", *map(name.title, QUANTITIES)]
     return Grid("Outcome", "Confounder", [], headers, sections, list(map(Marked, texts)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import os
 from pathlib import Path
 from typing import Any
@@ -110,3 +111,19 @@ class Table:
         # Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark.
         marked = ending == ".csv" and not text.isascii()
         file.write_text(text, encoding="utf-8-sig" if marked else "utf-8")
+
+
+class Tabulated(abc.ABC):
+    """Displays as its default table."""
+
+    @abc.abstractmethod
+    def table(self) -> Table: ...
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    def _repr_markdown_(self) -> str:
+        return self.table()._repr_markdown_()

@@ -18,7 +18,7 @@ from .grid import Grid, Marked
 
 def as_text(grid: Grid) -> str:
     def marked(item: Marked) -> str:
-        return f"{item.text} [{item.mark}]"
+        return f"{item.text} [{item.mark}]" if item.mark else item.text
 
     rows = [[f"  {label}", *cells] for _, section in grid.sections for label, *cells in section]
     header = [grid.stub, *grid.columns]
@@ -53,7 +53,7 @@ def as_frame(grid: Grid) -> pd.DataFrame:
     columns = pd.Index(grid.headers)
     if grid.spanners:
         pairs = itertools.product([spanner.text for spanner in grid.spanners], grid.headers)
-        columns = pd.MultiIndex.from_tuples(list(pairs), names=["outcome", "quantity"])
+        columns = pd.MultiIndex.from_tuples(list(pairs), names=grid.over)
     return pd.DataFrame(
         [row[1:] for _, section in grid.sections for row in section],
         index=pd.MultiIndex.from_tuples(index, names=[grid.section.lower(), grid.stub.lower()]),
@@ -174,7 +174,11 @@ def as_latex(grid: Grid) -> str:
 
 def as_markdown(grid: Grid) -> str:
     safe = for_markdown
-    header = [f"{safe(s.text)} ({s.mark}): {safe(h)}" for s in grid.spanners for h in grid.headers]
+    header = [
+        f"{safe(text)}{f' ({mark})' * bool(mark)}: {safe(h)}"
+        for text, mark in grid.spanners
+        for h in grid.headers
+    ]
     rows = []
     for heading, section in grid.sections:
         rows.append([f"**{safe(heading)}**", *[""] * grid.width])
@@ -193,7 +197,7 @@ def as_csv(grid: Grid) -> str:
     rows = [[grid.section, grid.stub, *(header or map(safe, grid.headers))]]
     rows += [[safe(h), safe(label), *cells] for h, part in grid.sections for label, *cells in part]
     owners = {note.mark: f"{note.mark} " for note in grid.notes if note.mark}
-    owners |= {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners}
+    owners |= {spanner.mark: f"{spanner.text}. " for spanner in grid.spanners if spanner.mark}
     rows += [
         ["Note", safe(owners.get(n.mark, "") + n.text), *[""] * grid.width] for n in grid.notes
     ]

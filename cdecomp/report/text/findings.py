@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from ...diagnostics.findings import Finding, purpose_of
 from ...diagnostics.fits import ROWS_PER_COLUMN
 from ...learners.chain import MOST_ODDS
@@ -36,6 +38,8 @@ _CLAUSES = {
     "and your learners predict the outcome no better, so they may bias it",
     "rigid": "your learner for the outcome errs {size:.0%} more than the default one, so the "
     "estimates rest on the learned weights alone, and may be biased",
+    "narrow": "the standard error of `{term}` is {size:.0%} less than by the default learner, as "
+    "when a classifier cannot learn the weights, so the interval may be too narrow",
     "forced": "with assign='own' the models force the reduction to zero",
     "unmatched": "two odds are divided to make one weight, but {argument} lacks {term}, which then "
     "does not cancel",
@@ -74,6 +78,7 @@ _CLAUSES = {
     "or use the default",
     "unchecked": "The checks that need a density of {z} were not run",
     # The causes of a weight's symptoms.
+    "misfit": "The regressions of {gaps}",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",
@@ -108,8 +113,8 @@ def _z(study: Study) -> str:
     return " and ".join(f"`{name}`" for name in study.roles.variables(Z))
 
 
-def clause(found: Finding, study: Study) -> str:
-    """Any study of the analysis will do."""
+def clause(found: Finding, study: Study, instead: Mapping[str, str] = {}) -> str:
+    """Any study of the analysis will do. Some kinds may have other words `instead`."""
     own = found.group or study.group_label(1)
     g = found.arm.g if found.arm else found.sample != "advantaged"
     words = {
@@ -121,7 +126,7 @@ def clause(found: Finding, study: Study) -> str:
         "purpose": _PURPOSES.get(found.model, "").format(z=_z(study)),
         "argument": argument_for(found.model),
     }
-    template = _CLAUSES.get(found.kind) or _TEMPLATES[found.kind](found)
+    template = instead.get(found.kind) or _CLAUSES.get(found.kind) or _TEMPLATES[found.kind](found)
     return template.format_map({**found._asdict(), **words, **found.facts})
 
 
@@ -160,16 +165,10 @@ def _loss(found: Finding) -> str:
     return f"The outcome is seldom known for some kinds of people{by}"
 
 
-def _misfit(found: Finding) -> str:
-    of = " of {moved}" * bool(found.facts["moved"])
-    return f"The regressions{of} lack {{terms}}"
-
-
 _TEMPLATES = {
     "balance": _balance,
     "density check": _density,
     "overlap": _overlap,
     "positivity": _overlap,
     "loss": _loss,
-    "misfit": _misfit,
 }

@@ -9,16 +9,17 @@ from ...analysis.cells import Analysis, Cell
 from ...errors import counted
 from ...inference.estimates import GAPS
 from ...inference.resampling import scheme
-from .imputations import pooled_phrase
+from .imputations import imputations_of, pooled_phrase
 
 
-def interval_phrase(analysis: Analysis, name: Callable[[Any], str] = str) -> str:
+def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = str) -> str:
     """Describe the intervals, as a phrase that starts in lower case."""
+    analysis = max(analyses, key=imputations_of)
     options, design = analysis.options, analysis.study.design
     if options.method == "none":
         return "no intervals were computed"
     level = f"{100 * options.level:g}%"
-    cells = [cell for cell in analysis.cells if not cell.failed] or analysis.cells
+    cells = [c for each in analyses for c in each.cells if not c.failed] or analysis.cells
     kept = [cell.estimates.kept for cell in cells]
     done = counted(max(kept), "replicate")
     done = done if min(kept) == max(kept) else f"{min(kept):,} to {done}"

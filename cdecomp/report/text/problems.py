@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 from ...analysis.cells import Analysis, Cell
 from ...diagnostics.findings import ALARMS, OF_FITS, Finding
@@ -20,7 +21,22 @@ from ...inference.estimates import Estimates
 from ...inference.resampling import reasons, too_many
 from ...study.formulas import argument_for
 from ...study.study import Study
+from ..tables.labels import Names
 from .findings import clause, model_words
+from .readers import alarms_for_readers, reason_for_readers
+from .subgroups import across, failures
+
+
+def problems_of(analyses: Sequence[Analysis], name: Names | None = None) -> list[str]:
+    """Given `name`, they are worded for a paper's reader."""
+    if name is None:
+        return failures(analyses) + across(analyses, alarm_sentences)
+    lost = [
+        f"For {name.subgroup(each)}: no analysis. {reason_for_readers(each.failure, name)}."
+        for each in analyses
+        if each.failure
+    ]
+    return lost + across(analyses, partial(alarms_for_readers, name=name), name.subgroup)
 
 
 def alarm_sentences(analysis: Analysis, kinds: Sequence[str] = ALARMS) -> list[str]:
@@ -155,8 +171,8 @@ def unstable_percentages(analysis: Analysis) -> str:
     )
 
 
-def warn_if_unstable(analysis: Analysis) -> None:
-    if message := unstable_percentages(analysis):
+def warn_if_unstable(analyses: Sequence[Analysis]) -> None:
+    if message := " ".join(across(analyses, lambda each: [unstable_percentages(each)])):
         warn(message, InferenceWarning)
 
 

@@ -35,17 +35,19 @@ def signs(study: Study) -> str:
     )
 
 
-def reduction_note(study: Study, name: Callable[[Any], str]) -> str:
+def reduction_note(study: Study, name: Callable[[Any], str], ratio: bool) -> str:
     """Define the reduction, under a table."""
+    less = "over" if ratio else "minus"
     if study.assignment.both:
         return (
             f"Residual = the disparity that would remain if {supposing(study, name)}. Reduction = "
-            "the observed disparity minus the residual. The counterfactual mean is the "
+            f"the observed disparity {less} the residual. The counterfactual mean is the "
             "disadvantaged group's."
         )
     z = listing(map(name, study.roles.variables(Z)), 20)
     when = f"once {z} is equalized" if study.assignment.usual else f"if {supposing(study, name)}"
     return (
-        f"Reduction = the disadvantaged group's observed mean minus its counterfactual mean "
-        f"{when}. It narrows the disparity when the two have the same sign."
+        f"Reduction = the disadvantaged group's observed mean {less} its counterfactual mean "
+        f"{when}. It narrows the disparity when the two "
+        f"{'are on the same side of 1' if ratio else 'have the same sign'}."
     )

@@ -11,15 +11,18 @@ from ...errors import listing
 from ...study.roles import AY, A, N, Z
 from .imputations import imputation_assumption
 from .question import supposing
+from .subgroups import working
 
 
-def reading(analysis: Analysis) -> list[str]:
-    paragraphs = [
-        _story(analysis.within(comparison, outcome), analysis.options.level)
-        for outcome in analysis.headline_outcomes
-        for comparison in analysis.comparisons
+def reading(analyses: Sequence[Analysis]) -> list[str]:
+    stories = [
+        f"For {each.subgroup}: " * bool(each.subgroup)
+        + _story(each.within(c, outcome), each.options.level)
+        for each in working(analyses)
+        for outcome in each.headline_outcomes
+        for c in each.comparisons
     ]
-    return [*paragraphs, _assumptions(analysis)]
+    return [*stories, max(map(_assumptions, working(analyses)), key=len)]
 
 
 def _withheld(cells: Sequence[Cell]) -> str:

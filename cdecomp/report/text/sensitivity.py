@@ -10,7 +10,7 @@ from ...analysis.estimate import decimals, write
 from ...diagnostics.findings import Finding
 from ...postestimation.bounds import QUANTITIES, Bounds, Limits, Scenario
 from ...study.roles import Z
-from ..tables.labels import cell_title
+from ..tables.labels import Names, cell_title
 from .document import Block, Heading, Paragraph, Rows
 from .problems import cell_sentences
 from .question import supposing
@@ -58,7 +58,7 @@ def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Blo
 
 
 def _title(analysis: Analysis, cell: Cell) -> str:
-    return cell_title(analysis, cell, str, cell.comparison.study.group_label(1))
+    return cell_title(analysis, cell, Names([analysis]), cell.comparison.study.group_label(1))
 
 
 def scenario_rows(bounds: Bounds) -> Iterator[tuple[str, list[str], Scenario]]:

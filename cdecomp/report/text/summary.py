@@ -10,21 +10,22 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, write
 from ...analysis.tables import over_tables
-from ...data.rows import Exclusion
+from ...data.rows import OTHER_LEVELS, Exclusion
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
 from ...formula.terms import term_text
-from ...postestimation.description import sides_of, sizes_of
+from ...postestimation.description import clusters_of, sides_of, sizes_of
 from ...study.control import Control
 from ...study.roles import AY, AZ, N, Z
 from .document import Block, Document, Fields, Heading, Paragraph, Rows
 from .imputations import imputed_rows, missing_information
 from .intervals import interval_phrase
 from .learners import cross_fitting_note, learner_lines, split_notes
-from .problems import alarm_sentences, model_sentences, replicate_sentences, unstable_percentages
+from .problems import model_sentences, problems_of, replicate_sentences, unstable_percentages
 from .question import signs, supposing
 from .reading import reading
+from .subgroups import across, standard_note, working
 
 ALARM_MARK = "\N{DAGGER}"
 
@@ -33,35 +34,37 @@ class Summary(Document):
     """What `Result.summary` returns. Print it, or let a notebook display it."""
 
 
-def summarize(analysis: Analysis) -> Summary:
+def summarize(analyses: Sequence[Analysis]) -> Summary:
+    sound = working(analyses)
     problems = [
-        *alarm_sentences(analysis),
-        *replicate_sentences(analysis),
-        *model_sentences(analysis),
+        *problems_of(analyses),
+        *across(analyses, lambda k: [*replicate_sentences(k), *model_sentences(k)]),
+        *across(analyses, lambda each: [unstable_percentages(each)]),
     ]
     blocks: list[Block] = [
         Heading("Question"),
-        Fields(_question(analysis)),
+        Fields(_question(analyses)),
+        *map(Paragraph, filter(None, [standard_note(analyses)])),
         Heading("Rows"),
-        *(Paragraph(line) for line in dict.fromkeys(_rows(analysis))),
+        *map(Paragraph, dict.fromkeys(across(analyses, _rows))),
         Heading("Models"),
-        Fields(_formulas(analysis)),
-        *(Paragraph(line) for line in _model_notes(analysis)),
-        *estimate_blocks(analysis),
-        Paragraph(signs(analysis.study)),
-        *problem_blocks([*problems, unstable_percentages(analysis)]),
+        Fields(list(dict.fromkeys(pair for each in sound for pair in _formulas(each)))),
+        *map(Paragraph, across(analyses, _model_notes)),
+        *estimate_blocks(analyses),
+        Paragraph(signs(sound[0].study)),
+        *problem_blocks(problems),
     ]
-    blocks += [Heading("Reading"), *(Paragraph(text, True) for text in reading(analysis))]
-    return Summary(title(analysis), blocks)
+    blocks += [Heading("Reading"), *(Paragraph(text, True) for text in reading(analyses))]
+    return Summary(title(sound[0]), blocks)
 
 
-def display(analysis: Analysis) -> Document:
+def display(analyses: Sequence[Analysis]) -> Document:
     """What a Result shows of itself."""
-    study = analysis.study
+    study, rows = analyses[0].study, sum(map(count_rows, working(analyses)))
     asked = [] if study.assignment.usual else [f"The counterfactual: {supposing(study)}."]
     closing = map(Paragraph, [*asked, signs(study), "See summary(), diagnostics() and table()."])
-    blocks = [*estimate_blocks(analysis), *closing, *problem_blocks(alarm_sentences(analysis))]
-    return Document(f"{title(analysis)}, on {counted(count_rows(analysis), 'row')}", blocks)
+    blocks = [*estimate_blocks(analyses), *closing, *problem_blocks(problems_of(analyses))]
+    return Document(f"{title(analyses[0])}, on {counted(rows, 'row')}", blocks)
 
 
 def problem_blocks(problems: Sequence[str]) -> list[Block]:
@@ -80,7 +83,8 @@ def count_rows(analysis: Analysis) -> int:
     return sum(sizes_of(analysis))
 
 
-def _question(analysis: Analysis) -> list[tuple[str, str]]:
+def _question(analyses: Sequence[Analysis]) -> list[tuple[str, str]]:
+    analysis = working(analyses)[0]
     study = analysis.study
     asked = [outcome.question for outcome in analysis.outcomes]
     groups = listing((comparison.group for comparison in analysis.comparisons), 50)
@@ -100,6 +104,9 @@ def _question(analysis: Analysis) -> list[tuple[str, str]]:
         pairs.append(("Eligible", study.rule.text))
     if analysis.account.subset is not None:
         pairs.append(("Subset", analysis.account.subset))
+    if analysis.subgroup is not None:
+        levels = "; ".join(str(each.subgroup.value) for each in analyses if each.subgroup)
+        pairs.append(("By", f"{listing(analysis.subgroup.names)}: {levels}"))
     return pairs
 
 
@@ -110,7 +117,7 @@ def _rows(analysis: Analysis) -> Iterator[str]:
     sizes = ", ".join(map("{:,} with {}".format, sizes_of(analysis), labels))
     used = count_rows(analysis)
     yield f"{used:,} of {counted(account.total, 'row')} analysed: {sizes}."
-    for exclusion in account.exclusions:
+    for exclusion in (each for each in account.exclusions if each.reason != OTHER_LEVELS):
         yield f"Left out: {exclusion}{_by_group(exclusion, analysis)}."
     if unselected := round(over_tables(analysis, _unselected)):
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."
@@ -135,6 +142,9 @@ def _rows(analysis: Analysis) -> Iterator[str]:
         strata = design.stratum[: design.psus].max() + 1
         within = f" in {strata:,} strata" if strata > 1 else ""
         yield f"Design: {design.people[: design.psus].sum():,.0f} PSUs{within}."
+    if design.cluster is not None:
+        count = counted(clusters_of(analysis)[-1], "cluster")
+        yield f"The analysed rows lie in {count} of {design.cluster}."
 
 
 def _unselected(analysis: Analysis) -> float:
@@ -216,8 +226,14 @@ def marked(text: str, cell: Cell) -> str:
     return f"{text} {ALARM_MARK}" if cell.alarms else text
 
 
-def estimate_blocks(analysis: Analysis) -> list[Block]:
-    blocks: list[Block] = []
+def estimate_blocks(analyses: Sequence[Analysis]) -> list[Block]:
+    blocks = [block for each in working(analyses) for block in _estimate_blocks(each)]
+    phrase = interval_phrase(working(analyses))
+    blocks.append(Paragraph(f"{phrase[0].upper()}{phrase[1:]}."))
+    return [*blocks, *map(Paragraph, across(analyses, missing_information))]
+
+
+def _estimate_blocks(analysis: Analysis) -> Iterator[Block]:
     for outcome in analysis.headline_outcomes:
         for comparison in analysis.comparisons:
             cells, title = analysis.within(comparison, outcome), outcome.title
@@ -225,10 +241,8 @@ def estimate_blocks(analysis: Analysis) -> list[Block]:
                 cells = [c for o in series for c in analysis.within(comparison, o)]
                 title = replace(outcome, name=outcome.source).title
             which = f", {comparison.study.group_label(1)}" if len(analysis.comparisons) > 1 else ""
-            blocks += [Heading(f"Estimates for {title}{which}"), _estimates(cells)]
-    phrase = interval_phrase(analysis)
-    blocks.append(Paragraph(f"{phrase[0].upper()}{phrase[1:]}."))
-    return [*blocks, *map(Paragraph, missing_information(analysis))]
+            which += f", {analysis.subgroup}" if analysis.subgroup else ""
+            yield from (Heading(f"Estimates for {title}{which}"), _estimates(cells))
 
 
 def _row_label(cell: Cell, cells: Sequence[Cell]) -> str:
