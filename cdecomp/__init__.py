@@ -28,11 +28,11 @@ from .report.models import Model
 from .report.result import Result
 from .report.sensitivity import Sensitivity
 from .report.tables.table import Table
+from .report.text.methods import Methods
 from .report.text.summary import Summary
 from .study.control import Control
 from .study.standard import Standard
-
-__version__ = "0.2.0"
+from .version import __version__ as __version__
 
 __all__ = [
     "AssumptionError",
@@ -50,6 +50,7 @@ __all__ = [
     "InferenceWarning",
     "Learners",
     "LimitError",
+    "Methods",
     "MissingDataWarning",
     "Model",
     "ModelWarning",

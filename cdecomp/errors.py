@@ -74,6 +74,12 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def prose(items: Iterable[object], most: int = 50) -> str:
+    """Join items as a sentence does."""
+    texts = [str(item) for item in items]
+    return f"{listing(texts[:-1], most)} and {texts[-1]}" if texts[1:] else "".join(texts)
+
+
 def quoted(items: Iterable[object], most: int = 8) -> str:
     """List values as they would be typed."""
     return listing(map(repr, items), most)

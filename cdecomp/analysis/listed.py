@@ -33,7 +33,7 @@ def check_listed(calls: Sequence[Call]) -> list[Notice]:
             raise _refusal(number, "it has other counts, or other blank rows")
     roles = first.roles
     names = dict.fromkeys(
-        [roles.group, *roles.outcome_variables, *roles.variables(*roles.terms)]
+        [roles.group, *first.by, *roles.outcome_variables, *roles.variables(*roles.terms)]
         + [*(first.subset.variables if first.subset else ()), *filter(None, [first.design.weights])]
     )
     columns = {name: _aligned(calls, name) for name in names}

@@ -15,6 +15,7 @@ from ..inference.estimates import Estimates
 from ..study.subgroups import Subgroup, read_subgroups
 from .cells import Analysis
 from .fitting import shown_alike
+from .tables import merged
 
 
 def by_subgroup(
@@ -23,9 +24,9 @@ def by_subgroup(
     """Without `by` there is one analysis. A level that cannot run is empty, unless none can."""
     if arguments["by"] is None:
         return (analyse(None),)
-    first = data[0] if isinstance(data, list | tuple) and data else data
+    tables = data if isinstance(data, list | tuple) and data else [data]
     found: dict[Subgroup, Analysis | CdecompError] = {}
-    for level in read_subgroups(first, arguments):
+    for level in merged([read_subgroups(table, arguments) for table in tables]):
         try:
             found[level] = replace(analyse(level), subgroup=level)
         except CdecompError as error:

@@ -44,6 +44,10 @@ def over_tables(
     return (how or pool)(found) if found else compute(analysis)
 
 
+def imputations_of(analysis: Analysis) -> int:
+    return len(analysis.tables)
+
+
 def over_matched_tables(
     analyses: Sequence[Analysis], compute: Callable[[Sequence[Analysis]], _T]
 ) -> _T:

@@ -34,7 +34,7 @@ def read_groups(
     if len(present) < 2:
         raise DataError(
             f"Column `{name}` needs two groups to compare, but the rows in use have "
-            f"{quoted(values) or 'none'}. Check group= and subset=."
+            f"{'only ' * len(values)}{quoted(values) or 'none'}. Check group= and subset=."
         )
 
     def find(value: Any, argument: str) -> Level:

@@ -12,20 +12,26 @@ from ..formula.values import Array, Vector
 
 
 class Identity(NamedTuple):
-    """Of the table's `rows`, of each column that was read, and of the design."""
+    """Of the table's `rows`, of each column that was read, and of the design.
+
+    `dealt` lists any outcomes whose events are dealt among a cell's people.
+    """
 
     rows: Hashable
+    dealt: tuple[str, ...]
     columns: dict[str, int]
     design: Hashable
 
-    def differs(self, other: Identity) -> str:
+    def differs(self, other: Identity, design: bool = True) -> str:
         """Say how, if it does."""
+        if self.dealt != other.dealt:
+            return "a table of cells does not say which people had both outcomes"
         if self.rows != other.rows:
             return "their tables have different rows"
         shared = (name for name in self.columns if name in other.columns)
         if name := next((k for k in shared if self.columns[k] != other.columns[k]), None):
             return f"column `{name}` differs between their tables"
-        return "their sampling designs differ" if self.design != other.design else ""
+        return "their sampling designs differ" if design and self.design != other.design else ""
 
 
 def checksum(values: Array) -> int:

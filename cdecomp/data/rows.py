@@ -16,7 +16,7 @@ from .identity import Identity
 from .source import SourceTable
 
 UNKNOWN_SUBSET, UNKNOWN_LEVEL = "where the subset is unknown", "where the subgroup is unknown"
-OTHER_LEVELS = "in the other subgroups"
+BLANK, OUTSIDE, OTHER_LEVELS = "blank in every column", "outside the subset", "in other subgroups"
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ class RowFilter:
         # For each column, its missing values by group, before any row was dropped for them.
         self.missing: dict[str, dict[float, int]] = {}
         self.kept = np.ones(table.rows, dtype=bool)
-        self._unknown: dict[str, dict[str, Array]] = {}
+        self._unknown: dict[str, Array] = {}
         blank = table.blank
-        self.exclusions = [Exclusion(blank, "blank in every column", (), False)] if blank else []
+        self.exclusions = [Exclusion(blank, BLANK, (), False)] if blank else []
 
     def count(self, rows: Array) -> int:
         """The people in those of these rows that are still kept."""
@@ -94,13 +94,13 @@ class RowFilter:
         inside = Evaluator().condition(subset, self.table, self.table.rows)
         if not (inside == 1).any():
             raise subset.error("no row meets this condition. Check its values.", DataError)
-        self.drop(inside == 0, "outside the subset")
-        self._unknown[UNKNOWN_SUBSET] = self._gaps_behind(np.isnan(inside), [subset])
+        self.drop(inside == 0, OUTSIDE)
+        self._unknown = self._gaps_behind(np.isnan(inside), [subset])
 
-    def apply_level(self, nodes: Sequence[Node], inside: Array) -> None:
-        """Keep one level of `by`."""
+    def apply_level(self, nodes: Sequence[Node], inside: Array, policy: str) -> None:
+        """Keep one level of `by`. Rows that have none go first, and belong to no level's count."""
+        self.drop_missing(self._gaps_behind(np.isnan(inside), nodes), UNKNOWN_LEVEL, policy)
         self.drop(inside == 0, OTHER_LEVELS)
-        self._unknown[UNKNOWN_LEVEL] = self._gaps_behind(np.isnan(inside), nodes)
 
     def _gaps_behind(self, unknown: Array, nodes: Sequence[Node]) -> dict[str, Array]:
         gaps = {k: unknown & self.table[k].missing for node in nodes for k in node.variables}
@@ -111,13 +111,10 @@ class RowFilter:
     @property
     def wanted(self) -> Array:
         """The kept rows that are known to be in the subset."""
-        return self.kept & ~np.any(
-            [v for own in self._unknown.values() for v in own.values()], axis=0
-        )
+        return self.kept & ~np.any(list(self._unknown.values()), axis=0)
 
     def drop_unknown_subset(self, policy: str) -> None:
-        for reason, gaps in self._unknown.items():
-            self.drop_missing(gaps, reason, policy)
+        self.drop_missing(self._unknown, UNKNOWN_SUBSET, policy)
 
     def gaps(self, atoms: Iterable[Node], always: Sequence[str]) -> dict[str, Array]:
         """Find the missing values by R's rule: a row is incomplete where one of its terms is NA."""
@@ -158,7 +155,7 @@ class RowFilter:
 
         Imputation would keep the `savable`.
         """
-        lost = [exclusion for exclusion in self.exclusions if not exclusion.asked_for]
+        lost = [k for k in self.exclusions if not k.asked_for and k.reason != UNKNOWN_LEVEL]
         if not lost:
             return ""
         count, kept = sum(exclusion.rows for exclusion in lost), self.count(self.kept)
@@ -166,10 +163,10 @@ class RowFilter:
         advice = f" That can bias a disparity: missing='impute' keeps {which}." * bool(savable)
         if savable < count and any(self._name in dict(each.by_column) for each in lost):
             advice += " The group is never imputed."
-        if any(each.reason in (UNKNOWN_SUBSET, UNKNOWN_LEVEL) for each in lost):
+        if any(each.reason == UNKNOWN_SUBSET for each in lost):
             advice += (
-                " Gaps in subset's or by's variables can bias a disparity, and are never imputed "
-                "here: complete them first, and pass the list of tables."
+                " Gaps in a subset's variables can bias a disparity, and are never imputed here: "
+                "complete them first, and pass the list of tables."
             )
         return (
             f"Dropped {count:,} of {count + kept:,} rows: {'; '.join(map(str, lost))}. "

@@ -43,7 +43,8 @@ def nhefs() -> pd.DataFrame:
     pandas.DataFrame
         ``seqn`` identifies a person. From 1971: the factors ``race``, ``sex``, ``education``,
         ``marital``, ``exercise``, ``active`` and ``alcoholfreq``; ``age``; ``school`` (years);
-        ``income`` (bands from 11, under $1,000, to 22, $25,000 or more); ``ht`` (cm); ``wt71``
+        ``income`` (bands from 11, under $1,000, through 19, from $10,000, to 22, $25,000 or more);
+        ``ht`` (cm); ``wt71``
         (kg); ``smokeintensity`` (cigarettes a day); ``smokeyrs``; ``cholesterol`` (mg/100 ml);
         and ``diabetes``, ``hbp`` and ``hbpmed`` (0/1, missing for about half). Later: ``qsmk``
         (quit smoking by 1982, 0/1); ``sbp``, ``dbp``, ``wt82`` and ``wt82_71`` (weight gain) in

@@ -29,7 +29,7 @@ def with_terms(study: Study, new: Sequence[Term], used: Collection[str]) -> Argu
     """A term of one role of covariates joins it. Any other joins the `used` regressions."""
     roles, found = study.roles, Arguments()
     homes = {term: {roles.role_of(name) for name in term_variables(term)} for term in new}
-    for role, own in roles.terms.items():
+    for role, own in roles.stated.items():
         joining = [term for term in new if homes[term] == {role} != {Z}]
         terms = [next((n for n in joining if supersedes(study, n, t)), t) for t in own.terms]
         if (wanted := Terms.of([*terms, *joining])) != own:

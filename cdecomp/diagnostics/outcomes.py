@@ -42,10 +42,14 @@ class Screened(NamedTuple):
 
 
 class Misfit(NamedTuple):
-    """The `terms` that were added for each outcome, strongest first, and their `arguments`."""
+    """The `terms` that were added for each outcome, strongest first, and their `arguments`.
+
+    `more` says that others were still beyond noise.
+    """
 
     terms: dict[str, list[Term]]
     arguments: Arguments
+    more: bool = False
 
 
 class _Test(NamedTuple):
@@ -101,7 +105,7 @@ def check_outcomes(
         outcome, model, g, term = label
         row = (study.group_name(g), term, *test.score, _flagged(test), label in added)
         found.add("outcomes", outcome, model, *row, np.nan, np.nan, np.nan)
-    return found, misfit
+    return found, misfit._replace(more=any(map(_flagged, tests)))
 
 
 def _label(test: _Test) -> tuple[str, str, int, str]:

@@ -91,6 +91,9 @@ class Node:
         """Make an error with a caret under this node."""
         return self.source.error(self.start, self.end, message, kind)
 
+    def __str__(self) -> str:
+        return self.value if self.kind == "name" else self.text
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Node) and self.text == other.text and self.kind == other.kind
 

@@ -131,7 +131,7 @@ class Quantity:
         sizes, axes = np.linalg.eigh(spread)
         kept = sizes > max(map(self._rounding, steps)) ** 2
         k, df = int(kept.sum()), min(map(joint.degrees, contrasts))
-        if not 0 < k <= df:
+        if not k or df < len(steps):
             return np.nan, k, np.nan, np.nan
         ratio = np.sum((gaps @ axes[:, kept]) ** 2 / sizes[kept]) * (df - k + 1) / (df * k)
         return float(ratio), k, df - k + 1, float(special.fdtrc(k, df - k + 1, ratio))

@@ -71,6 +71,8 @@ class Outcome:
     # Whether its first column can only be a number, and whether each row's value is one person's.
     is_measured: ClassVar[bool] = False
     is_personal: ClassVar[bool] = True
+    # Whether a cell's events are dealt among its people, so that whose they were is not known.
+    is_dealt: ClassVar[bool] = False
     # What a kind adds to the reading, to a sensitivity analysis, and to the alarm of influence.
     assumption: ClassVar[str] = ""
     sensitivity_note: ClassVar[str] = ""
@@ -232,10 +234,30 @@ class Outcome:
     def noun(self) -> str:
         return "mean"
 
-    @property
-    def subject(self) -> str:
+    def subject(self, name: Namer = str) -> str:
         """What is estimated, in words."""
-        return f"the proportion with {self.title}" if self.binary else f"mean {self.title}"
+        title = f"{self.heading(name)} {self.per(name)}".rstrip()
+        return f"the proportion with {title}" if self.binary else f"mean {title}"
+
+    def heading(self, name: Namer = str) -> str:
+        """What a paper calls it: its label if it has one."""
+        if name(self.name) != self.name:
+            return name(self.name)
+        return self.named(name) if self.event or not self.is_expression else name(self.nodes[0])
+
+    @property
+    def yardstick(self) -> Hashable:
+        """Two outcomes that share this are surely in the same units, and point the same way."""
+        mark = self.mark and self.mark.y
+        return (self.noun == "chance", self.event) if self.binary else (self.nodes[0], mark)
+
+    def when(self, name: Namer = str) -> str:
+        """Its time, if it has one."""
+        return ""
+
+    def series(self, name: Namer = str) -> str:
+        """The heading of all its times."""
+        return self.heading(name)
 
     @property
     def title(self) -> str:
@@ -246,7 +268,7 @@ class Outcome:
         return self.event_phrase(name) if self.event else name(self.name)
 
     def event_phrase(self, name: Namer = str) -> str:
-        return f"{self.name} = {name(self.event)}"
+        return f"{name(self.name)} = {name(self.event)}"
 
     @property
     def percent(self) -> int:

@@ -15,7 +15,7 @@ from ..fitting.gradients import Traced, plain
 from ..formula.nodes import Node
 from ..formula.values import Array
 from .calls import arguments_of, positive_numbers
-from .mean import Doubt, Limits, Outcome
+from .mean import Doubt, Limits, Namer, Outcome
 from .responses import Reader, Responses
 from .scores import Scores
 
@@ -128,7 +128,12 @@ class Quantile(Outcome):
     def noun(self) -> str:
         return "median" if self.probability == 0.5 else "quantile"
 
-    @property
-    def subject(self) -> str:
-        p, of = self.probability, self.nodes[0].text
+    def subject(self, name: Namer = str) -> str:
+        if name(self.name) != self.name:
+            return name(self.name)
+        p, of = self.probability, name(self.nodes[0])
         return f"median {of}" if p == 0.5 else f"the {p:g} quantile of {of}"
+
+    def heading(self, name: Namer = str) -> str:
+        text = self.subject(name).removeprefix("the ")
+        return text if text == name(self.name) else text[0].upper() + text[1:]

@@ -69,9 +69,8 @@ class Rate(Outcome):
     def noun(self) -> str:
         return "rate"
 
-    @property
-    def subject(self) -> str:
-        return f"the rate of {self.title}"
+    def subject(self, name: Namer = str) -> str:
+        return f"the rate of {self.heading(name)} {self.per(name)}"
 
     def per(self, name: Namer = str, factor: float = 1) -> str:
         return f"per {'' if factor == 1 else f'{factor:,.10g} '}{name(self.exposure)}"

@@ -28,6 +28,7 @@ _WORDS = {
     ),
     "time_lost": ("Mean time lost", "the mean time lost to {event} by {when}"),
 }
+_UNITS = ("year", "month", "week", "day", "hour")
 MEASURES = ("risk", "rmst", "time_lost")
 
 
@@ -209,11 +210,11 @@ class Survival(Outcome):
 
     def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
         own = responses.follow_up[self.clock]
-        event = self.event or ("any event" if self.cause is None else f"cause {self.cause}")
+        event = self.event or ("event" if self.cause is None else f"cause {self.cause}")
         happened = np.where(np.isnan(own.time), np.nan, own.by(self.horizon, self.cause))
         return [
             (self.nodes[0].text, None, own.time),
-            (self.nodes[-1].text, f"{event} by {self.horizon:g}", happened),
+            (self.nodes[-1].text, f"{event} by {self.when()}", happened),
         ]
 
     def censored(self, responses: Responses) -> tuple[Array, str] | None:
@@ -229,14 +230,34 @@ class Survival(Outcome):
     def noun(self) -> str:
         return {"risk": "risk", "1 - risk": "chance"}.get(self.measure, "mean")
 
-    @property
-    def subject(self) -> str:
-        event = "the event" if self.cause is None else f"cause {self.cause}"
-        event, when = (
-            self.event_phrase() if self.event else event,
-            f"{self.nodes[0].text} = {self.horizon:g}",
-        )
-        return _WORDS[self.measure][1].format(event=event, when=when)
+    def subject(self, name: Namer = str) -> str:
+        if name(self.name) != self.name:
+            return name(self.name)
+        return _WORDS[self.measure][1].format(event=self._event_words(name), when=self.when(name))
+
+    def heading(self, name: Namer = str) -> str:
+        text = self.subject(name)
+        return text if text == name(self.name) else text[4].upper() + text[5:]
+
+    def when(self, name: Namer = str) -> str:
+        clock = name(self.nodes[0])
+        if (unit := clock.lower().removesuffix("s")) in _UNITS:
+            return f"{self.horizon:g} {unit}{'s' * (self.horizon != 1)}"
+        return f"{clock} = {self.horizon:g}"
+
+    def series(self, name: Namer = str) -> str:
+        if name(self.source) != self.source:
+            return name(self.source)
+        text = _WORDS[self.measure][1].format(event=self._event_words(name), when="each time")
+        return text[4].upper() + text[5:]
+
+    def _event_words(self, name: Namer) -> str:
+        if self.event:
+            return self.event_phrase(name)
+        if self.cause is not None:
+            return name(self.cause) if name(self.cause) != self.cause else f"cause {self.cause}"
+        status = self.nodes[-1].text
+        return name(status) if self.nodes[1:] and name(status) != status else "the event"
 
     def named(self, name: Namer = str) -> str:
         return name(self.name) + (f", event: {name(self.event)}" if self.event else "")

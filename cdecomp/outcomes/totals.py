@@ -10,7 +10,7 @@ from ..data.source import SourceTable
 from ..errors import DataError, counted, listing
 from ..formula.nodes import Node
 from ..formula.values import Array, Vector
-from .mean import Outcome
+from .mean import Namer, Outcome
 from .rate import Rate
 from .responses import Reader, Responses
 
@@ -42,6 +42,8 @@ def _check(node: Node, values: Array, table: SourceTable, rows: Array) -> None:
 class Trials(Outcome):
     """R's cbind(cases, others). A cell's first people are its cases."""
 
+    is_dealt = True
+
     def cells(self, table: SourceTable, counts: Array | None) -> tuple[Array, list[Array]]:
         cases, others = (_cell_values(table, node) for node in self.nodes)
         # A faulty cell is kept as one person, and is refused if it is analysed.
@@ -57,9 +59,8 @@ class Trials(Outcome):
     def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
         return [(self.nodes[0].text, "", responses[self.name])]
 
-    @property
-    def subject(self) -> str:
-        return f"the proportion counted in {self.nodes[0].text}"
+    def subject(self, name: Namer = str) -> str:
+        return f"the proportion counted in {name(self.nodes[0])}"
 
 
 def _spread(events: Array, people: Array) -> tuple[Array, Array, Array]:
@@ -77,6 +78,8 @@ def _spread(events: Array, people: Array) -> tuple[Array, Array, Array]:
 @dataclass(frozen=True)
 class TotalRate(Rate):
     """total(events): a cell's events and its exposure are those of all its people together."""
+
+    is_dealt = True
 
     is_personal = False
 

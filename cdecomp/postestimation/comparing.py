@@ -15,7 +15,7 @@ from ..analysis.tables import over_tables
 from ..errors import CdecompError, InferenceWarning, Notice, listing, quoted
 from ..inference.estimates import Contrast, Estimates, log_ratios
 from ..inference.joint import NO_DIFFERENCE, Difference, Quantity
-from .joining import independently, jointly
+from .joining import independently, jointly, same_sample
 from .selection import matches
 from .tidy import KEYS
 
@@ -177,6 +177,12 @@ def between_results(
         notices.append(
             (message + "both on the whole table, with subset= or by=.", InferenceWarning)
         )
+    if independent and _share_a_standard(firsts):
+        message = (
+            "These results share an outside sample as their standard, whose error then counts "
+            "twice. The intervals may be far too wide."
+        )
+        notices.append((f"{message} Stack the tables and use by=.", InferenceWarning))
     if not apart and len({each.options.method for each in firsts}) > 1:
         raise CdecompError(
             f"These results have intervals of different kinds: "
@@ -186,14 +192,19 @@ def between_results(
     return _compared("result", sides, reference, apart, independent and bool(apart), notices)
 
 
+def _share_a_standard(analyses: Sequence[Analysis]) -> bool:
+    samples = [k for each in analyses if (k := each.study.population.external) and not k.known]
+    return any(same_sample(a, b) for j, a in enumerate(samples) for b in samples[:j])
+
+
 def _first(analyses: Sequence[Analysis]) -> Analysis:
     return next(each for each in analyses if not each.failure)
 
 
-def _apart(a: Analysis, b: Analysis) -> str:
+def _apart(a: Analysis, b: Analysis, design: bool = True) -> str:
     """Completed tables must be the same, one for one."""
     first, second = (over_tables(k, lambda t: [t.account.identity], _flat) for k in (a, b))
-    return next(filter(None, map(lambda x, y: x.differs(y), first, second)), "")
+    return next(filter(None, map(lambda x, y: x.differs(y, design), first, second)), "")
 
 
 def _flat(lists: Sequence[list[Any]]) -> list[Any]:
@@ -218,7 +229,7 @@ def _overlapping(results: Mapping[Any, Sequence[Analysis]]) -> str:
     frames = {name: frame(own) for name, own in results.items()}
     for j, (a, first) in enumerate(frames.items()):
         for b, second in list(frames.items())[:j]:
-            same = not _apart(_first(results[a]), _first(results[b]))
+            same = not _apart(_first(results[a]), _first(results[b]), design=False)
             shared = first.columns.intersection(second.columns)
             if same or shared.empty:
                 common = float(same and first.index.isin(second.index).any())
@@ -244,6 +255,7 @@ def _compared(
     notices: Sequence[Notice] = (),
 ) -> Compared:
     rows = _matched(kind, sides)
+    notices = [*notices, *dict.fromkeys(each for row in rows for each in _unlike(row))]
     if reference is None:
         number = next((j for j, own in enumerate(sides.values()) if any(e.usable for e in own)), 0)
     else:
@@ -298,10 +310,26 @@ def _matched(kind: str, sides: Mapping[Any, Sequence[Entry]]) -> list[list[Entry
             f"These results have no {listing(varied)} in common. Narrow each to one with select(), "
             "and they are compared as they are."
         )
-    for row in rows:
-        if len({(e.cell.outcome.units(), e.cell.outcome.percent) for e in row}) > 1:
-            raise CdecompError(
-                f"The outcomes {listing(dict.fromkeys(e.cell.outcome.name for e in row))} are in "
-                "different units, so they cannot be compared. Use each result's own table()."
-            )
     return rows
+
+
+def _unlike(row: Sequence[Entry]) -> Iterator[Notice]:
+    """Refuse what cannot be subtracted, and warn of what may not be."""
+    outcomes, studies = [e.cell.outcome for e in row], [e.cell.comparison.study for e in row]
+    names = listing(dict.fromkeys(each.title for each in outcomes))
+    if len({(bool(each.per()), each.percent) for each in outcomes}) > 1:
+        raise CdecompError(
+            f"The outcomes {names} are in different units, so they cannot be compared. Use each "
+            "result's own table()."
+        )
+    if both := {k.group_label(0) for k in studies} & {k.group_label(1) for k in studies}:
+        raise CdecompError(
+            f"{listing(both)} is the advantaged group in one result and the disadvantaged in "
+            "another, so their disparities point opposite ways. Give them one advantaged=."
+        )
+    if len({each.yardstick for each in outcomes}) > 1:
+        yield (
+            f"The outcomes differ: {names}. Their differences mean something only if they are in "
+            "the same units and point the same way.",
+            InferenceWarning,
+        )

@@ -115,13 +115,14 @@ def _study_of(study: Study, name: str) -> Study:
     terms = study.roles.terms
     own = [term for term in terms[Z].terms if term_variables(term) == (name,)]
     others = [term for term in terms[Z].terms if name not in term_variables(term)]
-    shared = [term_text(term) for term in terms[Z].terms if term not in (*own, *others)]
+    used = [term for term in terms[Z].terms if term in study.formulas.terms("mu").terms]
+    shared = [term_text(term) for term in used if term not in (*own, *others)]
     lacking = set(study.roles.variables(Z)) - set(term_variables(sum((*own, *others), ())))
     if lacking:
         raise CdecompError(
             f"intervention has {listing(lacking)} only in a product. Add it alone too."
         )
-    if shared and "mu" not in study.formulas.written:
+    if shared:
         study = revised(study, appended(study, {"mu": shared}))
     return with_roles(study, terms | {Z: Terms.of(own), N: terms[N].plus(others)})
 

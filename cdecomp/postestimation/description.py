@@ -15,14 +15,15 @@ from ..formula.values import Array, Vector
 from ..study.roles import AY, AZ, N, Z
 from ..study.study import Study
 
-OUTCOME = "outcome"
+OUTCOME, _SKEWED = "outcome", 1
 _Numbers = tuple[tuple[str, str, str | None], Array]
 
 
 class Line(NamedTuple):
     """A number, or one `level` of a category, with an entry for each group, the advantaged last.
 
-    Means and variances are weighted. `counts` are the rows at a level.
+    All but the `counts` are weighted. Those are the rows at a level, or a number's total. `absent`
+    counts the rows with no value.
     """
 
     role: str
@@ -31,6 +32,15 @@ class Line(NamedTuple):
     means: Array
     variances: Array
     counts: Array
+    absent: Array
+    skewness: Array
+    lower: Array
+    median: Array
+    upper: Array
+
+    @property
+    def skewed(self) -> bool:
+        return self.level is None and bool(np.abs(self.skewness).max() > _SKEWED)
 
     @property
     def differences(self) -> Array:
@@ -67,19 +77,28 @@ def levels_of(analysis: Analysis) -> list[Level]:
 
 
 def describe(analysis: Analysis) -> list[Line]:
-    """A number whose breaks differ between completed tables is described as a number."""
+    """A number whose breaks differ between tables, or pairs of groups, stays a number."""
 
     def breaks(table: Analysis) -> list[tuple[str, tuple[str, ...]]]:
         atoms = table.study.roles.atoms(*table.study.roles.terms)
         cuts = (atom for atom in atoms if any(node.value == "cut" for node in atom.walk()))
-        return [(name, table.study.frame[atom].levels) for atom in cuts for name in atom.variables]
+        return [(name, _breaks(table.study, atom)) for atom in cuts for name in atom.variables]
 
     unsteady = {name for name, _ in unshared(analysis, breaks)}
+    for atom in analysis.study.roles.atoms(*analysis.study.roles.terms):
+        learned = any(node.value == "cut" for node in atom.walk())
+        if learned and len({_breaks(each.study, atom) for each in analysis.comparisons}) > 1:
+            unsteady.update(atom.variables)
 
     def numbers(table: Analysis) -> dict[tuple[str, str, str | None], Array]:
         return dict(_describe(table, unsteady))
 
     return [Line(*key, *values) for key, values in over_tables(analysis, numbers).items()]
+
+
+def _breaks(study: Study, atom: Node) -> tuple[str, ...]:
+    """Its levels, with those that no row has."""
+    return study.frame.value(atom).levels
 
 
 def _describe(analysis: Analysis, unsteady: set[str]) -> Iterator[_Numbers]:
@@ -131,8 +150,25 @@ def _line(
         mean = np.average(values, weights=weights)
         variance = np.average((values - mean) ** 2, weights=weights)
         unbiased = count / max(count - 1, 1) if level is None else 1
-        found.append((mean, variance * unbiased, values @ study.people[rows]))
+        skewness = np.average((values - mean) ** 3, weights=weights) / (variance**1.5 or 1)
+        absent, people = study.size(g) - count, study.people[rows]
+        quartiles = _quartiles(values, weights, people) if level is None else [np.nan] * 3
+        found.append((mean, variance * unbiased, values @ people, absent, skewness, *quartiles))
     return (role, name, level), np.transpose(found)
+
+
+def _quartiles(values: Array, weights: Array, people: Array) -> Array:
+    """As pandas and R give them. With weights, the least values that reach each share."""
+    order, shares, each = np.argsort(values), np.array([0.25, 0.5, 0.75]), weights / people
+    if np.ptp(each) > 1e-9 * each.max():
+        totals = np.cumsum(weights[order])
+        return values[order][np.searchsorted(totals, shares * totals[-1])]
+    ranks, totals = shares * (people.sum() - 1), np.cumsum(people[order])
+    low, high = (
+        values[order][np.searchsorted(totals, k, "right")]
+        for k in (np.floor(ranks), np.ceil(ranks))
+    )
+    return low + (high - low) * (ranks % 1)
 
 
 def plain_atoms(study: Study, name: str) -> tuple[Node, ...]:

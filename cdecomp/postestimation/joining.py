@@ -102,7 +102,7 @@ def _units(studies: Sequence[Study]) -> _Units:
     for study, own in zip(studies, inside, strict=True):
         external, outside = study.population.external, np.full(len(study.weights) - study.rows, -1)
         if external is not None and not external.known:
-            start = next((at for each, at in samples if _same_sample(each, external)), None)
+            start = next((at for each, at in samples if same_sample(each, external)), None)
             if start is None:
                 samples.append((external, start := len(design.stratum)))
                 design = design.with_outside_sample(len(outside))
@@ -111,7 +111,7 @@ def _units(studies: Sequence[Study]) -> _Units:
     return _Units(design, found)
 
 
-def _same_sample(a: External, b: External) -> bool:
+def same_sample(a: External, b: External) -> bool:
     shared = a.columns.keys() & b.columns.keys()
     return np.array_equal(a.weights, b.weights) and all(
         np.array_equal(a.columns[name].values, b.columns[name].values) for name in shared

@@ -80,7 +80,7 @@ def _four_parts(analysis: Analysis, baseline: Any) -> tuple[pd.DataFrame, Analys
         if not cell.failed and (reason := _forced(cell)):
             cell.note([Finding("no selection", remedy=reason)])
             table.iloc[len(PARTS) * number - 1, len(KEYS) :] = np.nan
-    return table, found
+    return table, replace(found, subgroup=analysis.subgroup)
 
 
 def _seven_means(baseline: Any, analysis: Analysis) -> Analysis:

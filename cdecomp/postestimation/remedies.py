@@ -115,7 +115,7 @@ class Remedies:
                 own: listing(f"`{k}`" for k in words if words[k] == own) for own in words.values()
             }
             facts = {"gaps": ", and those of ".join(f"{k} lack {own}" for own, k in alike.items())}
-            found = Finding("misfit", facts={**facts, "moves": worst})
+            found = Finding("misfit", facts={**facts, "moves": worst, "more": misfit.more})
             yield self._accepted(found, trial) if trial else found._replace(size=np.inf)
 
     def _other_bridge(self) -> Iterator[Finding]:

@@ -27,12 +27,13 @@ class Comparison(Tabulated):
     Attributes
     ----------
     problems : list of str
-        The alarms of the estimates that are compared.
+        The alarms of the estimates that are compared, and why there are no differences if so.
     """
 
     def __init__(self, found: Compared) -> None:
         self._found = found
         self.problems: list[str] = Problems(comparison_problems(found))
+        self.problems += [f"There are no differences, because {found.apart}."] * bool(found.apart)
         for notice in found.notices:
             warn(*notice)
 
@@ -64,6 +65,7 @@ class Comparison(Tabulated):
         -------
         pandas.DataFrame
             For each quantity, an F statistic with its df and df_denominator, and the p_value.
+            It is NaN if the design has fewer degrees of freedom than the test needs.
         """
         found, scale = self._found, read_scale(self._found.analyses, scale)
         return pd.DataFrame(

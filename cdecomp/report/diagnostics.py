@@ -20,7 +20,7 @@ from .plots.histograms import histograms
 from .plots.imputed import observed_and_imputed
 from .plots.love import by_weight, overview
 from .plots.residuals import residual_panels
-from .tables.labels import Names
+from .tables.labels import Names, outcome_title
 from .text.diagnosis import diagnosis_sentences
 from .text.document import Block, Document, Heading, Paragraph, Problems, Rows
 from .text.subgroups import across, working
@@ -160,7 +160,7 @@ class Diagnostics(Document):
             for each in own.histograms[kind]
         ]
 
-    def _residuals(self, name: Names, ax: Any) -> Any:
+    def _residuals(self, name: Names, ax: Any, most: int = 8) -> Any:
         curves = {
             (self._at(analysis, group), *rest): values
             for analysis, own in self._found.items()
@@ -176,7 +176,9 @@ class Diagnostics(Document):
             for each in analysis.comparisons
             for g in (0, 1)
         }
-        return residual_panels(curves, self._apart(self.outcomes, "group"), groups, name, ax)
+        titles = {each.name: outcome_title(each, name) for each in self._analyses[0].outcomes}
+        tests, label = self._apart(self.outcomes, "group"), lambda k: titles.get(k) or name.among(k)
+        return residual_panels(curves, tests, groups, label, ax, most)
 
     def _sections(self) -> list[Block]:
         blocks: list[Block] = [Heading("Problems")]

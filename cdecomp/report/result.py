@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from ..postestimation import tidy
 from ..postestimation.bounds import bound
 from ..postestimation.comparing import within_result
 from ..postestimation.contributions import contributions
+from ..postestimation.glance import glance
 from ..postestimation.intervention import intervention_disparity
 from ..postestimation.parts import parts_of_each
 from ..postestimation.row_weights import FACTORS, row_weights
@@ -24,18 +26,39 @@ from ..postestimation.selection import levels_chosen, only_cell, selected
 from .comparison import Comparison
 from .contributions import Contributions
 from .diagnostics import Diagnostics
+from .manuscript.files import write_report
 from .models import Model, Models
 from .plots.choice import plot
+from .plots.forest import parts_plot
 from .sensitivity import Sensitivity
 from .tables.description import lay_out_description
 from .tables.estimates import lay_out
 from .tables.figures import Figures
+from .tables.flow import lay_out_flow
 from .tables.labels import Names
+from .tables.study import lay_out_parts, lay_out_study
 from .tables.table import Table
 from .text.document import Problems
+from .text.methods import Methods, methods_of
 from .text.problems import problems_of, warn_if_unstable, warn_of_replicates, warnings_of_parts
 from .text.subgroups import notices_across, working
 from .text.summary import Summary, count_rows, display, summarize
+
+_TABLE_3 = ("mean_counterfactual", "reduction")
+
+
+def _asks_for_parts(quantities: Any, scale: Any) -> bool:
+    """They may be named as the quantities or as the scale."""
+    asked = [isinstance(each, str) and each.lower() == "parts" for each in (quantities, scale)]
+    if any(asked) and (quantities, scale) not in (
+        (None, "parts"),
+        ("parts", "difference"),
+        ("parts", "parts"),
+    ):
+        raise CdecompError(
+            "The four parts are differences, and are shown alone. Pass just 'parts'."
+        )
+    return any(asked)
 
 
 class Result:
@@ -200,17 +223,20 @@ class Result:
 
     def table(
         self,
-        quantities: str | Sequence[str] = ("mean_counterfactual", "reduction"),
+        quantities: str | Sequence[str] = _TABLE_3,
         digits: int | Mapping[str, int] | None = None,
         labels: Mapping[Any, str] | None = None,
         per: float | None = None,
+        *,
+        layout: str = "estimators",
+        scale: str = "difference",
     ) -> Table:
-        """Make a table like the paper's Table 3. Binary outcomes are in percent.
+        """Make a table of the estimates. Binary outcomes are in percent.
 
         Parameters
         ----------
-        quantities : str or list of str
-            The columns under each outcome.
+        quantities : str or list of str, optional
+            The columns. The default follows the layout. "parts" gives the four of `parts`.
         digits : int or dict, optional
             Decimals, for all outcomes or by outcome. The default is one, or as many as show the
             observed disparity to two figures.
@@ -218,23 +244,94 @@ class Result:
             Display text for outcomes, other columns, group levels, quantities and estimators.
         per : float, optional
             Show rates per this much time, such as 1000. Without rates, it replaces the percent.
+        layout : {"estimators", "study"}
+            "estimators" is like the paper's Table 3, with the counterfactual mean and the
+            reduction under each outcome. "study" has a row for each outcome, time, group and level
+            of `by`, with both groups' means, the three gaps and the percent.
+        scale : {"difference", "ratio"}
 
         Returns
         -------
         Table
         """
-        return Table(
-            lay_out(
-                Figures(self._analyses, Names(self._analyses, labels), digits, per, "difference"),
-                quantities,
-            )
-        )
+        study = choice(layout, "layout", ("estimators", "study")) == "study"
+        given = None if quantities is _TABLE_3 else quantities
+        if _asks_for_parts(given, scale):
+            figures = self._figures(labels, digits, per, "difference", True)
+            return Table(lay_out_parts(figures, self._parts(None)))
+        figures = self._figures(labels, digits, per, scale, study)
+        return Table(lay_out_study(figures, given) if study else lay_out(figures, quantities))
+
+    def _figures(self, labels: Any, digits: Any, per: Any, scale: Any, study: bool) -> Figures:
+        return Figures(self._analyses, Names(self._analyses, labels, study), digits, per, scale)
+
+    def methods(self, labels: Mapping[Any, str] | None = None) -> Methods:
+        """Write a methods section of what was run, with its references.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Display text, as for `table`.
+
+        Returns
+        -------
+        Methods
+        """
+        return methods_of(self._analyses, Names(self._analyses, labels, for_study=True))
+
+    def flow(self, labels: Mapping[Any, str] | None = None) -> Table:
+        """Count the rows that each step leaves out, by group. ``plot("flow")`` draws them.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Display text, as for `table`.
+
+        Returns
+        -------
+        Table
+        """
+        return Table(lay_out_flow(self._analyses, Names(self._analyses, labels, for_study=True)))
+
+    def glance(self) -> pd.DataFrame:
+        """List each analysis's sizes, roles and settings, to save beside `tidy`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each outcome, group, estimator and level of `by`, under the keys of `tidy`.
+        """
+        return tidy.by_level(self._analyses, glance)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        labels: Mapping[Any, str] | None = None,
+        title: str | None = None,
+        include: Any = None,
+    ) -> None:
+        """Save the reading, methods, flow diagram, tables, figure and diagnostics in one file.
+
+        It holds no row-level data, and loads nothing from the network.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .html or .docx. Word needs the ``docx`` extra.
+        labels : dict, optional
+            Display text, as for `table`.
+        title : str, optional
+        include : Sensitivity, Comparison or Contributions, or a list of them, optional
+        """
+        write_report(self._analyses, path, labels, title, include)
 
     def describe(self, digits: int | None = None, labels: Mapping[Any, str] | None = None) -> Table:
         """Make a paper's Table 1: each variable by group, with its role and missing values.
 
-        Numbers get a mean and standard deviation, categories and events a count and percentage,
-        and both a standardized difference. All but the counts use the sampling weights.
+        Numbers get a mean and standard deviation, and if skewed a median and quartiles. Categories
+        and events get a count and percentage, and both a standardized difference.
+        All but the counts use the sampling weights.
 
         Parameters
         ----------
@@ -335,6 +432,7 @@ class Result:
         quantity: str | Sequence[str] | None = None,
         *,
         labels: Mapping[Any, str] | None = None,
+        scale: str = "difference",
         ax: Any = None,
     ) -> Any:
         """Draw a forest plot, with a panel for each outcome.
@@ -345,9 +443,11 @@ class Result:
             The default is the reduction for several estimators, and the observed, reduced and
             residual disparities for one. "decomposition" instead draws those three as bars that
             add up. "curves" draws a survival measure's means over time, and is the default
-            for one estimator at several times.
+            for one estimator at several times. "parts" draws the four of `parts`, and "flow" the
+            rows that were left out.
         labels : dict, optional
             Display text, as for `table`.
+        scale : {"difference", "ratio"}
         ax : matplotlib axes, optional
             One for each outcome.
 
@@ -355,11 +455,12 @@ class Result:
         -------
         matplotlib axes, or an array of them if there are several outcomes
         """
-        return plot(
-            Figures(self._analyses, Names(self._analyses, labels), None, None, "difference"),
-            quantity,
-            ax,
-        )
+        if _asks_for_parts(quantity, scale):
+            return parts_plot(
+                self._figures(labels, None, None, "difference", True), self._parts(None), ax
+            )
+        flow = isinstance(quantity, str) and quantity.lower() == "flow"
+        return plot(self._figures(labels, None, None, scale, flow), quantity, ax)
 
     def intervention_disparity(self) -> pd.DataFrame:
         """Estimate the disparity in the intervention itself, adjusted for all allowables.

@@ -82,7 +82,11 @@ class Sensitivity(Document):
         -------
         Table
         """
-        return Table(lay_out_sensitivity(self._analysis, self._bounds, digits, labels))
+        return Table(
+            lay_out_sensitivity(
+                self._analysis, self._bounds, digits, Names([self._analysis], labels)
+            )
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the table.

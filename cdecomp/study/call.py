@@ -69,10 +69,11 @@ class Call:
         self.rows = RowFilter(table, self.roles.group)
         if self.subset is not None:
             self.rows.apply_subset(self.subset)
+        self._policy = choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise"))
         self.by = level.variables if level else ()
         if level is not None:
             table.notices += level.check(self.roles)
-            self.rows.apply_level(level.nodes, level.marks(table))
+            self.rows.apply_level(level.nodes, level.marks(table), self._policy)
         group, sampled = table[self.roles.group], self.rows.kept.copy()
         self.disadvantaged, self.advantaged = read_groups(
             self.roles.group, group, sampled, given["disadvantaged"], given["advantaged"]
@@ -81,7 +82,6 @@ class Call:
         weights = read_weights(table, names["weights"], needed=self.rows.wanted) * table.people
         self.weights = kept_for_replicates(table, replicates, weights)
         self._imputable: list[Node] | None = None
-        self._policy = choice(given["missing"], "missing", ("adjust", "impute", "drop", "raise"))
         self._drop_rows(self._policy)
         self.analysed = kept = self.rows.kept
         rules = [n for n in (self.subset, self.rule, self.standard) if isinstance(n, Node)]
@@ -119,17 +119,19 @@ class Call:
         table.detach()
 
     def _identify(self, replicates: Sequence[str], kind: Replicates | None) -> Identity:
-        """Cases are dealt among a cell's people, whose order then depends on the outcome."""
         table, design = self.table, self.design
-        dealt = [each.source for each in self.roles.wanted if not each.is_personal]
-        rows = (len(table.index), checksum(table.positions), *dealt)
+        dealt = tuple(each.source for each in self.roles.wanted if each.is_dealt)
+        rows = (len(table.index), checksum(table.positions))
         sampled = [checksum(self.psu), checksum(design.stratum[: design.psus])]
         if design.replication is not None:
             first = table.part(replicates[0], slice(None)).values
             sampled = [checksum(first), checksum(design.replication.scales)]
         settings = (*design.columns, design.lonely, *replicates, kind and kind.mse)
         return Identity(
-            rows, checksums(table.read), (*settings, *sampled * bool(design.declared or kind))
+            rows,
+            dealt,
+            checksums(table.read),
+            (*settings, *sampled * bool(design.declared or kind)),
         )
 
     def _pair(self, level: Level) -> Call:

@@ -49,7 +49,7 @@ def as_non_allowable(study: Study, names: Collection[str]) -> Study:
 
 def with_roles(study: Study, terms: dict[str, Terms]) -> Study:
     """The same people stay eligible, whatever becomes of the columns that the rule reads."""
-    roles = replace(study.roles, terms=terms)
+    roles = replace(study.roles, terms=terms, stated=terms)
     columns = study.frame.columns | {_ELIGIBLE.value: Vector(1.0 * study.eligible)}
     frame = ModelFrame(columns, study.rows)
     written = {}

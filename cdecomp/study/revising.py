@@ -19,6 +19,7 @@ from .formulas import REGRESSIONS, Formulas, Written
 from .making import eligible_rows
 from .roles import N
 from .study import Study
+from .subgroups import within
 from .variables import read_variable
 
 Arguments = dict[str, Any]
@@ -39,7 +40,7 @@ def revised(study: Study, arguments: Mapping[str, Any]) -> Study:
         study = replace(study, rule=rule, eligible=eligible_rows(rule, study.frame))
     terms = {
         role: expand(parse_sides(arguments[role], role, columns)[1]) if role in arguments else own
-        for role, own in study.roles.terms.items()
+        for role, own in study.roles.stated.items()
     }
     texts = {k: v for k, v in arguments.items() if k in REGRESSIONS}
     texts |= arguments.get("odds", {}) | arguments.get("densities", {})
@@ -47,7 +48,7 @@ def revised(study: Study, arguments: Mapping[str, Any]) -> Study:
         model: [_written(*parse_sides(text, model, columns)) for text in as_list(own)]
         for model, own in texts.items()
     }
-    roles = replace(study.roles, terms=terms)
+    roles = within(replace(study.roles, stated=terms), study.formulas.constant)
     # A number that was seen only in bands may now be seen whole, or the reverse.
     atoms = [
         *roles.atoms(*terms),

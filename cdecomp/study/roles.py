@@ -32,11 +32,15 @@ _DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class Roles:
-    """The terms of each role, keyed by its argument's name."""
+    """The terms of each role, keyed by its argument's name.
+
+    Those that were `stated` may also have some that are constant within a level of `by`.
+    """
 
     wanted: tuple[Outcome, ...]
     group: str
     terms: dict[str, Terms]
+    stated: dict[str, Terms]
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -93,7 +97,7 @@ def _describe(roles: Sequence[str]) -> str:
 
 def read_roles(table: SourceTable, wanted: tuple[Outcome, ...], given: Mapping[str, Any]) -> Roles:
     terms = {role: _read_terms(table, given[role], role) for role in (Z, N, *A)}
-    roles = Roles(wanted, table.column(given["group"], "group"), terms)
+    roles = Roles(wanted, table.column(given["group"], "group"), terms, terms)
     if not roles.variables(Z):
         raise CdecompError(f"intervention={given[Z]!r} is empty. Name the column to equalize.")
 

@@ -63,6 +63,7 @@ class Population:
     description: str
     member: tuple[Array, Array]
     external: External | None = None
+    rule: Node | None = None
 
     @property
     def reach(self) -> Array:
@@ -172,4 +173,4 @@ def resolve_standard(
     members = (member(levels[0]), member(levels[1]))
     if np.isnan(members).any():
         raise standard.error("this is undefined for some rows. Change it.", DataError)
-    return Population(f"rows where {standard.text}", members)
+    return Population(f"rows where {standard.text}", members, rule=standard)

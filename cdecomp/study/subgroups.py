@@ -138,4 +138,6 @@ def without_constants(terms: Terms, constant: frozenset[str]) -> Terms:
 
 
 def within(roles: Roles, constant: frozenset[str]) -> Roles:
-    return replace(roles, terms={k: without_constants(v, constant) for k, v in roles.terms.items()})
+    return replace(
+        roles, terms={k: without_constants(v, constant) for k, v in roles.stated.items()}
+    )

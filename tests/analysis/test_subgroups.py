@@ -43,7 +43,10 @@ def people():
 def test_an_allowable_leaves_the_models_where_it_is_constant(given, plain):
     result = run(people(), by="sex", **given)
     assert_same(result.select(by="M"), run(people(), subset="sex == 'M'", **plain))
-    assert not any("sex" in name for name in result.select(by="M").models["mu"].params.index)
+    assert not any(
+        name.startswith("sex") or ":sex" in name
+        for name in result.select(by="M").models["mu"].params.index
+    )
     assert result.diagnostics().problems == []
 
 
@@ -76,7 +79,9 @@ def test_what_by_cannot_be():
             run(people(), by=name)
     with pytest.raises(LimitError, match="1,500 levels, and the limit is 100"):
         run(people(), by="az")
-    with pytest.warns(CdecompWarning, match="^`n` is non-allowable, but within") as caught:
+    with pytest.warns(
+        CdecompWarning, match="^In each subgroup: `n` is non-allowable, but within"
+    ) as caught:
         run(people(), by="n")
     assert len(caught) == 1
     with pytest.raises(CdecompError, match="select\\(by="):
@@ -144,3 +149,18 @@ def test_diagnostics_name_the_level_that_has_a_problem():
     with quiet():
         first = run(data, by="sex").diagnostics().problems[0]
     assert first.startswith("For sex = M: The regressions of `y` lack a curve in `ay`")
+
+
+def test_advice_keeps_what_is_constant_in_its_own_level():
+    data = people().assign(
+        dose=lambda d: d["dose"].clip(0), ay=lambda d: d["ay"] * (1 - 0.3 * d["g"])
+    )
+    data["y"] += 2 * data["ay"] ** 2 * (data["dose"] == 0)
+    with quiet():
+        first = run(data, by="dose > 0", outcome_allowable="ay + dose").diagnostics().problems[0]
+    assert first.endswith("outcome_allowable='ns(ay, 4) + dose'")
+
+
+def test_equal_counts_are_not_read_as_totals():
+    data = pd.concat([sample(300).assign(wave=k) for k in (1, 2)])
+    assert "In each subgroup: 300 of 600 rows analysed" in text(run(data, by="wave").summary())

@@ -176,6 +176,24 @@ def test_cells_are_matched_or_the_mix_is_refused():
         run(data, by="region").compare().trend()
 
 
+def test_what_may_not_be_subtracted_is_refused_or_draws_a_warning():
+    data = sample(600).assign(people=20, other=lambda d: d["count"][::-1].to_numpy())
+    with pytest.raises(CdecompError, match="opposite ways"):
+        compare({"a": run(data), "b": run(data, advantaged=1, disadvantaged=0)})
+    risk = "risk(Surv(y, event), 11)"
+    for pair in (("y", "log(y)"), (risk, f"1 - {risk}")):
+        results = {name: run(data, outcome=name) for name in pair}
+        with pytest.warns(InferenceWarning, match="The outcomes differ"):
+            compare(results)
+    with quiet():
+        cells = compare(
+            {k: run(data, outcome=f"cbind({k}, people - {k})") for k in ("count", "other")}
+        )
+    assert cells.tidy()["estimate"].isna().all() and "both outcomes" in cells.problems[-1]
+    note = text(compare({"a": run(data), "b": run(data, standard="pooled")}))
+    assert "b is standardized to both groups pooled" in note
+
+
 def test_few_events_widen_a_difference_as_they_do_each_level():
     data = sample(600).assign(half=lambda d: d["stratum"] % 2)
     data["event"] = 1 * (data.index % 20 == 0) * (data["half"] | (data["g"] == 0))
@@ -235,7 +253,7 @@ def test_each_contribution_is_a_plain_call_and_they_add_up(arguments):
 
 def test_the_overlap_has_the_joint_variance():
     data = sample(1500).assign(y=lambda d: d["y"] + d["z"] * d["dose"])
-    whole = run(data, intervention="z * dose")
+    whole = run(data, intervention="z * dose", mu="~ .")
     alone = [
         run(data, intervention=a, non_allowable=f"n + {b}", mu="~ . + z:dose")
         for a, b in (("z", "dose"), ("dose", "z"))

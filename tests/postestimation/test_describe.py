@@ -65,8 +65,8 @@ def test_an_event_is_named_wherever_its_numbers_appear():
     assert f"Rows analysed: {data['g'].sum()} with g = 1;" in " ".join(str(result.table()).split())
 
 
-def test_the_reading_keeps_the_signs_of_the_table():
+def test_the_reading_gives_a_size_and_its_limits_with_one_sign():
     result = run(sample().assign(y=lambda d: -d["y"]))
     text, gap = " ".join(str(result.summary()).split()), result.observed
     assert gap.estimate == pytest.approx(-2.8, abs=0.3)
-    assert f"{-gap.estimate:.2f} lower (95% CI {gap.conf_low:.2f} to -" in text
+    assert f"{-gap.estimate:.2f} lower (95% CI {-gap.conf_high:.2f} to {-gap.conf_low:.2f})" in text

@@ -73,11 +73,12 @@ def test_the_weights_plot_says_what_lies_beyond_its_end():
     assert ax.get_xticklabels()[-1].get_text() == "≥1000"
 
 
-def test_the_decompositions_bars_add_up():
+def test_the_decompositions_bars_start_at_zero_and_add_up():
     result = run(sample())
     observed, reduction, residual = result.plot("decomposition").patches
     assert observed.get_width() == result.observed.estimate
-    assert reduction.get_x() == residual.get_width() == result.residual.estimate
-    assert reduction.get_x() + reduction.get_width() == pytest.approx(observed.get_width())
+    assert observed.get_x() == reduction.get_x() == residual.get_x() == 0
+    assert residual.get_width() == result.residual.estimate
+    assert residual.get_width() + reduction.get_width() == pytest.approx(observed.get_width())
     with pytest.raises(CdecompError, match="Narrow the result"):
         run(sample(), **ALL).plot("decomposition")

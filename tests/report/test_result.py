@@ -141,7 +141,7 @@ def test_the_reading_follows_the_signs(gap, effect, seen, change, left):
     assert f" {seen} (95% CI" in story and f"the disparity would {change}" in story
     assert f" {left} (95% CI" in remainder and "assumptions" in remainder
     assert not any(word in reading for word in ("was -", "by -", "better", "worse", "improve"))
-    assert (" CI -" in story.partition("If the")[0]) == (seen == "lower")
+    assert " CI -" not in story.partition("If the")[0] + remainder
 
 
 def test_the_reading_admits_uncertainty():

@@ -91,7 +91,7 @@ def test_labels_stay_text_in_html_latex_and_markdown(hostile):
         len(re.findall(r"(?<!\\)\|", line))
         for line in markdown.splitlines()
         if line.startswith("|")
-    } == {6}
+    } == {4}  # Such long labels give each outcome a panel.
 
 
 def test_labels_are_not_formulas_in_csv(hostile, tmp_path):
@@ -104,12 +104,10 @@ def test_labels_are_not_formulas_in_csv(hostile, tmp_path):
 def test_word(hostile, tmp_path):
     hostile.save(tmp_path / "t.docx")
     document = docx.Document(tmp_path / "t.docx")
-    rows = [[cell.text for cell in row.cells] for row in document.tables[0].rows]
-    assert rows[0][1] == HOSTILE + "a" and rows[-1] == [
-        "N-Bridge-SWR",
-        *hostile.to_frame().iloc[-1],
-    ]
-    assert "Observed disparity" in document.paragraphs[0].text
+    left, right = ([[c.text for c in row.cells] for row in t.rows] for t in document.tables)
+    assert left[0][1] == HOSTILE + "a"
+    assert left[-1] + right[-1][1:] == ["N-Bridge-SWR", *hostile.to_frame().iloc[-1]]
+    assert "Observed disparity" in " ".join(each.text for each in document.paragraphs)
 
 
 @pytest.mark.parametrize("ending", ["html", "tex", "md", "csv", "txt"])

@@ -13,9 +13,10 @@ from ..tables.labels import TITLES
 from ..text.subgroups import working
 from .curves import curves, curves_in
 from .decomposition import decomposition
+from .flow import flow_diagram
 from .forest import forest
 
-FIGURES = {"decomposition": decomposition, "curves": curves}
+FIGURES = {"decomposition": decomposition, "curves": curves, "flow": flow_diagram}
 
 
 def default_plot(figures: Figures) -> list[str]:

@@ -14,14 +14,14 @@ from ..tables.labels import cell_parts, outcome_title
 from ..text.comparison import match_title, side_names, term_name
 from .forest import Panel, Point, axis_label, draw_forest, null_of, point_of, telling
 
-_MOST_MATCHES = 8
+MOST_MATCHES = 8
 
 
 def comparison_plot(found: Compared, figures: Figures, quantities: Sequence[str], ax: Any) -> Any:
-    if len(found.matches) > _MOST_MATCHES:
+    if len(found.matches) > MOST_MATCHES:
         raise CdecompError(
             f"This plot has a row for each outcome, group and estimator, and here there are "
-            f"{len(found.matches)}. Narrow the results to at most {_MOST_MATCHES} with select()."
+            f"{len(found.matches)}. Narrow the results to at most {MOST_MATCHES} with select()."
         )
     name, sides, panels = figures.name, side_names(found, figures.name), []
     what = name.title(quantities[0]) if len(quantities) == 1 else "Estimate"
@@ -65,4 +65,4 @@ def contributions_plot(found: Contributed, figures: Figures, ax: Any) -> Any:
         axis = axis_label(figures, outcome, name.title("reduction"))
         panels.append(Panel(outcome_title(outcome, name), axis, points, 0))
     labels = [", ".join([*cell_parts(*k.whole, name), term_name(k.term, name)]) for k in shares]
-    return draw_forest(labels, panels, ax)
+    return draw_forest(labels, panels, ax, figures.columns)

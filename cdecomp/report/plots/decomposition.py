@@ -31,28 +31,29 @@ def decomposition(figures: Figures, ax: Any) -> Any:
 
 
 def _draw(panel: Any, cell: Cell, name: Names) -> None:
-    """The reduction's bar runs on from the residual's end, to the observed disparity."""
+    """Every bar starts at zero, so that its interval can be read from the axis."""
     quantities = ("observed", "reduction", "residual")
     values = [scaled(cell[quantity], cell.outcome.percent) for quantity in quantities]
-    starts, styles = (0, values[2].estimate, 0), (("#BBBBBB", ""), (ORANGE, "//"), (BLUE, ""))
-    for y, (value, start, (colour, hatch)) in enumerate(zip(values, starts, styles, strict=True)):
-        panel.barh(y, value.estimate, 0.55, start, color=colour, hatch=hatch, edgecolor="white")
-        limits = [start + value.conf_low, start + value.conf_high]
-        panel.plot(limits, [y, y], color="black", marker="|", linewidth=1)
-    panel.vlines([values[0].estimate, starts[1]], [0, 1], [1, 2], color=GREY, linewidth=0.6)
+    styles = (("#BBBBBB", ""), (ORANGE, "//"), (BLUE, ""))
+    for y, (value, (colour, hatch)) in enumerate(zip(values, styles, strict=True)):
+        panel.barh(y, value.estimate, 0.55, color=colour, hatch=hatch, edgecolor="white")
+        panel.plot(
+            [value.conf_low, value.conf_high], [y, y], color="black", marker="|", linewidth=1
+        )
     panel.axvline(0, color=GREY, linewidth=0.8)
-    spec = f".{decimals([values[0].estimate, values[0].std_error], 1)}f"
+    places = decimals([values[0].estimate, values[0].std_error], 1)
+    spec = f".{min(max(places, decimals([2 * values[1].std_error], 0, 1)), places + 3)}f"
     texts = [
         f"{wrapped(name.title(q), 24)}\n{v:{spec}}" for q, v in zip(quantities, values, strict=True)
     ]
-    panel.set_yticks(range(3), texts)
+    panel.set_yticks(range(3), list(map(str.__add__, ("", "= ", "+ "), texts)))
     panel.set_ylim(2.5, -0.5)
     panel.use_sticky_edges = False
     panel.locator_params(axis="x", nbins=6)
     zero, one = (name(level.value) for level in cell.comparison.study.levels)
-    notes = ["percentage points"] if cell.outcome.binary else []
+    notes = list(filter(None, [cell.outcome.units(name)]))
     if not math.isnan(values[0].conf_low):
         notes.append(f"{100 * cell.estimates.level:g}% CI")
-    group = f"{name(cell.comparison.study.roles.group)}: {one} minus {zero}"
-    label = wrapped(f"{group} ({', '.join(notes)})" if notes else group, 64)
+    group = wrapped(f"{name(cell.comparison.study.roles.group)}: {one} minus {zero}", 50)
+    label = f"{group}\n({', '.join(notes)})" if notes else group
     panel.set_xlabel(f"{label}\n{UNRELIABLE}" if cell.doubtful else label)

@@ -13,7 +13,8 @@ from ...inference.estimates import GAPS, MEANS
 from ...outcomes.mean import Outcome
 from ...postestimation.tidy import on_scale
 from ..tables.figures import Figures
-from ..tables.labels import outcome_title
+from ..tables.labels import PARTS, cell_parts, outcome_title
+from ..tables.study import Parts, part_doubted, part_values
 from .panels import BLUE, GREY, UNRELIABLE, VERMILION, height_of, make_panels, returned, wrapped
 
 
@@ -132,7 +133,32 @@ def forest(figures: Figures, quantities: Sequence[str], ax: Any) -> Any:
             Panel(outcome_title(outcome, name), axis, points, null_of(figures, quantities))
         )
     texts = [
-        (name.subgroup(each), name(c.comparison.group), name(c.estimator.label), name.title(q))
+        (
+            name.subgroup(each),
+            name.group(c.comparison.study, 1) if name.for_study else name(c.comparison.group),
+            name(c.estimator.label),
+            name.title(q),
+        )
         for each, c, q in rows
     ]
-    return draw_forest(telling(texts, 2), panels, ax)
+    return draw_forest(telling(texts, 2), panels, ax, figures.columns)
+
+
+def parts_plot(figures: Figures, found: Parts, ax: Any) -> Any:
+    name, panels = figures.name, []
+    for outcome in figures.analyses[0].outcomes:
+        cells = [
+            (k, c) for k in figures.analyses for c in k.cells if c.outcome.name == outcome.name
+        ]
+        points = [
+            point_of(figures, cell, "observed", value)._replace(
+                doubtful=part_doubted(found, each, cell)
+            )
+            for each, cell in cells
+            for value in (cell["observed"], *part_values(found, each, cell))
+        ]
+        axis = axis_label(figures, outcome, "Part of the disparity")
+        panels.append(Panel(outcome_title(outcome, name), axis, points, 0))
+    titles = [name.title(part) for part in ("observed", *PARTS)]
+    labels = [", ".join([*cell_parts(*pair, name), title]) for pair in cells for title in titles]
+    return draw_forest(labels, panels, ax, figures.columns)

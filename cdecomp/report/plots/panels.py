@@ -14,7 +14,7 @@ from ..text.escaping import one_line
 
 # From Okabe and Ito's colour-blind safe palette.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
-UNRELIABLE = "unreliable: see result.problems"
+UNRELIABLE = "unreliable: see the warnings"
 
 
 def wrapped(text: str, width: int) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from ...formula.values import Array
 from .panels import BLUE, GREY, make_panels, returned, wrapped
 
-_VARIABLES, _REGRESSIONS = 2, 8
+_VARIABLES = 2
 _MODELS = {"mu": "outcome model", "eta": "standardizing model"}
 
 
@@ -20,6 +20,7 @@ def residual_panels(
     groups: Mapping[tuple[Any, str], str],
     label: Callable[[str], str],
     ax: Any,
+    most: int,
 ) -> Any:
     """A row for each regression, the worst if there are many. Bands are of two standard errors."""
     keys = ["group", "outcome", "model", "sample"]
@@ -27,7 +28,7 @@ def residual_panels(
     worst = dict.fromkeys(
         [*tests[keys].itertuples(index=False, name=None), *(k[:4] for k in curves)]
     )
-    shown = [k for k in dict.fromkeys(k[:4] for k in curves) if k in list(worst)[:_REGRESSIONS]]
+    shown = [k for k in dict.fromkeys(k[:4] for k in curves) if k in list(worst)[:most]]
     rows = []
     for key in shown:
         terms = tests["term"][(tests[keys] == list(key)).all(axis=1)].tolist()

@@ -13,7 +13,7 @@ from ...postestimation.contributions import Contributed
 from ..text.comparison import (
     comparison_notes,
     comparison_problems,
-    contribution_notes,
+    contribution_note,
     contribution_problems,
     match_title,
     side_names,
@@ -98,6 +98,6 @@ def lay_out_contributions(found: Contributed, figures: Figures) -> Grid:
     notes = [
         Marked(text, ALARM_MARK) for text in contribution_problems(figures.analyses, found, name)
     ]
-    notes += map(Marked, [*contribution_notes(found), *figures.notes()])
+    notes += map(Marked, [contribution_note(), *figures.notes()])
     headers = ["Estimate", name.title("percent_reduction")]
     return Grid("Outcome", "Term", [], headers, sections, notes)

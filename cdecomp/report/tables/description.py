@@ -10,7 +10,16 @@ from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
 from ...analysis.tables import merged
 from ...arguments import whole_number
-from ...postestimation.description import OUTCOME, Line, describe, levels_of, sizes_of
+from ...data.rows import UNKNOWN_LEVEL
+from ...postestimation.description import (
+    OUTCOME,
+    Line,
+    clusters_of,
+    describe,
+    levels_of,
+    sides_of,
+    sizes_of,
+)
 from ...study.roles import AY, AZ, N, Z
 from ..text.imputations import averaging_note
 from ..text.subgroups import working
@@ -28,7 +37,9 @@ ROLES = {
 
 def lay_out_description(analyses: Sequence[Analysis], digits: Any, name: Names) -> Grid:
     """The levels of `by` stand side by side."""
-    grids = [_lay_out(each, digits, name) for each in working(analyses)]
+    found = {each: describe(each) for each in working(analyses)}
+    skewed = {line.variable for lines in found.values() for line in lines if line.skewed}
+    grids = [_lay_out(each, lines, skewed, digits, name) for each, lines in found.items()]
     if analyses[0].subgroup is None:
         return grids[0]
     cells = [{(k, row[0]): row[1:] for k, rows in grid.sections for row in rows} for grid in grids]
@@ -50,7 +61,9 @@ def lay_out_description(analyses: Sequence[Analysis], digits: Any, name: Names) 
     )
 
 
-def _lay_out(analysis: Analysis, digits: Any, name: Names) -> Grid:
+def _lay_out(
+    analysis: Analysis, found: Sequence[Line], skewed: set[str], digits: Any, name: Names
+) -> Grid:
     levels = levels_of(analysis)
     places = None if digits is None else min(whole_number(digits, "digits", 0), 15)
     blanks = [""] * (len(levels) - 1)
@@ -58,28 +71,43 @@ def _lay_out(analysis: Analysis, digits: Any, name: Names) -> Grid:
     def counts(label: str, values: Sequence[int]) -> list[list[str]]:
         return [[label, *(f"{value:,}" for value in values), *blanks]] if any(values) else []
 
-    lost = [e for e in analysis.account.exclusions if not e.asked_for]
+    lost = [e for e in analysis.account.exclusions if not e.asked_for and e.reason != UNKNOWN_LEVEL]
     rows = counts("Analysed", sizes_of(analysis))
     rows += counts(
         "Left out for missing values",
         [sum(e.by_group.get(v.code, 0) for e in lost) for v in levels],
     )
-    sections = [("Rows", rows)]
-    for role, own in itertools.groupby(describe(analysis), lambda line: line.role):
+    if cluster := analysis.study.design.cluster:
+        rows += counts(f"Clusters ({name(cluster)})", clusters_of(analysis)[:-1])
+    sections = [("Observations" if name.for_study else "Rows", rows)]
+    for role, own in itertools.groupby(found, lambda line: line.role):
         rows = []
         for variable, lines in itertools.groupby(own, lambda line: line.variable):
-            rows += [[_label(line, name), *_cells(line, places)] for line in lines]
-            gaps = analysis.account.missing.get(variable, {})
-            rows += counts(f"{name(variable)}: missing, n", [gaps.get(v.code, 0) for v in levels])
+            for line in lines:
+                rows.append([_label(line, name), *_cells(line, places)])
+                if line.level is None and variable in skewed:
+                    rows.append(
+                        [f"{name(variable)}, median (quartiles)", *_medians(line, places), *blanks]
+                    )
+                if line.level is None and role == OUTCOME and analysis.outcomes[0].per():
+                    rows.append(
+                        [f"{name(variable)}, total", *(f"{k:,.0f}" for k in line.counts), *blanks]
+                    )
+            gaps = analysis.account.missing.get(variable)
+            absent = (
+                line.absent.round().astype(int).tolist()
+                if gaps is None
+                else [gaps.get(v.code, 0) for v in levels]
+            )
+            rows += counts(f"{name(variable)}: missing, n", absent)
         sections.append((name(ROLES[role]), rows))
 
     groups = [name(level.value) for level in levels]
     differences = ["Standardized difference"]
     if len(levels) > 2:
         differences = [f"Std. difference, {group}" for group in groups[:-1]]
-    group = name(analysis.study.roles.group)
     headers = [
-        *(text if not text.isdigit() else f"{group} = {text}" for text in groups),
+        *(name.group(*side) for side in sides_of(analysis)),
         *differences,
     ]
     return Grid(
@@ -94,11 +122,19 @@ def _label(line: Line, name: Names) -> str:
     return f"{name(line.variable)}{level}, n (%)"
 
 
+def _spec(line: Line, places: int | None) -> str:
+    spreads = line.variances**0.5
+    return f",.{decimals([min(spreads[spreads > 0], default=1)], 1) if places is None else places}f"
+
+
+def _medians(line: Line, places: int | None) -> list[str]:
+    spec, each = _spec(line, places), zip(line.median, line.lower, line.upper, strict=True)
+    return ["{} ({}, {})".format(*(write(value, spec) for value in own)) for own in each]
+
+
 def _cells(line: Line, places: int | None) -> list[str]:
     if line.level is None:
-        spreads = line.variances**0.5
-        automatic = decimals([min(spreads[spreads > 0], default=1)], 1)
-        spec = f",.{automatic if places is None else places}f"
+        spreads, spec = line.variances**0.5, _spec(line, places)
         cells = [
             f"{write(m, spec)} ({write(s, spec)})" for m, s in zip(line.means, spreads, strict=True)
         ]

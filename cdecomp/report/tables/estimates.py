@@ -63,7 +63,7 @@ def _observed_note(figures: Figures, outcome: Outcome) -> str:
     units = "" if figures.scale == "ratio" else outcome.units(name, figures.factor(outcome))
     unit = f", {'in ' * units.startswith('percentage')}{units}" if units else ""
     method = "" if outcome.is_mean else f" {outcome.method}"
-    event = f" The event is {outcome.event_phrase(name)}." if outcome.event else ""
+    event = f" The event is {outcome.event_phrase()}." if outcome.event else ""
     return f"Observed disparity{unit}: {'; '.join(parts)}.{event}{method}"
 
 

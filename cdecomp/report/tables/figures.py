@@ -37,7 +37,9 @@ def read_scale(analyses: Sequence[Analysis], scale: Any) -> str:
 
 
 class Figures:
-    """`per` scales rates and proportions."""
+    """`per` scales rates and proportions. A forest plot has at most so many `columns`."""
+
+    columns = 3
 
     def __init__(
         self, analyses: Sequence[Analysis], name: Names, digits: Any, per: Any, scale: Any
@@ -107,7 +109,7 @@ class Figures:
     def across(self, say: Any) -> list[str]:
         return across(self.analyses, say, self.name.subgroup)
 
-    def notes(self) -> list[str]:
+    def notes(self, reduction: bool = True) -> list[str]:
         name, first = self.name, working(self.analyses)[0]
         study, ratio = first.study, self.scale == "ratio"
         groups = listing((name(comparison.group) for comparison in first.comparisons), 50)
@@ -116,11 +118,11 @@ class Figures:
         found = [
             f"Groups by {name(study.roles.group)}: {groups} (disadvantaged) "
             f"{'over' if ratio else 'minus'} {name(study.levels[0].value)} (advantaged). Standard "
-            f"population: {study.population.description}{standardized}.",
+            f"population: {name.population(study)}{standardized}.",
             standard_note(self.analyses),
             " ".join(self.across(lambda each: [_rows_note(each, name)])),
-            reduction_note(study, name, ratio),
-            cross_fitting_note(first),
+            reduction_note(study, name, ratio) * reduction,
+            cross_fitting_note(first) * (not name.for_study),
             f"In parentheses: {interval_phrase(working(self.analyses), name)}."
             if first.options.method != "none"
             else "No intervals were computed.",
@@ -137,4 +139,4 @@ def _rows_note(analysis: Analysis, name: Names) -> str:
     )
     cluster = study.design.cluster
     units = f", in {clusters_of(analysis)[-1]:,} clusters ({name(cluster)})" if cluster else ""
-    return f"Rows analysed: {sizes}{units}."
+    return f"{'Observations' if name.for_study else 'Rows'} analysed: {sizes}{units}."

@@ -8,10 +8,14 @@ from typing import Any
 
 from ...analysis.cells import Analysis, Cell
 from ...arguments import spelled
-from ...errors import CdecompError, suggestion
+from ...errors import CdecompError, prose, suggestion
+from ...formula.nodes import Node
+from ...formula.terms import Term
 from ...outcomes.mean import Outcome
 from ...study.study import Study
+from ...study.subgroups import Subgroup
 from ..text.escaping import one_line
+from ..text.words import atom_words, expression_words
 
 TITLES = {
     "mean_advantaged": "Advantaged mean",
@@ -54,6 +58,7 @@ class Names:
             raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
         self._given = {_key(key): text for key, text in (labels or {}).items()}
         studies = [c.study for each in analyses for c in each.comparisons]
+        self._study, self.for_study = studies[0], for_study
         self._groups = {_key(level.value) for study in studies for level in study.levels}
         known = {*self._groups, *TITLES, *PARTS, *HEADINGS.values()}
         known.update(name for each in analyses for name in _known(each) if self._given)
@@ -70,7 +75,45 @@ class Names:
         self._titles |= PARTS | (FOR_STUDIES if for_study else {})
 
     def __call__(self, key: Any) -> str:
+        """For a study, an expression without a label is put in words."""
+        if isinstance(key, Node) and self.for_study:
+            return self.expression(key)
         return one_line(self._given.get(_key(key), key))
+
+    def expression(self, node: Node) -> str:
+        return (
+            self(str(node))
+            if str(node) in self._given
+            else expression_words(node, self, self._value)
+        )
+
+    def _value(self, variable: str, level: str) -> str:
+        return self(level) if variable == self._study.roles.group else self.level(variable, level)
+
+    def term(self, term: Term) -> str:
+        def words(atom: Node) -> str:
+            columns = len(self._study.frame[atom].suffixes)
+            return atom_words(atom, self.expression, columns)
+
+        return f"the interaction of {prose(map(words, term))}" if term[1:] else words(term[0])
+
+    def population(self, study: Study) -> str:
+        if study.population.rule is not None and self.for_study:
+            return f"those for whom {self.expression(study.population.rule)}"
+        return study.population.description
+
+    def among(self, text: str) -> str:
+        """Replace each column's name that stands as a word of its own."""
+        names = [name for name in self._study.frame.columns if name in self._given]
+        pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+        return (
+            re.sub(rf"(?<![\w.])({pattern})(?![A-Za-z0-9_.])", lambda m: self(m[0]), text)
+            if names
+            else text
+        )
+
+    def by(self, level: Subgroup) -> list[str]:
+        return [self(_uncut(name, self._given)) for name in level.names]
 
     def title(self, quantity: str) -> str:
         return one_line(self._given.get(quantity, self._titles[quantity]))
@@ -89,12 +132,16 @@ class Names:
     def subgroup(self, analysis: Analysis) -> str:
         if (own := analysis.subgroup) is None:
             return ""
-        pairs = zip(own.names, own.values, strict=True)
-        return ", ".join(f"{self(_uncut(k, self._given))} = {self.level(k, v)}" for k, v in pairs)
+        levels = map(self.level, own.names, own.values)
+        return ", ".join(map("{} = {}".format, self.by(own), levels))
 
     def within(self, text: str) -> str:
         """Replace each name that a sentence has in backticks."""
-        return re.sub("`([^`]+)`", lambda match: self(match[1]), text)
+        return re.sub(
+            "`([^`]+)`",
+            lambda match: self(match[1]) if match[1] in self._given else self.among(match[1]),
+            text,
+        )
 
 
 def _uncut(text: str, given: Mapping[str, str]) -> str:
@@ -119,6 +166,8 @@ def _known(analysis: Analysis) -> Iterator[str]:
 
 def outcome_title(outcome: Outcome, name: Names) -> str:
     """Name the event too, unless the user has given the outcome a label."""
+    if name.for_study:
+        return outcome.heading(name)
     title = name(outcome.name)
     return outcome.named(name) if title == outcome.name else title
 

@@ -8,16 +8,16 @@ from typing import Any
 from ...analysis.cells import Analysis
 from ...arguments import whole_number
 from ...postestimation.bounds import QUANTITIES, Bounds
-from ..text.problems import alarm_sentences
+from ..text.problems import problems_of
 from ..text.sensitivity import doubted_benchmarks, notes, number_format, scenario_rows, share, spans
 from .grid import Grid, Marked
 from .labels import Names, cell_title
 
 
 def lay_out_sensitivity(
-    analysis: Analysis, bounds: Sequence[Bounds], digits: Any, labels: Any
+    analysis: Analysis, bounds: Sequence[Bounds], digits: Any, name: Names
 ) -> Grid:
-    name, sections, robustness = Names([analysis], labels), [], []
+    advice, sections, robustness = not name.for_study, [], []
     for each in bounds:
         cell, spec, rows = each.cell, number_format(each), []
         spec = spec if digits is None else f".{min(whole_number(digits, 'digits', 0), 15)}f"
@@ -33,8 +33,9 @@ def lay_out_sensitivity(
             f"{k} {share(a)} ({share(b)} for its interval)" for k, (a, b) in values.items()
         )
         robustness.append(f"Robustness values for {title}: {listed}.")
-    texts = [*alarm_sentences(analysis), *doubted_benchmarks(analysis, bounds), *robustness]
-    texts += [text.replace("R2", "R²") for text in notes(analysis, bounds)]
+    texts = problems_of([analysis], None if advice else name)
+    texts += [*doubted_benchmarks(analysis, bounds, advice), *robustness]
+    texts += [text.replace("R2", "R²") for text in notes(analysis, bounds, advice)]
     if analysis.options.method != "none":
         texts.append(f"In parentheses: {100 * analysis.options.level:g}% intervals for the bounds.")
     headers = ["R², outcome", "R², intervention", *map(name.title, QUANTITIES)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,18 @@ from ...errors import CdecompError
 from . import writers
 from .grid import Grid
 from .word import write_docx
+
+
+def checked_path(path: str | os.PathLike[str], endings: Sequence[str]) -> Path:
+    file = Path(path).expanduser()
+    if file.suffix.lower() not in endings:
+        raise CdecompError(
+            f"Cannot save {file.name!r}. End the name in {', '.join(endings[:-1])} or "
+            f"{endings[-1]}."
+        )
+    if not file.parent.is_dir():
+        raise CdecompError(f"Cannot save {file.name!r}: create the folder {file.parent} first.")
+    return file
 
 
 class Table:
@@ -89,8 +102,6 @@ class Table:
         path : str or path
             Ends in .html, .tex, .md, .csv, .txt or .docx. Word needs the ``docx`` extra.
         """
-        file = Path(path).expanduser()
-        ending = file.suffix.lower()
         texts = {
             ".html": lambda: writers.as_html(self._grid, page=True),
             ".tex": self.to_latex,
@@ -98,12 +109,8 @@ class Table:
             ".csv": lambda: writers.as_csv(self._grid),
             ".txt": lambda: f"{self}\n",
         }
-        if ending != ".docx" and ending not in texts:
-            raise CdecompError(
-                f"Cannot save {file.name!r}. End the name in {', '.join(texts)} or .docx."
-            )
-        if not file.parent.is_dir():
-            raise CdecompError(f"Cannot save {file.name!r}: create the folder {file.parent} first.")
+        file = checked_path(path, [*texts, ".docx"])
+        ending = file.suffix.lower()
         if ending == ".docx":
             write_docx(self._grid, file)
             return

@@ -11,12 +11,21 @@ from typing import Any
 
 import pandas as pd
 
-from ..text.document import pad, text_width, wrap
+from ..text.document import pad, printable, text_width, wrap
 from ..text.escaping import for_html, for_latex, for_markdown, from_mathjax, pipe_table
-from .grid import Grid, Marked
+from .grid import PAGE, Grid, Marked
+
+_PAGE = (
+    '<!DOCTYPE html>\n<html lang="en">\n<head><meta '
+    'charset="utf-8"/></head>\n<body>BODY</body>\n</html>\n'
+)
 
 
 def as_text(grid: Grid) -> str:
+    return printable("\n\n".join(map(_panel_as_text, grid.panels())))
+
+
+def _panel_as_text(grid: Grid) -> str:
     def marked(item: Marked) -> str:
         return f"{item.text} [{item.mark}]" if item.mark else item.text
 
@@ -61,10 +70,14 @@ def as_frame(grid: Grid) -> pd.DataFrame:
     )
 
 
-def as_html(grid: Grid, page: bool = False) -> str:
-    """Styles are tied to the table's id, so that comes from its contents."""
-    digest = hashlib.sha256(repr(grid).encode()).hexdigest()[:10]
-    return str(as_gt(grid, f"cdecomp-{digest}").as_raw_html(make_page=page))
+def as_html(grid: Grid, page: bool = False, width: int = PAGE) -> str:
+    """Styles are tied to a table's id, so that comes from its contents."""
+    parts = []
+    for panel in grid.panels(width):
+        digest = hashlib.sha256(repr(panel).encode()).hexdigest()[:10]
+        parts.append(str(as_gt(panel.folded(width), f"cdecomp-{digest}").as_raw_html()))
+    body = "\n".join(parts)
+    return _PAGE.replace("BODY", body) if page else body
 
 
 def as_gt(grid: Grid, name: str | None = None) -> Any:
@@ -95,13 +108,15 @@ def as_gt(grid: Grid, name: str | None = None) -> Any:
     )
     for note in grid.notes:
         table = table.tab_source_note(marked(note, True))
+    long = max(len(row[1]) for row in body) > 45
+    wrap_labels = "min-width:14em" if long else "white-space:nowrap"
     return (
         table.cols_label(labels)
         .tab_stubhead(grid.stub)
         .text_transform([loc.stub(), loc.row_groups()], from_mathjax)
         .cols_align("right", columns)
-        .tab_style(style.css("white-space:nowrap;font-variant-numeric:tabular-nums"), loc.body())
-        .tab_style(style.css("white-space:nowrap;padding-left:1.5em"), loc.stub())
+        .tab_style(style.css("white-space:pre;font-variant-numeric:tabular-nums"), loc.body())
+        .tab_style(style.css(f"{wrap_labels};padding-left:1.5em"), loc.stub())
         .tab_options(
             table_font_size="14px",
             source_notes_font_size="12px",
@@ -118,6 +133,10 @@ def as_gt(grid: Grid, name: str | None = None) -> Any:
 
 
 def as_latex(grid: Grid) -> str:
+    return "\\medskip\n".join(map(_panel_as_latex, grid.panels()))
+
+
+def _panel_as_latex(grid: Grid) -> str:
     """Write a booktabs tabular. great_tables' own LaTeX floats, and reads {{...}} in a label."""
 
     safe = for_latex
@@ -173,6 +192,10 @@ def as_latex(grid: Grid) -> str:
 
 
 def as_markdown(grid: Grid) -> str:
+    return "\n".join(map(_panel_as_markdown, grid.panels()))
+
+
+def _panel_as_markdown(grid: Grid) -> str:
     safe = for_markdown
     header = [
         f"{safe(text)}{f' ({mark})' * bool(mark)}: {safe(h)}"

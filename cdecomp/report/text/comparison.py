@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ...analysis.cells import Analysis
-from ...postestimation.comparing import Compared, Match
+from ...errors import prose
+from ...postestimation.comparing import Compared, Entry, Match
 from ...postestimation.contributions import OVERLAP, TOGETHER, Contributed
 from ...study.roles import AY
 from ..tables.labels import Names
 from .problems import problems_of
+from .question import supposing
 
 if TYPE_CHECKING:
     from ..tables.figures import Figures
@@ -61,6 +63,8 @@ def comparison_notes(found: Compared, figures: Figures) -> Iterator[str]:
         yield from figures.notes()
     elif first.options.method != "none":
         yield f"In parentheses: {100 * first.options.level:g}% confidence intervals."
+    if found.kind == "result":
+        yield from _questions(found, figures.name)
     own = first.study.population.member[1].any() and first.study.roles.variables(AY)
     if found.kind == "group" and own:
         yield "Each group has its own standard population, so differences may partly reflect that."
@@ -75,12 +79,30 @@ def comparison_notes(found: Compared, figures: Figures) -> Iterator[str]:
         yield "Any difference is tested by a joint Wald test." + trend * found.numeric
 
 
+def _questions(found: Compared, name: Names) -> Iterator[str]:
+    """Say where the results do not ask the same question."""
+
+    def asked(entry: Entry) -> list[str]:
+        study = entry.cell.comparison.study
+        ay = prose(map(name, study.roles.variables(AY))) or "nothing"
+        return [
+            f"compares {name.group(study, 1)} with {name.group(study, 0)}",
+            f"is standardized to {name.population(study)}",
+            f"is adjusted for {ay}",
+            f"asks what would happen if {supposing(study, name)}",
+        ]
+
+    for own in zip(*map(asked, found.matches[0].entries), strict=True):
+        if len(set(own)) > 1:
+            yield "; ".join(map("{} {}".format, side_names(found, name), own)) + "."
+
+
 def term_name(term: str, name: Names) -> str:
     return {OVERLAP: "Overlap", TOGETHER: "All together"}.get(term) or f"{name(term)} alone"
 
 
-def contribution_notes(found: Contributed) -> Iterator[str]:
-    yield (
+def contribution_note() -> str:
+    return (
         "Each factor is equalized alone, with the others adjusted for as non-allowable covariates. "
         "This assumes that no factor affects another. The overlap is the reduction of all together "
         "less the sum of each alone. It comes from interactions among them."

@@ -8,8 +8,11 @@ import numpy as np
 
 from ...analysis.cells import Analysis
 from ...diagnostics.findings import OF_FITS, OF_WEIGHTS, Finding
+from ..tables.labels import Names
+from .document import capital
 from .findings import clause
 from .problems import alarm_sentences, model_sentences
+from .readers import clause_for_readers
 
 _SHOWN = 2
 # Where no refit mended it.
@@ -36,8 +39,34 @@ def diagnosis_sentences(analysis: Analysis, found: Iterable[Finding]) -> list[st
     ]
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def diagnosis_for_readers(analysis: Analysis, found: Iterable[Finding], name: Names) -> list[str]:
+    """The causes and what they move, and then the faults of single fits."""
+    fits = {each.kind: each for c in analysis.cells for each in c.findings if each.kind in OF_FITS}
+    sentences = []
+    for each in (*sorted(found, key=lambda each: -each.size), *fits.values()):
+        own = (
+            each._replace(facts={**each.facts, "rows": "some rows"})
+            if each.kind == "unsupported"
+            else each
+        )
+        text = f"{capital(clause_for_readers(own, analysis, name))}."
+        for symptom in _worst_symptoms(each)[:1]:
+            text += f" {capital(clause_for_readers(symptom, analysis, name))}."
+        if "move" in each.facts:
+            text += f" {_moves(each)}".replace("Mending that moves", "A refit that mended it moved")
+        group = {c.study.group_label(1): name.group(c.study, 1) for c in analysis.comparisons}
+        sentences.append(f"For {group[each.group]}: " * (len(group) > 1) + text)
+    return sentences
+
+
+def _worst_symptoms(found: Finding) -> list[Finding]:
+    """Several weights often fail on one term."""
+    distinct: dict[str, Finding] = {}
+    for each in sorted(
+        found.facts.get("symptoms", ()), key=lambda k: (OF_WEIGHTS.index(k.kind), -k.size)
+    ):
+        distinct.setdefault(each.term or each.kind, each._replace(group=found.group))
+    return list(distinct.values())[:_SHOWN]
 
 
 def _sentences(analysis: Analysis, found: Finding) -> Iterator[str]:
@@ -47,13 +76,7 @@ def _sentences(analysis: Analysis, found: Finding) -> Iterator[str]:
     text, lead = clause(found, analysis.study), f"{group}{arm}{tables}"
     yield capital(f"{lead}{text[:1].lower()}{text[1:]}.")
 
-    symptoms = sorted(
-        found.facts.get("symptoms", ()), key=lambda k: (OF_WEIGHTS.index(k.kind), -k.size)
-    )
-    # Several weights often fail on one term.
-    distinct = {each.term or each.kind: each._replace(group=found.group) for each in symptoms[::-1]}
-    worst = sorted(distinct.values(), key=lambda k: (OF_WEIGHTS.index(k.kind), -k.size))[:_SHOWN]
-    if worst:
+    if worst := _worst_symptoms(found):
         link = "For the same reason," if found.kind == "misfit" else "As a result,"
         yield f"{link} {', and '.join(clause(each, analysis.study) for each in worst)}."
 
@@ -62,6 +85,11 @@ def _sentences(analysis: Analysis, found: Finding) -> Iterator[str]:
         yield from filter(None, [found.remedy or _OTHERWISE.get(found.kind)])
     elif found.kind == "overlap":
         yield f"If it suits your question, a refit with this mends it: {arguments}"
+    elif found.facts.get("more"):
+        yield (
+            f"{_moves(found)} Weaker terms remain, so check again after this, which partly mends "
+            f"it: {arguments}"
+        )
     else:
         yield f"{_moves(found)} A refit with this mends it: {arguments}"
 

@@ -19,6 +19,19 @@ def text_width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def printable(text: str) -> str:
+    """Our own symbols, as every code page can print them."""
+    return (
+        text.replace("\N{DAGGER}", "*")
+        .replace("R\N{SUPERSCRIPT TWO}", "R2")
+        .replace(" \N{MULTIPLICATION SIGN} ", " x ")
+    )
+
+
 def pad(text: str, width: int, left: bool) -> str:
     gap = " " * (width - text_width(text))
     return text + gap if left else gap + text
@@ -46,6 +59,15 @@ class Heading(NamedTuple):
 
     def markdown(self) -> str:
         return f"**{for_markdown(self.title)}**"
+
+
+class Gap:
+    """A blank line between paragraphs of text."""
+
+    def text(self) -> str:
+        return ""
+
+    html = markdown = text
 
 
 class Paragraph(NamedTuple):
@@ -122,7 +144,7 @@ def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: in
     )
 
 
-Block = Heading | Paragraph | Fields | Rows
+Block = Gap | Heading | Paragraph | Fields | Rows
 
 
 class Problems(list[str]):
@@ -148,7 +170,7 @@ class Document:
         self._title, self._blocks = title, tuple(blocks)
 
     def __repr__(self) -> str:
-        return "\n".join([self._title, *(block.text() for block in self._blocks)])
+        return printable("\n".join([self._title, *(block.text() for block in self._blocks)]))
 
     def _repr_html_(self) -> str:
         title = f"<p style='font-size:1.15em;margin:0'><strong>{for_html(self._title)}</strong></p>"

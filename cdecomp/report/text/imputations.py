@@ -10,10 +10,6 @@ from ...errors import listing
 from ...inference.estimates import GAPS
 
 
-def imputations_of(analysis: Analysis) -> int:
-    return len(analysis.tables)
-
-
 def pooled_phrase(analysis: Analysis) -> str:
     count = len(analysis.tables)
     return f"pooled over {count} imputations by Rubin's rules" if count else ""

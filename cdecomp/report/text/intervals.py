@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...analysis.cells import Analysis, Cell
+from ...analysis.tables import imputations_of
 from ...errors import counted
 from ...inference.estimates import GAPS
 from ...inference.resampling import scheme
-from .imputations import imputations_of, pooled_phrase
+from .imputations import pooled_phrase
 
 
 def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = str) -> str:

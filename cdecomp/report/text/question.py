@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
-from ...errors import listing
+from ...errors import prose
 from ...study.roles import A, Z
 from ...study.study import Study
 
@@ -15,8 +16,13 @@ def supposing(study: Study, name: Callable[[Any], str] = str) -> str:
     (arm, *_), both = study.assignment.arms, study.assignment.both
     who = "both groups" if both else "the disadvantaged group"
     if arm.donors is None:
-        return f"everyone {'eligible ' if study.rule else ''}in {who} had {arm.law}"
-    z, allowables = (listing(map(name, study.roles.variables(*roles))) for roles in ((Z,), A))
+        law = arm.law
+        for z in study.roles.variables(Z):
+            law = re.sub(
+                rf"(?<![^ ]){re.escape(z)}(?= )", name(z).replace("\\", r"\\"), law, count=1
+            )
+        return f"everyone {'eligible ' if study.rule else ''}in {who} had {law}"
+    z, allowables = (prose(map(name, study.roles.variables(*roles))) for roles in ((Z,), A))
     among = f" among people with the same {allowables}" if allowables else ""
     if arm.donors == 0:
         return f"{who} had the advantaged group's distribution of {z}{among}"
@@ -44,8 +50,12 @@ def reduction_note(study: Study, name: Callable[[Any], str], ratio: bool) -> str
             f"the observed disparity {less} the residual. The counterfactual mean is the "
             "disadvantaged group's."
         )
-    z = listing(map(name, study.roles.variables(Z)), 20)
-    when = f"once {z} is equalized" if study.assignment.usual else f"if {supposing(study, name)}"
+    z = list(map(name, study.roles.variables(Z)))
+    when = (
+        f"once {prose(z)} {'are' if z[1:] else 'is'} equalized"
+        if study.assignment.usual
+        else f"if {supposing(study, name)}"
+    )
     return (
         f"Reduction = the disadvantaged group's observed mean {less} its counterfactual mean "
         f"{when}. It narrows the disparity when the two "

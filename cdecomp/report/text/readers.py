@@ -10,6 +10,7 @@ from ...analysis.cells import Analysis, Cell
 from ...diagnostics.findings import ALARMS, Finding
 from ...errors import listing
 from ..tables.labels import Names, outcome_title
+from .document import capital
 from .findings import clause
 
 _CLAUSES = {
@@ -26,10 +27,6 @@ _CLAUSES = {
     "crowded": "There are few observations for the number of terms in {role}",
     "aliased": "Terms that repeat others were dropped from {role}",
 }
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def clause_for_readers(found: Finding, analysis: Analysis, name: Names) -> str:

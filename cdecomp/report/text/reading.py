@@ -7,22 +7,51 @@ from collections.abc import Sequence
 
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import Estimate, decimals, scaled, write
-from ...errors import listing
+from ...errors import prose
 from ...study.roles import AY, A, N, Z
+from ...study.study import Study
+from ..tables.labels import Names
 from .imputations import imputation_assumption
 from .question import supposing
 from .subgroups import working
 
 
 def reading(analyses: Sequence[Analysis]) -> list[str]:
-    stories = [
-        f"For {each.subgroup}: " * bool(each.subgroup)
-        + _story(each.within(c, outcome), each.options.level)
+    name = Names(analyses)
+    bounds = ", but sensitivity() shows how strong an unmeasured confounder would have to be"
+    checks = " diagnostics() checks overlap and the models. The data cannot check the rest"
+    checks += f"{'' if analyses[0].comparisons[0].trained else bounds}."
+    return [
+        *stories(analyses, name),
+        max((assumptions(k, name) for k in working(analyses)), key=len) + checks,
+    ]
+
+
+def stories(analyses: Sequence[Analysis], name: Names) -> list[str]:
+    """A paper says once that some are withheld, and its warnings say which."""
+    parts = [
+        (f"For {name.subgroup(each)}: " * bool(each.subgroup), each.within(c, outcome))
         for each in working(analyses)
         for outcome in each.headline_outcomes
         for c in each.comparisons
     ]
-    return [*stories, max(map(_assumptions, working(analyses)), key=len)]
+    if not name.for_study:
+        return [k + (_story(own, name) if _readable(own) else _withheld(own)) for k, own in parts]
+    told = [k + _story(own, name) for k, own in parts if _readable(own)]
+    withheld = (
+        f"The {'other ' * bool(told)}estimates are not summarized here, because of the warnings "
+        "below. Table 2 has any that were made."
+    )
+    return told + [withheld] * (len(told) < len(parts))
+
+
+def _readable(cells: Sequence[Cell]) -> bool:
+    return not (all(cell.failed for cell in cells) or any(cell.doubtful for cell in cells))
+
+
+def _group(study: Study, g: int, name: Names) -> str:
+    label = name.group(study, g) if name.for_study else study.group_label(g)
+    return f"the {study.group_name(g)} group ({label})"
 
 
 def _withheld(cells: Sequence[Cell]) -> str:
@@ -39,44 +68,45 @@ def _withheld(cells: Sequence[Cell]) -> str:
     )
 
 
-def _story(cells: Sequence[Cell], level: float) -> str:
-    if all(cell.failed for cell in cells) or any(cell.doubtful for cell in cells):
-        return _withheld(cells)
+def _story(cells: Sequence[Cell], name: Names) -> str:
     cells = [cell for cell in cells if not cell.failed]
     # The catalog ends with the estimators that the paper recommends.
     cell = cells[-1]
-    study, outcome = cell.comparison.study, cell.outcome
+    study, outcome, level = cell.comparison.study, cell.outcome, cell.estimates.level
     factor, unit = outcome.percent, " percentage points" if outcome.binary else ""
     observed, reduction, residual = (
-        scaled(cell[name], factor) for name in ("observed", "reduction", "residual")
+        scaled(cell[each], factor) for each in ("observed", "reduction", "residual")
     )
     limits = [reduction.estimate, reduction.conf_low, reduction.conf_high]
     spec = f".{max(decimals([observed.estimate], 1), decimals(limits, 1))}f"
 
     def size(value: Estimate, sign: float, word: str = "") -> str:
-        """Words carry the direction, but the interval keeps the signs of the table."""
-        text = f"{write(math.copysign(1, sign) * value.estimate, spec)}{unit}{word}"
+        """Words carry the direction, so the interval is turned with the estimate."""
+        value = scaled(value, math.copysign(1, sign))
+        text = f"{write(value.estimate, spec)}{unit}{word}"
         if math.isnan(value.conf_low):
             return text
-        limits = f"{write(value.conf_low, spec)} to {write(value.conf_high, spec)}"
-        signed = f", for a {'difference' if word else 'reduction'} of {write(value.estimate, spec)}"
-        return f"{text} ({100 * level:g}% CI {limits}{signed if sign < 0 else ''})"
+        return (
+            f"{text} ({100 * level:g}% CI {write(value.conf_low, spec)} to "
+            f"{write(value.conf_high, spec)})"
+        )
 
     def gap(value: Estimate) -> str:
         return size(value, value.estimate, " higher" if value.estimate >= 0 else " lower")
 
-    subject = outcome.subject
-    ay = listing(study.roles.variables(AY))
+    subject = outcome.subject(name)
+    ay = prose(map(name, study.roles.variables(AY)))
     opening = (
         f"At the same distribution of {ay}, {subject}" if ay else subject[0].upper() + subject[1:]
     )
     sentences = [
-        f"{opening} was {gap(observed)} in {study.group_phrase(1)} than in {study.group_phrase(0)}."
+        f"{opening} was {gap(observed)} in {_group(study, 1, name)} than in "
+        f"{_group(study, 0, name)}."
     ]
     if observed.includes_zero:
         sentences.append("The data are also compatible with no disparity.")
 
-    premise = f"If {supposing(study)},"
+    premise = f"If {supposing(study, name)},"
     toward_zero = reduction.estimate * observed.estimate
     if float(write(reduction.estimate, spec)) == 0:
         change = f"hardly change, by {size(reduction, 1)}"
@@ -103,10 +133,11 @@ def _story(cells: Sequence[Cell], level: float) -> str:
     return " ".join(sentences)
 
 
-def _assumptions(analysis: Analysis) -> str:
+def assumptions(analysis: Analysis, name: Names) -> str:
     study = analysis.study
-    z, confounders = listing(study.roles.variables(Z)), listing(study.roles.variables(N, *A), 20)
-    given = f"once {confounders} are accounted for" if confounders else "since none is adjusted for"
+    z, confounders = (prose(map(name, study.roles.variables(*own))) for own in ((Z,), (N, *A)))
+    given = f"after adjusting for {confounders}" if confounders else "since none is adjusted for"
+    z = "the intervention" if study.roles.variables(Z)[1:] else z
     gaps = any(
         comparison.study.has_missing(outcome.name, g)
         for comparison in analysis.comparisons
@@ -127,14 +158,11 @@ def _assumptions(analysis: Analysis) -> str:
     where, who = (
         ("either group", "everyone") if both else ("the disadvantaged group", "the disadvantaged")
     )
-    bounds = ", but sensitivity() shows how strong an unmeasured confounder would have to be"
-    if analysis.comparisons[0].trained:
-        bounds = ""
     return (
-        f"This is causal only under these assumptions: no confounding of {z} and the outcome is "
+        f"The reduction is causal only under these assumptions: no confounding of {z} and "
+        "the outcome is "
         f"left in {where}, {given}; {z} affects none of the covariates; the groups "
         f"overlap, and {who} could have each value of {z} (positivity); setting {z} "
         f"acts as it does when it occurs naturally (consistency);{missing} and the models are "
-        "adequate. diagnostics() checks overlap and the models. The data cannot check the "
-        f"rest{bounds}."
+        "adequate."
     )

@@ -53,7 +53,10 @@ def sensitivity_blocks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[Blo
         *(Paragraph(note, True) for note in notes(analysis, bounds)),
         *problem_blocks(doubted_benchmarks(analysis, bounds)),
         Heading("Reading"),
-        *(Paragraph(_reading(analysis, each), True) for each in bounds),
+        *(
+            Paragraph(paragraph_for_paper(analysis, each, Names([analysis])), True)
+            for each in bounds
+        ),
     ]
 
 
@@ -88,9 +91,11 @@ def spans(bounds: Bounds, limits: Limits, spec: str) -> tuple[str, str]:
     return low if limits.low == limits.high else f"{low} to {high}", interval
 
 
-def doubted_benchmarks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str]:
+def doubted_benchmarks(
+    analysis: Analysis, bounds: Sequence[Bounds], advice: bool = True
+) -> list[str]:
     found = [
-        (b.cell, Finding(kind, " + ".join(names), remedy=_REMEDIES[kind], group=group))
+        (b.cell, Finding(kind, " + ".join(names), remedy=_REMEDIES[kind] * advice, group=group))
         for b in bounds
         for group in [b.cell.comparison.study.group_label(1)]
         for kind, names in b.doubts
@@ -98,7 +103,7 @@ def doubted_benchmarks(analysis: Analysis, bounds: Sequence[Bounds]) -> list[str
     return cell_sentences(analysis, found, list(_REMEDIES))
 
 
-def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
+def notes(analysis: Analysis, bounds: Sequence[Bounds], advice: bool = True) -> Iterator[str]:
     first, both = bounds[0], analysis.study.assignment.both
     yield (
         "Each R2 is the share of the variance left by the measured variables, "
@@ -114,7 +119,7 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
     else:
         yield (
             f"The bounds are for a confounder that {ASSUMPTIONS[False]} without changing the "
-            "intervention's effect. modifier=True drops that assumption."
+            f"intervention's effect.{' modifier=True drops that assumption.' * advice}"
         )
         if any(each.cell.estimator.strategy != "linear" for each in bounds):
             yield (
@@ -124,7 +129,7 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
     if both:
         yield "The confounder may move both groups, and in opposite directions."
     if first.rho < 1:
-        yield f"The bias is taken to be at most {first.rho:g} of the worst case (rho)."
+        yield f"The bias is taken to be at most {first.rho:g} of the worst case."
     if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
         yield (
             "The confounder may add to the mean itself, or on the logit or log scale, for which "
@@ -140,12 +145,18 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds]) -> Iterator[str]:
         )
 
 
-def _reading(analysis: Analysis, bounds: Bounds) -> str:
+def paragraph_for_paper(analysis: Analysis, bounds: Bounds, name: Names) -> str:
     cell, spec = bounds.cell, number_format(bounds)
-    title = _title(analysis, cell)
+    title = cell_title(analysis, cell, name) if name.for_study else _title(analysis, cell)
     if cell.alarms:
-        return f"The reading for {title} is withheld until result.problems are dealt with."
-    names, level = analysis.study.roles.variables(Z), f"{100 * analysis.options.level:g}%"
+        why = (
+            "because of the warnings" if name.for_study else "until result.problems are dealt with"
+        )
+        return f"The reading for {title} is withheld {why}."
+    names, level = (
+        list(map(name, analysis.study.roles.variables(Z))),
+        f"{100 * analysis.options.level:g}%",
+    )
     z = "the intervention" if names[1:] else names[0]
     unit = " percentage points" if cell.outcome.binary else ""
 
@@ -172,11 +183,12 @@ def _reading(analysis: Analysis, bounds: Bounds) -> str:
         steering = f"the estimator's weights for {z}"
     action = f"Equalizing {' and '.join(names)}"
     if not study.assignment.usual:
-        action = f"Asking what would happen if {supposing(study)}"
+        action = f"Asking what would happen if {supposing(study, name)}"
     where = "both groups" if study.assignment.both else "the disadvantaged group"
     sentences = [
         f"{action} gave an estimated reduction of "
-        f"{stated(Scenario(0, 0), 'reduction')} in the disparity in {cell.outcome.subject}{which}.",
+        f"{stated(Scenario(0, 0), 'reduction')} in the disparity in "
+        f"{cell.outcome.subject(name)}{which}.",
         f"We considered an unmeasured confounder in {where} that {kind}.",
         "To explain the reduction away, its partial R-squared with both the outcome and "
         f"{steering} would have to be at least {needed('reduction')}.",
@@ -190,7 +202,7 @@ def _reading(analysis: Analysis, bounds: Bounds) -> str:
         if strongest.benchmark:
             multiple = "" if strongest.times == 1 else f"{strongest.times:g} times "
             together = " together" if strongest.benchmark[1:] else ""
-            how = f"{multiple}as strong as {' and '.join(strongest.benchmark)}{together}"
+            how = f"{multiple}as strong as {' and '.join(map(name, strongest.benchmark))}{together}"
         if bounds.scenarios[1:]:
             how += ", the strongest that we tried"
         sentences.append(

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from ...analysis.cells import Analysis
-from ...errors import EstimateWarning, Notice
+from ...data.rows import UNKNOWN_LEVEL
+from ...errors import EstimateWarning, MissingDataWarning, Notice
 from ...study.roles import AY
 
 _T = TypeVar("_T")
@@ -28,7 +29,7 @@ def _placed(
     lists = list(found.values())
     common = [k for k in lists[0] if all(k in own for own in lists)] if lists[1:] else []
     rest = [(f"For {name(a)}: ", k) for a, own in found.items() for k in own if k not in common]
-    return [("", item) for item in common] + rest
+    return [("In each subgroup: ", item) for item in common] + rest
 
 
 def _plain(analysis: Analysis) -> str:
@@ -47,7 +48,17 @@ def notices_across(
     analyses: Sequence[Analysis], say: Callable[[Analysis], Iterable[Notice]]
 ) -> list[Notice]:
     found = [(lead + text, kind) for lead, (text, kind) in _placed(analyses, say, _plain)]
-    return [(text, EstimateWarning) for text in failures(analyses)] + found
+    advice = (
+        "They are never imputed here: to keep them, complete the tables first and pass the list."
+    )
+    lost: list[Notice] = [(f"{text} {advice}", MissingDataWarning) for text in unplaced(analyses)]
+    return [(text, EstimateWarning) for text in failures(analyses)] + found + lost
+
+
+def unplaced(analyses: Sequence[Analysis]) -> list[str]:
+    """The rows that are in no level."""
+    found = working(analyses)[0].account.exclusions
+    return [f"Dropped {each}." for each in found if each.reason == UNKNOWN_LEVEL]
 
 
 def failures(analyses: Sequence[Analysis]) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, write
 from ...analysis.tables import over_tables
-from ...data.rows import OTHER_LEVELS, Exclusion
+from ...data.rows import OTHER_LEVELS, UNKNOWN_LEVEL, Exclusion
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
@@ -25,7 +25,7 @@ from .learners import cross_fitting_note, learner_lines, split_notes
 from .problems import model_sentences, problems_of, replicate_sentences, unstable_percentages
 from .question import signs, supposing
 from .reading import reading
-from .subgroups import across, standard_note, working
+from .subgroups import across, standard_note, unplaced, working
 
 ALARM_MARK = "\N{DAGGER}"
 
@@ -46,7 +46,7 @@ def summarize(analyses: Sequence[Analysis]) -> Summary:
         Fields(_question(analyses)),
         *map(Paragraph, filter(None, [standard_note(analyses)])),
         Heading("Rows"),
-        *map(Paragraph, dict.fromkeys(across(analyses, _rows))),
+        *map(Paragraph, dict.fromkeys([*unplaced(analyses), *across(analyses, _rows)])),
         Heading("Models"),
         Fields(list(dict.fromkeys(pair for each in sound for pair in _formulas(each)))),
         *map(Paragraph, across(analyses, _model_notes)),
@@ -117,7 +117,9 @@ def _rows(analysis: Analysis) -> Iterator[str]:
     sizes = ", ".join(map("{:,} with {}".format, sizes_of(analysis), labels))
     used = count_rows(analysis)
     yield f"{used:,} of {counted(account.total, 'row')} analysed: {sizes}."
-    for exclusion in (each for each in account.exclusions if each.reason != OTHER_LEVELS):
+    for exclusion in (
+        each for each in account.exclusions if each.reason not in (OTHER_LEVELS, UNKNOWN_LEVEL)
+    ):
         yield f"Left out: {exclusion}{_by_group(exclusion, analysis)}."
     if unselected := round(over_tables(analysis, _unselected)):
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."

@@ -1,0 +1,249 @@
+"""The pieces of a manuscript say what the data and the estimates say."""
+
+import re
+import zipfile
+from html.parser import HTMLParser
+
+import docx
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import cdecomp
+from cdecomp import CdecompError, Control, compare
+from tests.helpers import quiet, run, sample
+
+HOSTILE = "<script>alert(1)</script> & <img src=//x>"
+
+
+@pytest.fixture(autouse=True)
+def closed():
+    yield
+    plt.close("all")
+
+
+def flat(shown):
+    return " ".join(str(shown).split())
+
+
+def rows(table):
+    return table.to_frame().droplevel(0)
+
+
+@pytest.fixture(scope="module")
+def messy():
+    data = sample(1500, 3)
+    data["race"] = np.where(data.index % 11 == 0, "other", data["g"].map({0: "White", 1: "Black"}))
+    data.loc[data.index % 17 == 0, "az"] = np.nan
+    data.loc[data.index % 19 == 0, "region"] = None
+    arguments = {"group": "race", "disadvantaged": "Black", "advantaged": "White"}
+    with quiet():
+        result = run(
+            data, outcome="gappy", subset="ay > -1.5", by="region", cluster="family", **arguments
+        )
+    return data, result
+
+
+def analysed(data):
+    return data[(data["race"] != "other") & (data["ay"] > -1.5)].dropna(subset=["az", "region"])
+
+
+def test_table_1_counts_events_at_the_horizon():
+    data = sample(900).assign(time=lambda d: d["visits"] + 1)
+    with quiet():
+        frame = rows(run(data, outcome="rmst(Surv(time, event), 3)").describe())
+    happened = ((data["time"] <= 3) & (data["event"] == 1)).groupby(data["g"]).sum()
+    (row,) = (own for label, own in frame.iterrows() if label.startswith("event"))
+    assert [int(cell.split()[0]) for cell in row.iloc[:2]] == [happened[1], happened[0]]
+
+
+def test_table_1_gives_a_skewed_number_its_quartiles():
+    data = sample().assign(az=lambda d: np.exp(d["az"]))
+    with quiet():
+        frame = rows(run(data).describe(digits=3))
+    for j, g in enumerate((1, 0)):
+        wanted = data.loc[data["g"] == g, "az"].quantile([0.5, 0.25, 0.75])
+        assert frame.loc["az, median (quartiles)"].iloc[j] == "{:.3f} ({:.3f}, {:.3f})".format(
+            *wanted
+        )
+    assert "ay, median (quartiles)" not in frame.index
+
+
+def test_table_1_keeps_a_number_whose_breaks_differ_between_groups():
+    data = sample(1500)
+    groups = {"group": "region", "disadvantaged": ["north", "south"], "advantaged": "west"}
+    data.loc[data["region"] == "north", "ay"] *= 1.3
+    with quiet():
+        frame = rows(run(data, outcome_allowable="cut(ay, 2)", **groups).describe(digits=3))
+    wanted = data.groupby("region")["ay"].agg(["mean", "std"])
+    assert list(frame.loc["ay, mean (SD)"].iloc[:3]) == [
+        f"{m:.3f} ({s:.3f})" for m, s in wanted.values
+    ]
+
+
+def test_table_1_averages_completed_tables():
+    tables = [sample().assign(az=lambda d, k=k: d["az"] + k * (d.index < 40)) for k in (0, 1, 3)]
+    with quiet():
+        cell = rows(run(tables).describe(digits=4)).loc["az, mean (SD)"].iloc[0]
+    assert cell.startswith(f"{np.mean([t.loc[t['g'] == 1, 'az'].mean() for t in tables]):.4f} (")
+
+
+def test_a_label_names_only_what_it_was_given_for():
+    data = sample().assign(arm=lambda d: d["arm"].replace({"low": "reduction"}))
+    result = run(data, non_allowable="arm + factor(stratum)")
+    labels = {0: "White", 1: "Black", "reduction": "Gone", "stratum = 2": "second"}
+    index = set(rows(result.describe(labels=labels)).index)
+    assert {"arm: reduction, n (%)", "stratum: 1, n (%)", "stratum: second, n (%)"} <= index
+
+
+def test_the_study_layout_has_each_levels_estimates(messy):
+    frame = rows(messy[1].table(layout="study", digits=3))
+    assert list(frame.columns) == [
+        "Black", "White", "Observed disparity", "Reduction (removed)", "Residual (remaining)",
+        "Percent removed",
+    ]  # fmt: skip
+    names = ["mean_disadvantaged", "mean_advantaged", "observed", "reduction", "residual"]
+    for level, (label, row) in zip(("north", "south", "west"), frame.iterrows(), strict=True):
+        own = messy[1].select(by=level)
+        assert label.startswith(f"region = {level}")
+        assert list(row.iloc[:5]) == [f"{getattr(own, name):.3f}" for name in names]
+
+
+def test_ratios_are_those_of_tidy():
+    result = run(sample(), outcome="event")
+    wanted = result.tidy(scale="ratio").set_index("quantity").loc["residual"]
+    frame = result.table(layout="study", scale="ratio", digits=3).to_frame()
+    assert frame["Residual (remaining)"].iloc[0] == (
+        f"{wanted.estimate:.3f} ({wanted.conf_low:.3f}, {wanted.conf_high:.3f})"
+    )
+    ax = result.plot("residual", scale="ratio")
+    drawn = np.concatenate([np.ravel(line.get_xdata()) for line in ax.lines])
+    assert ax.get_xscale() == "log" and np.isclose(drawn, wanted.estimate).any()
+
+
+def test_the_parts_are_shown_as_they_are_estimated():
+    result = run(sample(), mu="~ . + z:(n + az)")
+    shown = result.table("parts", digits=3).to_frame().iloc[0]
+    for part in result.parts().itertuples():
+        assert shown[part.part.capitalize()].startswith(f"{part.estimate:.3f} (")
+    assert "Baseline" in flat([each.get_text() for each in result.plot("parts").get_yticklabels()])
+    with pytest.raises(CdecompError, match="shown alone"):
+        result.table("parts", scale="ratio")
+
+
+def test_a_wide_table_is_split_and_loses_no_cell():
+    table = run(sample(), outcome=["y", "event", "count", "income", "dose"]).table()
+    assert max(map(len, str(table).splitlines())) <= 110 and str(table).count("Estimator") > 1
+    assert all(cell in str(table) for cell in table.to_frame().iloc[0])
+
+
+def test_the_flow_accounts_for_every_row(messy):
+    data, result = messy
+    frame = result.flow().to_frame().replace(",", "", regex=True).astype(int)
+    kept = analysed(data)
+    assert frame.iloc[0].tolist() == [
+        *data["race"].value_counts()[["Black", "White", "other"]],
+        1500,
+    ]
+    assert (frame.iloc[0] - frame.loc["Left out"].sum()).tolist() == [
+        *kept["race"].value_counts()[["Black", "White"]], 0, len(kept),
+    ]  # fmt: skip
+    assert frame.loc[("Analysed", "gappy: missing"), "Total"] == kept["gappy"].isna().sum()
+    assert f"{len(kept):,}" in " ".join(each.get_text() for each in result.plot("flow").texts)
+
+
+def test_glance_counts_what_pandas_counts(messy):
+    data, result = messy
+    found, levels = result.glance(), analysed(data).groupby("region")
+    assert list(found["n"]) == list(levels.size())
+    assert list(found["n_clusters"]) == list(levels["family"].nunique())
+    assert list(found["n_missing_outcome"]) == list(levels["gappy"].agg(lambda y: y.isna().sum()))
+    assert len(result.tidy().merge(found, validate="many_to_one")) == len(result.tidy())
+
+
+def test_the_methods_follow_what_was_run(messy):
+    data, result = messy
+    text = flat(result.methods({"gappy": "blood pressure", "az": "baseline"}))
+    clusters = analysed(data)["family"].nunique()
+    for phrase in ("blood pressure", "each level of region", f"({clusters} clusters analysed)"):
+        assert phrase in text
+    assert "missing at random" in text and cdecomp.__version__ in text and "imputed" not in text
+    assert not re.search(r"\b(gappy|az|mu|zeta)\b|\w_\w|\(\)|`", text)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrases"),
+    [
+        ({"inference": "bootstrap", "n_boot": 30, "seed": 7}, ["30 bootstrap samples", "seed 7"]),
+        ({"strategy": "linear", "weights": "w"}, ["Oaxaca", "sampling weights (w)"]),
+        ({"mu": "~ . + z:n"}, ["also had the interaction of z and n"]),
+        (
+            {"non_allowable": "gappy", "missing": "impute", "control": Control(imputations=3)},
+            ["gappy were imputed 3 times", "Rubin's rules"],
+        ),
+    ],
+)
+def test_the_methods_name_each_choice_and_list_what_they_cite(arguments, phrases):
+    with quiet():
+        text, _, references = flat(run(sample(), **arguments).methods()).partition("References")
+    assert all(phrase in text for phrase in phrases)
+    assert set(re.findall(r", ((?:19|20)\d\d)\b", text)) <= set(re.findall(r"\d{4}", references))
+
+
+@pytest.mark.parametrize("page", ["cp1250", "cp1251", "cp1252", "cp437", "cp932", "cp936"])
+def test_text_prints_under_any_code_page(messy, page):
+    result, own = messy[1], messy[1].select(by="north")
+    shown = [result.summary(), result.describe(), result.table(layout="study"), result.methods()]
+    shown += [result.flow(), result.compare(), own.sensitivity("n").table()]
+    assert all(str(each).encode(page).decode(page) == str(each) for each in shown)
+
+
+class Tags(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.names, self.links, self.text = set(), [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.names.add(tag)
+        self.links += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_a_report_stands_alone_and_keeps_text_as_text(tmp_path):
+    result = run(sample(), intervention="z + dose")
+    other = run(sample(), intervention="z + dose", non_allowable=None)
+    include = [result.contributions(), compare({HOSTILE: result, "b": other})]
+    labels = {"y": HOSTILE, "ay": HOSTILE, 1: HOSTILE}
+    result.report(tmp_path / "r.html", labels=labels, title=HOSTILE, include=include)
+    page = Tags((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert not page.names & {"script", "link", "a"} and HOSTILE in page.text
+    assert page.links and all(link.startswith("data:image/png") for link in page.links)
+    for heading in ("Methods", "Table 1.", "Table 4.", "Contribution", "Appendix", "References"):
+        assert heading in page.text
+    cell = result.table(layout="study").to_frame()["Observed disparity"].iloc[0]
+    assert cell in flat(page.text) and not plt.get_fignums()
+
+
+def test_a_word_report_words_its_alarms_for_a_reader(tmp_path):
+    data = sample(600).assign(ay=lambda d: d["ay"] + 6 * d["g"])
+    with quiet():
+        result = run(data)
+        result.report(tmp_path / "r.docx", labels={"ay": "age"})
+    text = " ".join(each.text for each in docx.Document(tmp_path / "r.docx").paragraphs)
+    assert result.problems and "Warnings" in text and "not summarized" in text
+    assert not re.search(r"\w=|\(\)|`|\bay\b", text)
+    with zipfile.ZipFile(tmp_path / "r.docx") as file:
+        assert b"External" not in file.read("word/_rels/document.xml.rels")
+
+
+def test_a_report_refuses_what_it_cannot_write(tmp_path):
+    result = run(sample())
+    with pytest.raises(CdecompError, match=r"\.html or \.docx"):
+        result.report(tmp_path / "r.pdf")
+    with pytest.raises(CdecompError, match="not DataFrame"):
+        result.report(tmp_path / "r.html", include=[pd.DataFrame()])
+    assert not list(tmp_path.iterdir())
