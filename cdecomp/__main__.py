@@ -11,13 +11,11 @@ def _main() -> None:
     parser.parse_args()
     result = decompose(
         datasets.nhefs(),
-        outcome="sbp",
+        outcome="income < 19",
         group="race",
         disadvantaged="Black or other",
-        intervention="qsmk",
+        intervention="school",
         outcome_allowable="ns(age, 3) + sex",
-        intervention_allowable="smokeintensity + smokeyrs",
-        non_allowable="school + I(school^2) + wt71",
     )
     print(result.summary())
 

@@ -1,21 +1,32 @@
-"""Draw the README's picture: python scripts/make_figure.py"""
+"""Draw the README's picture, with LibreOffice and Poppler: python scripts/make_figure.py"""
 
+import subprocess
+import tempfile
 from pathlib import Path
+
+from PIL import Image, ImageOps
 
 from cdecomp import datasets, decompose
 
 result = decompose(
-    datasets.simulate_hypertension(5000),
-    outcome=["sbp", "uncontrolled"],
-    group="group",
-    intervention="intensified",
-    outcome_allowable="age + sex",
-    intervention_allowable="diabetes + sbp_baseline",
-    non_allowable="education + insured",
-    eligible="sbp_baseline >= 140",
-    strategy="all",
-    variant=["pw", "sr", "swr"],
+    datasets.nhefs(),
+    outcome="income < 19",
+    group="race",
+    disadvantaged="Black or other",
+    intervention="school",
+    outcome_allowable="ns(age, 3) + sex",
 )
-labels = {"sbp": "Systolic pressure (mm Hg)", "uncontrolled": "Uncontrolled hypertension"}
-figure = result.plot(labels=labels)[0].figure
-figure.savefig(Path(__file__).parents[1] / "docs" / "forest.png", dpi=90)
+labels = {"income < 19": "family income under $10,000", "school": "years of schooling"}
+with tempfile.TemporaryDirectory() as folder:
+    result.report(Path(folder, "report.docx"), labels=labels)
+    for command in (
+        "soffice --headless --convert-to pdf report.docx",
+        "pdftoppm -png -r 60 -l 3 report.pdf page",
+    ):
+        subprocess.run(command.split(), cwd=folder, check=True)
+    files = sorted(Path(folder).glob("page*.png"))
+    pages = [ImageOps.expand(Image.open(each), 1, "grey") for each in files]
+sheet = Image.new("RGB", (sum(page.width for page in pages), pages[0].height))
+for j, page in enumerate(pages):
+    sheet.paste(page, (j * page.width, 0))
+sheet.quantize(64).save(Path(__file__).parents[1] / "docs" / "report.png", optimize=True)
