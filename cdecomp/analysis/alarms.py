@@ -24,7 +24,7 @@ AMPLE_SKEWED = 60
 _NO_MEAN = "Analyse a quantile, or the proportion beyond a value."
 # Resampling needs more clusters, since it has no degrees of freedom, or keeps the design's.
 FEWEST_CLUSTERS, FEWEST_RESAMPLED = 2.0, 10.0
-SEE_DIAGNOSTICS = "See diagnostics() for the cause."
+SEE_DIAGNOSTICS = "See diagnostics(), which may show the cause."
 
 
 def range_alarms(study: Study, outcome: str, means: Array) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..engine.plan import Run
 from ..estimators.responses import family_of, response
@@ -27,6 +28,7 @@ from .scores import Regression, Score
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02, "curved effect": 0.005, "product": 0.005}
+_SUGGESTIVE = 0.02
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
 
 
@@ -113,7 +115,10 @@ def _label(test: _Test) -> tuple[str, str, int, str]:
 
 
 def _flagged(test: _Test) -> bool:
-    return test.score.p_value < test.limit
+    """Few clusters cannot reach a corrected limit, so there a very large statistic will do."""
+    statistic, df, p_value = test.score
+    large = p_value < _SUGGESTIVE and special.chdtrc(df, statistic) < test.limit / 10
+    return bool(p_value < test.limit or large)
 
 
 def _fitted(study: Study, each: Screened) -> Regression:

@@ -22,6 +22,8 @@ from ..inference.sandwich import degrees_of_freedom, scatter
 from ..study.study import Study
 
 _CELLS, _SPANNED, _ROWS_PER_COLUMN = 2e7, 1e-9, 10
+# Inverting a robust variance needs this many degrees of freedom for each column.
+_DF_PER_COLUMN = 10
 _ONE = np.ones((1, 1))
 
 
@@ -34,6 +36,19 @@ class Score(NamedTuple):
 def _eigh(matrix: Array) -> tuple[Array, Array]:
     """Most terms have one column, and there may be hundreds."""
     return (matrix[0], _ONE) if len(matrix) == 1 else np.linalg.eigh(matrix)
+
+
+def _tested(squares: Array, variances: Array, df: float) -> Score:
+    """The adjusted Wald test, or with few clusters Rao and Scott's, which keeps its power."""
+    k = len(squares)
+    if df >= _DF_PER_COLUMN * k:
+        statistic = float(np.sum(squares / variances))
+        tail = special.fdtrc(k, df - k + 1, statistic * (df - k + 1) / (df * k))
+    else:
+        statistic = float(squares.sum() / variances.mean())
+        effective = variances.sum() ** 2 / np.sum(variances**2)
+        tail = special.fdtrc(effective, effective * df, statistic / k)
+    return Score(statistic, k, float(tail))
 
 
 class Regression:
@@ -67,18 +82,13 @@ class Regression:
                 values, axes = _eigh((rest[own] * floor / scale) @ (rest[own] / scale).T)
                 units = (axes / scale)[:, values > _SPANNED] / np.sqrt(values[values > _SPANNED])
                 k = units.shape[1]
-                if (
-                    not 0 < k <= min(room / _ROWS_PER_COLUMN, df / 2)
-                    or spread < 1e-20 * self.y.var()
-                ):
+                if not 0 < k <= room / _ROWS_PER_COLUMN or spread < 1e-20 * self.y.var():
                     yield None
                     continue
                 score, robust = parts[own].sum(axis=1) @ units, units.T @ deviations[own]
                 values, axes = _eigh(robust @ robust.T)
-                statistic = float(np.sum((score @ axes) ** 2 / np.maximum(values, 1)))
-                statistic *= room / (room + len(self._x))
-                ratio = statistic * (df - k + 1) / (df * k)
-                yield Score(statistic, k, float(special.fdtrc(k, df - k + 1, ratio)))
+                squares = (score @ axes) ** 2 * room / (room + len(self._x))
+                yield _tested(squares, np.maximum(values, 1), df)
 
     def _deviations(self, parts: Array) -> Array:
         study = self.study

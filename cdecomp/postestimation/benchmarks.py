@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from .sides import Side
 
 # A curve's products with Z explain this share of what is left, by this many standard errors.
 _BENT, _CLEAR = 0.005, 2.75
+# A missing product passes this test, and adds this share to what the benchmark explains.
+_FALSE_ALARMS, _PATCHY, _MOST_LEVELS = 0.005, 0.25, 30
 _ROUNDING = 1e-14
 
 
@@ -29,8 +32,8 @@ class Strength(NamedTuple):
     """Partial R-squared values, and the `share` that the bound takes for the second of them.
 
     `rough` is one if the analysis could not be run again, and so they are only linear. `bent` is
-    one if it changes Z's effect along a curve that mu lacks. The errors are those of the two
-    values' square roots.
+    one if it changes Z's effect along a curve that mu lacks, and `patchy` if mu lacks its product
+    with a covariate. The errors are those of the two values' square roots.
     """
 
     on_outcome: float
@@ -40,6 +43,7 @@ class Strength(NamedTuple):
     intervention_error: float
     rough: float = 0.0
     bent: float = 0.0
+    patchy: float = 0.0
 
 
 class _Share(NamedTuple):
@@ -75,13 +79,31 @@ class Benchmark:
             # Dropout that follows a benchmark narrows its spread, and not a confounder's.
             y = max(y, self._on_outcome(side.unselected, modifier)[0])
             z = max(z, self._on_intervention(side.unselected, None))
+        found = Strength(y.value, z.value, z.value, y.error, z.error, rough=not side.linear)
         if not side.linear:
-            try:
-                found = self._by_refit(side, modifier, y, z, left)
-                return found._replace(bent=modifier and self._bends_the_effect(side))
-            except CdecompError:
-                pass
-        return Strength(y.value, z.value, z.value, y.error, z.error, rough=not side.linear)
+            with contextlib.suppress(CdecompError):
+                refitted = self._by_refit(side, modifier, y, z, left)
+                found = refitted._replace(bent=modifier and self._bends_the_effect(side))
+        return found._replace(patchy=self._acts_in_patches(side, y.value))
+
+    def _acts_in_patches(self, side: Side, explained: float) -> bool:
+        """A twin that acts in a subgroup does more harm than its average strength says."""
+        frame = side.study.frame
+        mains = [
+            term
+            for term in side.study.roles.main_effects(N, *A)
+            if len(frame[term[0]].levels) <= _MOST_LEVELS
+        ]
+        own = [term for term in mains if uses(term, self.names)]
+        products = [a + b for a in own for b in mains if not uses(b, self.names)]
+        scores = zip(products, side.regression().scores(products), strict=True)
+        clear = [
+            k for k, score in scores if score and score.p_value < _FALSE_ALARMS / len(products)
+        ]
+        if not clear:
+            return False
+        gain = 1 - side.masses @ side.residuals(side.terms.plus(clear)) ** 2 / side.rss.sum()
+        return bool(gain > max(_BENT, _PATCHY * explained))
 
     def _by_refit(self, side: Side, modifier: bool, y: _Share, z: _Share, left: Array) -> Strength:
         short, long = self._refitted(side)

@@ -27,6 +27,7 @@ _NEARLY_ALL = 1 - 1e-12
 _CORRELATION = 0.5
 # Beyond these R-squared values, the allowance for a logit or log link can fall short.
 _STRONG = 0.04
+_DOUBTS = ("rough", "bent", "patchy")
 
 
 class Scenario(NamedTuple):
@@ -138,7 +139,7 @@ def bound(
         scales, rows = found[cell.key]
         strengths = dict(zip(benchmarks, map(Strength._make, rows), strict=True))
         scenarios = [_multiple(k, each, strengths[k]) for k in benchmarks for each in multiples]
-        doubts = [(k, n) for k in ("rough", "bent") for n in strengths if getattr(strengths[n], k)]
+        doubts = [(k, n) for k in _DOUBTS for n in strengths if getattr(strengths[n], k)]
         if cell.outcome.family != "gaussian" and not modifier:
             strong = (s for s in scenarios if s.r2_outcome * s.r2_intervention > _STRONG**2)
             doubts += dict.fromkeys(("strong", each.benchmark) for each in strong)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..analysis.cells import Analysis, Comparison
+from ..analysis.cells import Analysis, Cell, Comparison
 from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.imputed import check_imputed
 from ..diagnostics.outcomes import check_outcomes, regressions
 from ..diagnostics.suite import all_checks
+from ..engine.plan import Run
+from ..estimators.linear import linear_terms
 from ..formula.values import Array
-from ..study.revising import scratch
+from ..study.revising import revised, scratch
+from ..study.study import Study
 from .coefficients import model_table
 from .remedies import Remedies, symptoms
 
@@ -74,6 +78,21 @@ def _examine(
             found = symptoms(run, pairs, [own for _, own in checks])
             screened = [] if comparison.trained else regressions(run, names, linear)
             remedies = Remedies(run, cells, study, found)
+            beside = iter(()) if linear else _of_linear(run, cells, study)
         used = {key.formula for key in analysis.usage(comparison).fits}
         table, misfit = check_outcomes(study, screened, sorted(used))
-        return [("outcomes", table), *checks], list(remedies.problems(misfit, table))
+        return [("outcomes", table), *checks], [*remedies.problems(misfit, table), *beside]
+
+
+def _of_linear(run: Run, cells: Sequence[Cell], study: Study) -> Iterator[Finding]:
+    """Beside other estimators it drops the terms that it cannot take, so it is screened alone."""
+    if not (own := [cell for cell in cells if cell.estimator.strategy == "linear"]):
+        return iter(())
+    study = revised(study, {"mu": f"~ {linear_terms(run.plan).terms}"})
+    screened = regressions(run, [cell.outcome.name for cell in own], True)
+    table, misfit = check_outcomes(study, screened, ["mu", "eta"])
+    return (
+        each._replace(kind="linear", facts={"gaps": each.facts["gaps"]})
+        for each in Remedies(run, own, study, []).problems(misfit, table)
+        if "strategy" in each.facts.get("arguments", {})
+    )

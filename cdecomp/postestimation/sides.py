@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..diagnostics.scores import Regression
 from ..engine.fits import Fit, FitKey, model_of
 from ..engine.plan import Derived, Plan, Run, start_run
 from ..engine.samples import GROUPS
@@ -87,6 +88,9 @@ class Side:
     @cached_property
     def _y(self) -> Array:
         return plain(response(self._run, self.outcome.name, self.place))
+
+    def regression(self) -> Regression:
+        return Regression(self.study, self.terms, self._family, self.rows, self._y)
 
     def residuals(self, terms: Terms) -> Array:
         run, name, y, family = self._run, self.outcome.name, self._y, self._family

@@ -158,3 +158,18 @@ def test_the_plot_shows_the_bend():
     np.testing.assert_allclose(y[2:-2], (x**2 - 0.72 - 0.5 * (x - 0.255))[2:-2], atol=0.2)
     with pytest.raises(CdecompError, match="no outcomes plot"):
         checked(sample(), learners=Learners(repeats=1))[1].plot("outcomes")
+
+
+@pytest.mark.parametrize("mu", [None, "~ . + z:n"])
+def test_the_linear_estimator_is_judged_by_itself_beside_others(mu):
+    result, found = checked(modified(), strategy=["linear", "n-bridge"], mu=mu)
+    (sentence,) = (each for each in found.problems if "linear estimator" in each)
+    assert "`n`" in sentence and float(re.search(r"up to (\S+) standard", sentence)[1]) > 2
+    assert not checked(sample(3000), strategy=["linear", "n-bridge"], mu=mu)[1].problems
+
+
+def test_a_curve_is_found_among_few_clusters():
+    data = sample(4000).assign(site=lambda d: d.index % 8)
+    data["y"] += 0.6 * data["z"] * data["az"] ** 2
+    table = checked(data, cluster="site")[1].outcomes
+    assert table.loc[table["added"], "term"].str.contains("z:ns(az", regex=False).any()

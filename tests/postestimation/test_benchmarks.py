@@ -169,3 +169,12 @@ def test_noise_is_weak_in_a_model_without_an_intercept():
 def test_a_benchmark_names_the_variables_that_go_with_it():
     result = run(sample(1000), non_allowable="I(n + income)")
     pd.testing.assert_series_equal(first(result, "n"), first(result, "n + income"))
+
+
+def test_a_benchmark_that_acts_in_a_subgroup_is_doubted_until_mu_says_so():
+    data = sample(4000)
+    data["y"] += 2 * data["income"] * data["n"]
+    with pytest.warns(EstimateWarning, match="differs with another covariate"):
+        run(data, non_allowable="n + income").sensitivity("income")
+    mended = run(data, non_allowable="n + income", mu="~ . + n:income")
+    assert not mended.sensitivity("income").problems

@@ -23,7 +23,7 @@ def decomposition(figures: Figures, ax: Any) -> Any:
             f"This plot has a panel for each outcome, group and estimator, and here there are "
             f"{len(cells)}. Narrow the result to at most {_MOST_PANELS} with select()."
         )
-    axes = make_panels(len(cells), 1, (5.6, 2.4), ax)
+    axes = make_panels(len(cells), 1, (5.6, 2.6), ax)
     for panel, (analysis, cell) in zip(axes, cells, strict=True):
         _draw(panel, cell, name)
         panel.set_title(wrapped(cell_title(analysis, cell, name), 60), fontsize=11)

@@ -99,7 +99,7 @@ class Names:
 
     def population(self, study: Study) -> str:
         if study.population.rule is not None and self.for_study:
-            return f"those for whom {self.expression(study.population.rule)}"
+            return f"those with {self.expression(study.population.rule)}"
         return study.population.description
 
     def among(self, text: str) -> str:

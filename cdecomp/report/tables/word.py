@@ -60,7 +60,12 @@ def _lengths(grid: Grid) -> list[int]:
     rows = [row for _, section in grid.sections for row in section]
     texts = zip([grid.stub, *grid.columns], zip(*rows, strict=True), strict=True)
     found = [
-        2 + max(7, *map(len, heading.split()), *(len(k) for text in own for k in text.split("\n")))
+        2
+        + max(
+            7,
+            *(len(k) + 2 for k in heading.split()),
+            *(len(k) for text in own for k in text.split("\n")),
+        )
         for heading, own in texts
     ]
     return [min(found[0], 45) + 3, *found[1:]]

@@ -24,6 +24,7 @@ _OTHERWISE = {
     "rare": "Unless you merge it with another, the outcome model speaks for such rows.",
     "unlike": "The estimates then rest on the outcome model.",
     "loss": "A model speaks for them, and the more so the longer that any follow-up is.",
+    "linear": "Report another estimator.",
     "misfit": "The analysis could not be run with those terms, so their effect is not known.",
 }
 

@@ -58,6 +58,8 @@ _CLAUSES = {
     "on the logit or log scale",
     "bent": "{model} changes the intervention's effect along a curve that the outcome model "
     "lacks, so the estimate and its bounds may be biased",
+    "patchy": "the effect of {model} differs with another covariate, which the outcome model "
+    "lacks, so the estimate may be biased and the benchmark too weak",
     "rough": "the analysis could not be run again with the benchmark {model} left out and as a "
     "non-allowable, so its strength is only linear, and may be too small",
     "no z": "The outcome model has no term in the intervention",
@@ -79,6 +81,8 @@ _CLAUSES = {
     "unchecked": "The checks that need a density of {z} were not run",
     # The causes of a weight's symptoms.
     "misfit": "The regressions of {gaps}",
+    "linear": "For the linear estimator, the regressions of {gaps}, which it cannot take. An "
+    "estimator that can differs from it by up to {size:.1f} standard errors",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",

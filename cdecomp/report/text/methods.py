@@ -94,14 +94,9 @@ def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Ite
     yield f"The {which} {prose(groups)}, and the advantaged group was {name.group(study, 0)}."
     yield "Each was compared with it separately." * bool(groups[1:])
     if study.subset is not None:
-        yield (
-            "The analysis was restricted to observations for which "
-            f"{name.expression(study.subset)}."
-        )
+        yield (f"The analysis was restricted to observations with {name.expression(study.subset)}.")
     if study.rule is not None:
-        yield (
-            f"Only those for whom {name.expression(study.rule)} were eligible for the intervention."
-        )
+        yield (f"Only those with {name.expression(study.rule)} were eligible for the intervention.")
     if level := first.subgroup:
         yield f"It was run separately within each level of {prose(name.by(level))}."
     yield (

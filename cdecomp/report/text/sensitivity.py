@@ -20,6 +20,7 @@ _LARGE_SHARE = 0.15
 _REMEDIES = {
     "rough": "Choose another benchmark, or state r2_outcome and r2_intervention.",
     "strong": "Use modifier=True, which needs no scale, with any strategy but the linear one.",
+    "patchy": "Add the product that diagnostics().outcomes flags to mu.",
     "bent": "Add the intervention's products with that curve to mu, with variant='swr'.",
 }
 ASSUMPTIONS = {False: "adds to the outcome", True: "may also modify the effect"}

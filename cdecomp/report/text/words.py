@@ -12,12 +12,12 @@ _OPERATORS = {
     "|": "or",
     "||": "or",
     "==": "=",
-    ">=": "is at least",
-    "<=": "is at most",
-    ">": "is over",
-    "<": "is under",
-    "!=": "is not",
-    "%in%": "is one of",
+    ">=": "at least",
+    "<=": "at most",
+    ">": "over",
+    "<": "under",
+    "!=": "other than",
+    "%in%": "among",
 }
 _SHAPES = {
     **dict.fromkeys(("ns", "cr", "rcs"), "a natural cubic spline"),
@@ -49,7 +49,7 @@ def expression_words(node: Node, name: Namer, level: Callable[[str, str], str]) 
             return words(part.args[0]) + "".join(map(str.__add__, signs, rest))
         inner = ", ".join(words(each, about) for each in part.args)
         if part.kind == "call":
-            return {"c": inner, "I": inner, "is.na": f"{inner} is missing"}.get(
+            return {"c": inner, "I": inner, "is.na": f"{inner} missing"}.get(
                 part.value, f"{part.value}({inner})"
             )
         return {"parens": f"({inner})", "unary": part.value.replace("!", "not ") + inner}.get(
