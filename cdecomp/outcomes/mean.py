@@ -242,7 +242,7 @@ class Outcome:
     def heading(self, name: Namer = str) -> str:
         """What a paper calls it: its label if it has one."""
         if name(self.name) != self.name:
-            return name(self.name)
+            return name(self.name) + (f" ({name(self.event)})" if self.event else "")
         return self.named(name) if self.event or not self.is_expression else name(self.nodes[0])
 
     @property

@@ -108,6 +108,13 @@ class TotalRate(Rate):
         assert responses.exposure is not None
         return [(responses[self.name] * responses.exposure)[rows]]
 
+    def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
+        (*_, events), time = super().described(responses)
+        return [(self.nodes[0].text, None, events), time]
+
+    def heading(self, name: Namer = str) -> str:
+        return name(self.name) if name(self.name) != self.name else name(self.nodes[0])
+
     @property
     def method(self) -> str:
         return (

@@ -25,6 +25,7 @@ class Step(NamedTuple):
     reason: str
     counts: Array
     by_column: dict[str, int]
+    for_gaps: bool = False
 
 
 class Flow(NamedTuple):
@@ -46,7 +47,9 @@ def flow_of(analyses: Sequence[Analysis]) -> Flow:
         own = [each[reason] for each in steps if reason in each]
         own = own[:1] if reason in (BLANK, OUTSIDE, UNKNOWN_LEVEL) else own
         columns = sum((Counter(step.by_column) for step in own), Counter[str]())
-        found.append(Step(reason, np.sum([step.counts for step in own], axis=0), dict(columns)))
+        counts = np.sum([step.counts for step in own], axis=0)
+        known = all(step.by_column for step in own)
+        found.append(Step(reason, counts, dict(columns) if known else {}, own[0].for_gaps))
     rest = start - sum(step.counts for step in found) - sum(analysed.values())
     if rest[-1] > 0:
         found.append(Step(NOT_SHOWN, rest, {}))
@@ -59,9 +62,14 @@ def flow_of(analyses: Sequence[Analysis]) -> Flow:
 
 
 def _steps(analysis: Analysis) -> Iterator[Step]:
+    """The gaps of a group that select() set aside are not this analysis's."""
     for each in analysis.account.exclusions:
         counts = [each.by_group.get(level.code, 0) for level in levels_of(analysis)]
-        yield Step(each.reason, np.array([*counts, each.rows]), dict(each.by_column))
+        for_gaps = bool(each.by_column) and each.reason != OUTSIDE
+        aside = (sum(each.by_group.values()) - sum(counts)) * for_gaps
+        if each.rows > aside:
+            columns = {} if aside else dict(each.by_column)
+            yield Step(each.reason, np.array([*counts, each.rows - aside]), columns, for_gaps)
 
 
 def _lost(number: int, censored: bool, analysis: Analysis) -> Array:

@@ -44,7 +44,7 @@ def _settings(analysis: Analysis, cell: Cell) -> dict[str, Any]:
         "subset": account.subset,
         "assign": arm.law if arm.donors is None else ("advantaged", "own")[arm.donors],
         "assign_to": "both" if study.assignment.both else "disadvantaged",
-        "family": cell.outcome.family,
+        "family": cell.outcome.family if cell.outcome.is_mean else None,
         "exposure": cell.outcome.question.get("Exposure"),
         "learners": plan.learning is not None,
         **{k: getattr(design, k) for k in ("weights", "cluster", "strata", "fpc", "counts")},

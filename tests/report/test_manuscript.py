@@ -247,3 +247,35 @@ def test_a_report_refuses_what_it_cannot_write(tmp_path):
     with pytest.raises(CdecompError, match="not DataFrame"):
         result.report(tmp_path / "r.html", include=[pd.DataFrame()])
     assert not list(tmp_path.iterdir())
+
+
+def test_table_1_gives_cells_of_events_only_their_totals():
+    data = sample(3000).assign(py=lambda d: d["w"], old=lambda d: 1 * (d["ay"] > 0))
+    cells = data.groupby(["g", "old", "n", "z"], as_index=False).agg(
+        people=("y", "size"), visits=("visits", "sum"), py=("py", "sum")
+    )
+    roles = {"outcome_allowable": "old", "intervention_allowable": None}
+    result = run(cells, outcome="total(visits)", exposure="py", counts="people", **roles)
+    frame = result.describe().to_frame().loc["Outcome"]
+    assert list(frame.index) == ["visits, total", "py, total"]
+    assert frame.iloc[0, 0] == f"{data.loc[data['g'] == 1, 'visits'].sum():,}"
+
+
+def test_a_selected_group_does_not_count_anothers_gaps():
+    data = sample(1500)
+    data.loc[(data["region"] == "north") & (data.index < 300), "az"] = np.nan
+    with quiet():
+        result = run(data, group="region", disadvantaged=["north", "south"], advantaged="west")
+    assert f"We excluded {data['az'].isna().sum()} " in flat(result.select(group="north").methods())
+    south = result.select(group="south")
+    assert "We excluded" not in flat(south.methods())
+    assert list(south.flow().to_frame().loc["Left out", "Total"]) == [
+        f"{(data['region'] == 'north').sum()}"
+    ]
+
+
+def test_a_labelled_outcome_keeps_its_event():
+    with quiet():
+        result = run(sample().assign(y=lambda d: d["event"].map({0: "low", 1: "raised"})))
+    assert "proportion with pressure (raised)" in flat(result.methods({"y": "pressure"}))
+    assert "percentage points" not in flat(result.table(layout="study", per=1000))

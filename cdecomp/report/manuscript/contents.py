@@ -179,7 +179,8 @@ def _included(each: Any, labels: Any, number: Captions) -> Iterator[Item]:
         analysis, bounds = each._analysis, each._bounds
         name = figures_for([analysis], labels).name
         yield Section("Sensitivity to unmeasured confounding")
-        yield from (Text(paragraph_for_paper(analysis, own, name)) for own in bounds)
+        where = f"For {name.subgroup(analysis)}: " * bool(analysis.subgroup)
+        yield from (Text(where + paragraph_for_paper(analysis, own, name)) for own in bounds)
         grid = lay_out_sensitivity(analysis, bounds, None, name)
         yield number.table(
             f"Bounds on the {prose(QUANTITIES)} under an unmeasured confounder.", grid

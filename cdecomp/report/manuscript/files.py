@@ -34,7 +34,7 @@ from .contents import (
 # What a page holds: inches across and down, and a table's characters.
 _ACROSS, _DOWN, _CHARACTERS = 6.7, 8.0, 105
 _STYLE = """
-body { max-width: 52em; margin: 2em auto; padding: 0 1em; color: #111; background: #fff;
+body { max-width: 58em; margin: 2em auto; padding: 0 1em; color: #111; background: #fff;
        font: 16px/1.5 Georgia, 'Times New Roman', serif }
 h1 { font-size: 1.6em; line-height: 1.25 }
 h2 { font-size: 1.2em; margin-top: 1.8em; break-after: avoid }

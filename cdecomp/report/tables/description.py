@@ -83,23 +83,26 @@ def _lay_out(
     for role, own in itertools.groupby(found, lambda line: line.role):
         rows = []
         for variable, lines in itertools.groupby(own, lambda line: line.variable):
+            title = _title(variable, name)
             for line in lines:
-                rows.append([_label(line, name), *_cells(line, places)])
-                if line.level is None and variable in skewed:
-                    rows.append(
-                        [f"{name(variable)}, median (quartiles)", *_medians(line, places), *blanks]
-                    )
-                if line.level is None and role == OUTCOME and analysis.outcomes[0].per():
-                    rows.append(
-                        [f"{name(variable)}, total", *(f"{k:,.0f}" for k in line.counts), *blanks]
-                    )
+                number = line.level is None
+                total = number and role == OUTCOME and analysis.outcomes[0].per()
+                # A cell's total says nothing of how its people differ.
+                if not total or all(each.is_personal for each in analysis.outcomes):
+                    rows.append([_label(line, name), *_cells(line, places)])
+                    if number and variable in skewed:
+                        rows.append(
+                            [f"{title}, median (quartiles)", *_medians(line, places), *blanks]
+                        )
+                if total:
+                    rows.append([f"{title}, total", *(f"{k:,.0f}" for k in line.counts), *blanks])
             gaps = analysis.account.missing.get(variable)
             absent = (
                 line.absent.round().astype(int).tolist()
                 if gaps is None
                 else [gaps.get(v.code, 0) for v in levels]
             )
-            rows += counts(f"{name(variable)}: missing, n", absent)
+            rows += counts(f"{title}: missing, n", absent)
         sections.append((name(ROLES[role]), rows))
 
     groups = [name(level.value) for level in levels]
@@ -115,11 +118,15 @@ def _lay_out(
     )
 
 
+def _title(variable: str, name: Names) -> str:
+    return name(variable) if name(variable) != variable else name.among(variable)
+
+
 def _label(line: Line, name: Names) -> str:
     if line.level is None:
-        return f"{name(line.variable)}, mean (SD)"
+        return f"{_title(line.variable, name)}, mean (SD)"
     level = f": {name.level(line.variable, line.level)}" if line.level else ""
-    return f"{name(line.variable)}{level}, n (%)"
+    return f"{_title(line.variable, name)}{level}, n (%)"
 
 
 def _spec(line: Line, places: int | None) -> str:
@@ -153,7 +160,8 @@ def _notes(analysis: Analysis, name: Names) -> Iterator[str]:
         "over the root of their average variance. Nothing is adjusted for covariates."
     )
     if study.design.weights is not None:
-        yield f"Counts are rows. All else is weighted by {name(study.design.weights)}."
+        totals = ", and totals their sums" * bool(analysis.outcomes[0].per())
+        yield f"Counts are rows{totals}. All else is weighted by {name(study.design.weights)}."
     yield from averaging_note(analysis)
     if analysis.account.imputed:
         yield "Missing values are counted before imputation. Outcomes are not imputed."

@@ -66,7 +66,7 @@ def lay_out_study(figures: Figures, quantities: Any) -> Grid:
     ]
     if figures.scale == "ratio":
         notes[0] += " Both are ratios, whose product is the observed one."
-    elif any(outcome.binary for outcome in first.outcomes):
+    elif any(figures.factor(each) == 100 == each.percent for each in first.outcomes):
         notes[0] += " Differences between percentages are in percentage points."
     if "percent_reduction" in shown and any(
         c["observed"].includes_zero for k in figures.analyses for c in k.cells

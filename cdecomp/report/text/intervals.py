@@ -37,8 +37,7 @@ def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = s
         how += f", {pooled}"
     if any(cell.estimates.symmetric for cell in cells):
         how += _degrees_phrase(cells)
-    checked = [cells[0].estimates.quantities[q] for q in (*GAPS, "mean_counterfactual")]
-    if any(cell.estimates.widens(contrast) for cell in cells for contrast in checked):
+    if widened(cells):
         how += ", widened where events are few"
     parts = {
         "weighted": design.weights,
@@ -49,6 +48,11 @@ def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = s
     return f"{level} {how}" + "".join(
         f", {k} by {name(v)}" for k, v in parts.items() if v is not None
     )
+
+
+def widened(cells: Sequence[Cell]) -> bool:
+    checked = [cells[0].estimates.quantities[q] for q in (*GAPS, "mean_counterfactual")]
+    return any(cell.estimates.widens(contrast) for cell in cells for contrast in checked)
 
 
 def _degrees_phrase(cells: Sequence[Cell]) -> str:

@@ -6,11 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ...analysis.cells import Analysis
 from ...analysis.tables import imputations_of
-from ...data.rows import OUTSIDE
 from ...errors import counted, prose
 from ...estimators.artificial import layout
 from ...estimators.catalog import Estimator
-from ...inference.estimates import GAPS
 from ...learners.targeting import cross_fitting
 from ...postestimation.description import clusters_of
 from ...postestimation.flow import flow_of
@@ -21,6 +19,7 @@ from ...version import __version__
 from ..tables.labels import Names
 from .document import Document, Gap, Heading, Paragraph, capital
 from .findings import model_words
+from .intervals import widened
 from .question import supposing
 from .reading import assumptions
 from .references import Citations
@@ -98,7 +97,7 @@ def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Ite
     if study.rule is not None:
         yield (f"Only those with {name.expression(study.rule)} were eligible for the intervention.")
     if level := first.subgroup:
-        yield f"It was run separately within each level of {prose(name.by(level))}."
+        yield f"The analysis was run separately within each level of {prose(name.by(level))}."
     yield (
         "The observed disparity is the disadvantaged group's value minus the advantaged group's. "
         "The residual is the disparity that would remain under the intervention, and the reduction "
@@ -172,6 +171,8 @@ def _estimation(analyses: Sequence[Analysis], name: Names, cite: Citations) -> I
         _FAMILIES.get(r.family, "logistic") for r in records if r.key.formula in ("mu", "eta")
     }:
         yield f"The outcome regressions were {prose(sorted(families))}."
+    if not all(each.is_mean for each in first.outcomes):
+        yield "A quantile's regressions were of an indicator of lying below it."
     if any(r.key.formula not in DENSITIES and r.places[1:] for r in records):
         yield "Weights came from logistic regressions."
     yield from _formulas(first.study, {r.key.formula for r in records}, name)
@@ -219,9 +220,7 @@ def _formulas(study: Study, used: set[str], name: Names) -> Iterator[str]:
 
 def _missing(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Iterator[str]:
     flow, study = flow_of(analyses), analyses[0].study
-    if dropped := sum(
-        step.counts[-1] for step in flow.steps if step.by_column and step.reason != OUTSIDE
-    ):
+    if dropped := sum(step.counts[-1] for step in flow.steps if step.for_gaps):
         yield f"We excluded {counted(dropped, 'observation')} with missing values."
     if tables := max(map(imputations_of, analyses)):
         imputed = dict.fromkeys(k for each in analyses for k in each.account.imputed)
@@ -300,6 +299,6 @@ def _intervals(analyses: Sequence[Analysis], name: Names, cite: Citations) -> It
             "Where data were thin, they were corrected for leverage "
             f"{cite('Bell and McCaffrey, 2002')}."
         )
-    if any(c.estimates.widens(c.estimates.quantities[gap]) for c in cells for gap in GAPS):
+    if widened(cells):
         yield "Where events were few or the outcome skewed, they were widened to score limits."
     yield f"The percent removed has Fieller's interval {cite('Fieller, 1954')}."
