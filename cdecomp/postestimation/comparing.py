@@ -13,8 +13,12 @@ import pandas as pd
 from ..analysis.cells import Analysis, Cell
 from ..analysis.tables import over_tables
 from ..errors import CdecompError, InferenceWarning, Notice, listing, quoted
+from ..formula.bases import is_basis
+from ..formula.functions import SUMMARIES
+from ..formula.nodes import Node
 from ..inference.estimates import Contrast, Estimates, log_ratios
 from ..inference.joint import NO_DIFFERENCE, Difference, Quantity
+from ..study.roles import Z
 from .joining import independently, jointly, same_sample
 from .selection import matches
 from .tidy import KEYS
@@ -177,7 +181,14 @@ def between_results(
         notices.append(
             (message + "both on the whole table, with subset= or by=.", InferenceWarning)
         )
-    if independent and _share_a_standard(firsts):
+    standards = _same_standards(firsts)
+    if not (independent or apart or all(standards)):
+        message = (
+            "These results' outside standards are not the same table, so they are taken to be "
+            "independent samples. If they share people, the intervals may be far too wide."
+        )
+        notices.append((f"{message} Pass the very same table and weights.", InferenceWarning))
+    if independent and any(standards):
         message = (
             "These results share an outside sample as their standard, whose error then counts "
             "twice. The intervals may be far too wide."
@@ -192,9 +203,10 @@ def between_results(
     return _compared("result", sides, reference, apart, independent and bool(apart), notices)
 
 
-def _share_a_standard(analyses: Sequence[Analysis]) -> bool:
+def _same_standards(analyses: Sequence[Analysis]) -> list[bool]:
+    """For each pair of outside samples."""
     samples = [k for each in analyses if (k := each.study.population.external) and not k.known]
-    return any(same_sample(a, b) for j, a in enumerate(samples) for b in samples[:j])
+    return [same_sample(a, b) for j, a in enumerate(samples) for b in samples[:j]]
 
 
 def _first(analyses: Sequence[Analysis]) -> Analysis:
@@ -330,6 +342,24 @@ def _unlike(row: Sequence[Entry]) -> Iterator[Notice]:
     if len({each.yardstick for each in outcomes}) > 1:
         yield (
             f"The outcomes differ: {names}. Their differences mean something only if they are in "
-            "the same units and point the same way.",
+            "the same units and point the same way. Check that they are.",
             InferenceWarning,
         )
+    moving = dict.fromkeys(node.text for entry in row for node in _learned(entry.cell))
+    if moving and not all(np.array_equal(k.positions, studies[0].positions) for k in studies):
+        yield (
+            f"{listing(f'`{text}`' for text in moving)} is worked out on each side's own rows, so "
+            "the sides do not ask the same question. Make it a column first.",
+            InferenceWarning,
+        )
+
+
+def _learned(cell: Cell) -> Iterator[Node]:
+    """The parts of the question whose meaning depends on the rows, as a median's does."""
+    study = cell.comparison.study
+    rules = [*study.roles.atoms(Z), study.rule, study.population.rule]
+    for node in (*cell.outcome.nodes, *filter(None, rules)):
+        calls = {each.value for each in node.walk() if each.kind == "call"}
+        scaled = node in cell.outcome.nodes and calls & {"scale", "standardize"}
+        if scaled or (calls & SUMMARIES and not is_basis(node)):
+            yield node

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import CdecompError, warn
+from ..errors import CdecompError, InferenceWarning, warn
 from ..inference.estimates import GAPS
 from ..postestimation.comparing import Compared
 from .plots.comparison import comparison_plot
@@ -27,7 +27,7 @@ class Comparison(Tabulated):
     Attributes
     ----------
     problems : list of str
-        The alarms of the estimates that are compared, and why there are no differences if so.
+        Its own warnings, the alarms of the estimates, and why there are no differences if so.
     """
 
     def __init__(self, found: Compared) -> None:
@@ -68,11 +68,19 @@ class Comparison(Tabulated):
             It is NaN if the design has fewer degrees of freedom than the test needs.
         """
         found, scale = self._found, read_scale(self._found.analyses, scale)
-        return pd.DataFrame(
+        tests = pd.DataFrame(
             found.keyed(match) | {"quantity": name, **found.wald(match, name, scale)}
             for match in found.matches
             for name in match.contrasts(scale)
         )
+        if ((tests["df"] > 1) & tests["p_value"].isna()).any():
+            warn(
+                "Some joint tests are NaN. They need intervals, and more degrees of "
+                "freedom in each "
+                "side's design than there are differences. Merge levels, or read tidy().",
+                InferenceWarning,
+            )
+        return tests
 
     def trend(self, scale: str = "difference") -> pd.DataFrame:
         """Fit a line to each quantity over the levels of a numeric `by`, by least squares.

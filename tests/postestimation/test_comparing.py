@@ -292,3 +292,28 @@ def test_contributions_pool_imputations_and_refuse_what_they_cannot_split():
         run(
             sample(), intervention="z + n", non_allowable=None, assign={"z": 1, "n": 1}
         ).contributions()
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        {"outcome": "scale(y)"},
+        {"outcome": "y > median(y)"},
+        {"intervention": "I(dose > mean(dose))"},
+        {"standard": "ay > quantile(ay, 0.2)"},
+    ],
+)
+def test_a_question_that_each_level_learns_for_itself_is_a_problem(question):
+    with quiet():
+        result = run(sample(1500), by="region", **question)
+    with pytest.warns(InferenceWarning, match="each side's own rows"):
+        found = result.compare()
+    assert "Make it a column" in found.problems[0] and "own rows" in text(found.table())
+
+
+def test_standards_that_may_share_people_are_a_problem():
+    data, outside = sample(1500), sample(200, 1)[["ay"]]
+    first = run(data, standard=outside)
+    assert not compare({"a": first, "b": run(data, standard=outside, non_allowable=None)}).problems
+    with pytest.warns(InferenceWarning, match="taken to be independent samples"):
+        compare({"a": first, "b": run(data, standard=outside.sort_values("ay"))})

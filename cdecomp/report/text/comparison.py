@@ -46,9 +46,11 @@ def match_title(found: Compared, match: Match, figures: Figures) -> str:
 
 def comparison_problems(found: Compared, name: Names | None = None) -> list[str]:
     """Given `name`, they are worded for a paper's reader."""
+    # A notice ends with a sentence of advice.
+    own = [name.within(k.rpartition(". ")[0] + ".") if name else k for k, _ in found.notices]
     if found.kind != "result":
-        return problems_of(found.analyses, name)
-    return [
+        return own + problems_of(found.analyses, name)
+    return own + [
         f"{side}: {text}"
         for j, side in enumerate(found.sides)
         for text in problems_of(
