@@ -18,6 +18,7 @@ from ..formula.terms import Term, term_text
 from ..formula.values import Array
 from ..study.formulas import MODELS
 from ..study.revising import Arguments, revised
+from ..study.roles import Z
 from ..study.study import Study
 from .amending import supersedes, with_terms
 from .candidates import candidates
@@ -77,9 +78,20 @@ def regressions(run: Run, outcomes: Sequence[str], linear: bool) -> list[Screene
 
 
 def check_outcomes(
-    study: Study, screened: Sequence[Screened], used: Sequence[str]
+    study: Study, screened: Sequence[Screened], used: Sequence[str], crossed: bool = False
 ) -> tuple[Check, Misfit]:
-    """Add the strongest term and test again, since one gap in a model can fake or hide another."""
+    """Add the strongest term and test again, since one gap in a model can fake or hide another.
+
+    If `crossed`, a curve brings its product with Z, since mending one alone can add bias.
+    """
+
+    def wanted(test: _Test) -> bool:
+        line, *curve = test.term
+        implied = (
+            crossed and line.variables[0] in study.roles.variables(Z) and test.of.model == "mu"
+        )
+        return _flagged(test) or (implied and tuple(curve) in misfit.terms.get(test.of.outcome, ()))
+
     found, misfit = Check(), Misfit({}, {})
     fits = [_fitted(study, each) for each in screened]
     for each, fit in zip(screened, fits, strict=True):
@@ -87,18 +99,21 @@ def check_outcomes(
     tests = _tests(screened, fits)
     shown = {_label(test): test for test in tests}
     added = set[tuple[str, str, int, str]]()
-    while len(added) < MOST_ADDED and (beyond := [t for t in tests if _flagged(t)]):
+    for _ in range(MOST_ADDED):
+        if not (beyond := list(filter(wanted, tests))):
+            break
         best = min(beyond, key=lambda t: (t.score.p_value, t.score.df - t.score.statistic))
         if _label(best) in added:
             break
-        shown[_label(best)] = best
-        added.add(_label(best))
+        # Other outcomes that lack it gain it too.
+        alike = {t.of.outcome: t for t in (*beyond, best) if t.term == best.term}
+        shown |= {_label(each): each for each in alike.values()}
+        added.update(map(_label, alike.values()))
         new = [*((atom,) for atom in best.term if is_basis(atom) and best.term[1:]), best.term]
         if not (arguments := with_terms(study, new, [*used, best.of.model])):
             break
         study = revised(study, arguments)
-        # Other outcomes that lack it gain it too.
-        for name in dict.fromkeys(t.of.outcome for t in (best, *beyond) if t.term == best.term):
+        for name in dict.fromkeys([best.of.outcome, *alike]):
             earlier = (t for t in misfit.terms.get(name, ()) if not supersedes(study, best.term, t))
             misfit.terms[name] = [*earlier, best.term]
         misfit.arguments.update(arguments)

@@ -80,7 +80,8 @@ def _examine(
             remedies = Remedies(run, cells, study, found)
             beside = iter(()) if linear else _of_linear(run, cells, study)
         used = {key.formula for key in analysis.usage(comparison).fits}
-        table, misfit = check_outcomes(study, screened, sorted(used))
+        unweighted = any(cell.estimator.variant == "sr" for cell in cells)
+        table, misfit = check_outcomes(study, screened, sorted(used), unweighted)
         return [("outcomes", table), *checks], [*remedies.problems(misfit, table), *beside]
 
 

@@ -173,3 +173,14 @@ def test_a_curve_is_found_among_few_clusters():
     data["y"] += 0.6 * data["z"] * data["az"] ** 2
     table = checked(data, cluster="site")[1].outcomes
     assert table.loc[table["added"], "term"].str.contains("z:ns(az", regex=False).any()
+
+
+def test_for_sr_a_curve_brings_its_product_with_z():
+    (sentence,) = checked(bent(), variant="sr")[1].problems
+    assert "z:ns(ay, 4)" in pasted(sentence)["mu"]
+
+
+def test_each_outcome_that_gains_a_term_shows_its_move():
+    data = bent().assign(other=lambda d: d["income"] + d["ay"] ** 2)
+    table = checked(data, outcome=["y", "other"])[1].outcomes
+    assert set(table.loc[table["disparity_move"] > 1, "outcome"]) == {"y", "other"}
