@@ -77,7 +77,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def prose(items: Iterable[object], most: int = 50) -> str:
     """Join items as a sentence does."""
     texts = [str(item) for item in items]
-    return f"{listing(texts[:-1], most)} and {texts[-1]}" if texts[1:] else "".join(texts)
+    if not 1 < len(texts) <= most:
+        return listing(texts, most)
+    return f"{', '.join(texts[:-1])} and {texts[-1]}"
 
 
 def quoted(items: Iterable[object], most: int = 8) -> str:

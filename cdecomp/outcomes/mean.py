@@ -236,7 +236,7 @@ class Outcome:
 
     def subject(self, name: Namer = str) -> str:
         """What is estimated, in words."""
-        title = f"{self.heading(name)} {self.per(name)}".rstrip()
+        title = self.heading(name)
         return f"the proportion with {title}" if self.binary else f"mean {title}"
 
     def heading(self, name: Namer = str) -> str:
@@ -248,8 +248,7 @@ class Outcome:
     @property
     def yardstick(self) -> Hashable:
         """Two outcomes that share this are surely in the same units, and point the same way."""
-        mark = self.mark and self.mark.y
-        return (self.noun == "chance", self.event) if self.binary else (self.nodes[0], mark)
+        return self.nodes, self.event, self.per(), self.mark and self.mark.y
 
     def when(self, name: Namer = str) -> str:
         """Its time, if it has one."""

@@ -334,7 +334,8 @@ def _unlike(row: Sequence[Entry]) -> Iterator[Notice]:
             f"The outcomes {names} are in different units, so they cannot be compared. Use each "
             "result's own table()."
         )
-    if both := {k.group_label(0) for k in studies} & {k.group_label(1) for k in studies}:
+    pairs = {(k.group_label(0), k.group_label(1)) for k in studies}
+    if both := sorted(pair[0] for pair in pairs if pair[::-1] in pairs)[:1]:
         raise CdecompError(
             f"{listing(both)} is the advantaged group in one result and the disadvantaged in "
             "another, so their disparities point opposite ways. Give them one advantaged=."
@@ -361,5 +362,7 @@ def _learned(cell: Cell) -> Iterator[Node]:
     for node in (*cell.outcome.nodes, *filter(None, rules)):
         calls = {each.value for each in node.walk() if each.kind == "call"}
         scaled = node in cell.outcome.nodes and calls & {"scale", "standardize"}
-        if scaled or (calls & SUMMARIES and not is_basis(node)):
+        # cut(x, 3) divides the range that it sees.
+        banded = node.value == "cut" and node.args[1].kind == "number"
+        if scaled or banded or (calls & SUMMARIES and not is_basis(node)):
             yield node

@@ -16,7 +16,7 @@ from ..formula.values import Array
 from ..outcomes.mean import Outcome
 from .description import levels_of, sides_of, sizes_of
 
-NOT_SHOWN = "in groups or subgroups that are not shown"
+NOT_SHOWN = "not in the groups and subgroups shown"
 
 
 class Step(NamedTuple):

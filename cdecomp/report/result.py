@@ -50,11 +50,8 @@ _TABLE_3 = ("mean_counterfactual", "reduction")
 def _asks_for_parts(quantities: Any, scale: Any) -> bool:
     """They may be named as the quantities or as the scale."""
     asked = [isinstance(each, str) and each.lower() == "parts" for each in (quantities, scale)]
-    if any(asked) and (quantities, scale) not in (
-        (None, "parts"),
-        ("parts", "difference"),
-        ("parts", "parts"),
-    ):
+    alone = (asked[0] or quantities is None) and (asked[1] or scale == "difference")
+    if any(asked) and not alone:
         raise CdecompError(
             "The four parts are differences, and are shown alone. Pass just 'parts'."
         )
@@ -260,7 +257,9 @@ class Result:
             figures = self._figures(labels, digits, per, "difference", True)
             return Table(lay_out_parts(figures, self._parts(None)))
         figures = self._figures(labels, digits, per, scale, study)
-        return Table(lay_out_study(figures, given) if study else lay_out(figures, quantities))
+        if study:
+            return Table(lay_out_study(figures, given))
+        return Table(lay_out(figures, _TABLE_3 if given is None else given))
 
     def _figures(self, labels: Any, digits: Any, per: Any, scale: Any, study: bool) -> Figures:
         return Figures(self._analyses, Names(self._analyses, labels, study), digits, per, scale)

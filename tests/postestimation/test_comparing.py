@@ -299,6 +299,7 @@ def test_contributions_pool_imputations_and_refuse_what_they_cannot_split():
     [
         {"outcome": "scale(y)"},
         {"outcome": "y > median(y)"},
+        {"intervention": "cut(dose, 2)"},
         {"intervention": "I(dose > mean(dose))"},
         {"standard": "ay > quantile(ay, 0.2)"},
     ],
@@ -317,3 +318,27 @@ def test_standards_that_may_share_people_are_a_problem():
     assert not compare({"a": first, "b": run(data, standard=outside, non_allowable=None)}).problems
     with pytest.warns(InferenceWarning, match="taken to be independent samples"):
         compare({"a": first, "b": run(data, standard=outside.sort_values("ay"))})
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"outcome": "count", "exposure": "w"}, {"outcome": "count", "exposure": "days"}),
+        ({"outcome": "event"}, {"outcome": "1 - event"}),
+        ({"outcome": "y > 11"}, {"outcome": "y <= 11"}),
+    ],
+)
+def test_outcomes_that_may_not_share_units_or_direction_are_a_problem(first, second):
+    data = sample(1000).assign(days=lambda d: 365 * d["w"])
+    with pytest.warns(InferenceWarning, match="point the same way"):
+        compare({"a": run(data, **first), "b": run(data, **second)})
+
+
+def test_a_group_may_be_advantaged_in_one_pair_and_not_in_another():
+    pairs = {"a": ("north", "south"), "b": ("south", "west")}
+    results = {
+        name: run(sample(1500), group="region", disadvantaged=own, advantaged=other)
+        for name, (own, other) in pairs.items()
+    }
+    found = compare(results).tidy().set_index("quantity").loc["observed", "estimate"]
+    assert found == pytest.approx(results["b"].observed.estimate - results["a"].observed.estimate)

@@ -279,3 +279,32 @@ def test_a_labelled_outcome_keeps_its_event():
         result = run(sample().assign(y=lambda d: d["event"].map({0: "low", 1: "raised"})))
     assert "proportion with pressure (raised)" in flat(result.methods({"y": "pressure"}))
     assert "percentage points" not in flat(result.table(layout="study", per=1000))
+
+
+def test_a_subgroups_summary_says_whose_exclusions_it_counts(messy):
+    outside = (messy[0]["ay"] <= -1.5).sum()
+    assert f"of all subgroups together: {outside} rows" in flat(
+        messy[1].select(by="west").summary()
+    )
+
+
+def test_what_another_result_adds_to_a_report_states_its_own_question(tmp_path):
+    result, older = run(sample(900)), run(sample(900), subset="ay > 0")
+    for source in (result, older):
+        result.report(tmp_path / "r.html", include=source.sensitivity())
+        text = flat(Tags((tmp_path / "r.html").read_text(encoding="utf-8")).text)
+        assert ("restricted to observations with ay over 0" in text) == (source is older)
+
+
+def test_the_methods_claim_no_more_than_was_done():
+    data = sample(1200)
+    data.loc[(data["region"] == "north") & (data.index < 300), "az"] = np.nan
+    groups = {"group": "region", "disadvantaged": ["north", "south"], "advantaged": "west"}
+    with quiet():
+        result = run(data, **groups, missing="impute", control=Control(imputations=2))
+        bare = run(sample(), outcome="gappy", variant="sr", mu="~ z + ay + az", censoring="~ 1")
+    assert "az were imputed" in flat(result.select(group="north").methods())
+    assert "imputed" not in flat(result.select(group="south").methods())
+    text = flat(bare.methods())
+    assert "We adjusted" not in text and "after adjusting for az and ay;" in text
+    assert "missing at random given" not in text

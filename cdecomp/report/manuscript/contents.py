@@ -27,7 +27,7 @@ from ..tables.grid import Grid
 from ..tables.labels import Names
 from ..tables.sensitivity import lay_out_sensitivity
 from ..tables.study import lay_out_study
-from ..text.methods import method_paragraphs
+from ..text.methods import method_paragraphs, question_asked
 from ..text.problems import problems_of
 from ..text.reading import stories
 from ..text.references import Citations
@@ -84,8 +84,9 @@ class Captions:
         return Picture(text, stream.getvalue(), tuple(figure.get_size_inches()))
 
 
-def figures_for(analyses: Sequence[Analysis], labels: Any) -> Figures:
-    figures = Figures(analyses, Names(analyses, labels, for_study=True), None, None, "difference")
+def figures_for(analyses: Sequence[Analysis], labels: Any, checked: bool = False) -> Figures:
+    """The labels are `checked` against the main result alone."""
+    figures = Figures(analyses, Names(analyses, labels, True, checked), None, None, "difference")
     figures.columns = 2
     return figures
 
@@ -125,7 +126,8 @@ def body(figures: Figures, labels: Any, included: Sequence[Any]) -> Iterator[Ite
     yield number.table("The disparity and its decomposition.", lay_out_study(figures, None))
     yield from _main_figure(figures, labels, number)
     for each in included:
-        yield from _included(each, labels, number)
+        heading, *rest = _included(each, labels, number)
+        yield from (heading, *_if_separate(each, figures, labels, cite), *rest)
     yield Section("References")
     yield from map(Text, cite.listed())
 
@@ -172,6 +174,17 @@ def _method_of(each: Any, cite: Citations) -> str:
     )
     kind = {"by": "subgroups", "group": "groups", "result": "analyses"}[found.kind]
     return f"We compared {kind} by the differences in their estimates, {how}{joint}."
+
+
+def _if_separate(each: Any, figures: Figures, labels: Any, cite: Citations) -> Iterator[Item]:
+    """What comes from another result says what that asked. A comparison of results names them."""
+    if isinstance(each, Comparison):
+        own = each._found.analyses * (each._found.kind != "result")
+    else:
+        own = [each._analysis] if isinstance(each, Sensitivity) else list(each._analyses)
+    if {c for k in own for c in k.cells} - {c for k in figures.analyses for c in k.cells}:
+        asked = question_asked(own, figures_for(own, labels).name, cite)
+        yield Text(f"This comes from a separate analysis. {asked}")
 
 
 def _included(each: Any, labels: Any, number: Captions) -> Iterator[Item]:

@@ -48,7 +48,7 @@ img { display: block; max-width: 100%; margin: auto }
 def write_report(
     analyses: Sequence[Analysis], path: Any, labels: Any, title: Any, include: Any
 ) -> None:
-    file, figures = checked_path(path, [".html", ".docx"]), figures_for(analyses, labels)
+    file, figures = checked_path(path, [".html", ".docx"]), figures_for(analyses, labels, True)
     if not isinstance(title, str | None):
         raise CdecompError(f"title must be text, not {title!r}.")
     document = new_document() if file.suffix.lower() == ".docx" else None

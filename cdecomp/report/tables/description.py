@@ -95,7 +95,10 @@ def _lay_out(
                             [f"{title}, median (quartiles)", *_medians(line, places), *blanks]
                         )
                 if total:
-                    rows.append([f"{title}, total", *(f"{k:,.0f}" for k in line.counts), *blanks])
+                    spec = f",.{decimals(line.counts, 0) * bool((line.counts % 1).any())}f"
+                    rows.append(
+                        [f"{title}, total", *(write(k, spec) for k in line.counts), *blanks]
+                    )
             gaps = analysis.account.missing.get(variable)
             absent = (
                 line.absent.round().astype(int).tolist()
@@ -162,6 +165,9 @@ def _notes(analysis: Analysis, name: Names) -> Iterator[str]:
     if study.design.weights is not None:
         totals = ", and totals their sums" * bool(analysis.outcomes[0].per())
         yield f"Counts are rows{totals}. All else is weighted by {name(study.design.weights)}."
+    rates = (each for each in analysis.outcomes if each.per())
+    if any(own.has_missing(each.name, g) for each in rates for own, g in sides_of(analysis)):
+        yield "The total time includes rows with a missing count, so the totals do not give a rate."
     yield from averaging_note(analysis)
     if analysis.account.imputed:
         yield "Missing values are counted before imputation. Outcomes are not imputed."

@@ -31,7 +31,8 @@ def step_words(step: Step, analysis: Analysis, name: Names) -> str:
 
 
 def lay_out_flow(analyses: Sequence[Analysis], name: Names) -> Grid:
-    flow, first = flow_of(sound := working(analyses)), working(analyses)[0]
+    sound = working(analyses)
+    flow, first = flow_of(sound), sound[0]
     others = flow.start[:-1].sum() < flow.start[-1]
 
     def row(label: str, counts: Array) -> list[str]:

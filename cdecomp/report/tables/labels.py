@@ -52,7 +52,11 @@ class Names:
     """
 
     def __init__(
-        self, analyses: Sequence[Analysis], labels: Any = None, for_study: bool = False
+        self,
+        analyses: Sequence[Analysis],
+        labels: Any = None,
+        for_study: bool = False,
+        checked: bool = True,
     ) -> None:
         if labels is not None and not isinstance(labels, Mapping):
             raise CdecompError(f"labels must be a dict from name to display text, not {labels!r}.")
@@ -62,7 +66,7 @@ class Names:
         self._groups = {_key(level.value) for study in studies for level in study.levels}
         known = {*self._groups, *TITLES, *PARTS, *HEADINGS.values()}
         known.update(name for each in analyses for name in _known(each) if self._given)
-        for key in self._given:
+        for key in self._given if checked else ():
             if (
                 key not in known
                 and " = " not in key
@@ -104,7 +108,8 @@ class Names:
 
     def among(self, text: str) -> str:
         """Replace each column's name that stands as a word of its own."""
-        names = [name for name in self._study.frame.columns if name in self._given]
+        columns = (*self._study.frame.columns, *self._study.roles.outcome_variables)
+        names = [name for name in columns if name in self._given]
         pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         return (
             re.sub(rf"(?<![\w.])({pattern})(?![A-Za-z0-9_.])", lambda m: self(m[0]), text)

@@ -42,7 +42,12 @@ def diagnosis_sentences(analysis: Analysis, found: Iterable[Finding]) -> list[st
 
 def diagnosis_for_readers(analysis: Analysis, found: Iterable[Finding], name: Names) -> list[str]:
     """The causes and what they move, and then the faults of single fits."""
-    fits = {each.kind: each for c in analysis.cells for each in c.findings if each.kind in OF_FITS}
+    fits = {
+        (each.kind, each.group, each.model): each
+        for c in analysis.cells
+        for each in c.findings
+        if each.kind in OF_FITS
+    }
     sentences = []
     for each in (*sorted(found, key=lambda each: -each.size), *fits.values()):
         own = (
@@ -57,7 +62,7 @@ def diagnosis_for_readers(analysis: Analysis, found: Iterable[Finding], name: Na
             text += f" {_moves(each)}".replace("Mending that moves", "A refit that mended it moved")
         group = {c.study.group_label(1): name.group(c.study, 1) for c in analysis.comparisons}
         sentences.append(f"For {group[each.group]}: " * (len(group) > 1) + text)
-    return sentences
+    return list(dict.fromkeys(sentences))
 
 
 def _worst_symptoms(found: Finding) -> list[Finding]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from ...analysis.cells import Analysis
 from ...errors import listing
 from ...inference.estimates import GAPS
+from ...postestimation.description import levels_of
 
 
 def pooled_phrase(analysis: Analysis) -> str:
@@ -16,9 +17,14 @@ def pooled_phrase(analysis: Analysis) -> str:
 
 
 def imputation_assumption(analysis: Analysis) -> str:
-    return "the imputed values are missing at random, and their models are right" * bool(
-        analysis.tables
-    )
+    needed = analysis.tables and (imputed_variables(analysis) or not analysis.account.imputed)
+    return "the imputed values are missing at random, and their models are right" * bool(needed)
+
+
+def imputed_variables(analysis: Analysis) -> list[str]:
+    """Those with gaps in the groups that select() has kept."""
+    account, codes = analysis.account, [level.code for level in levels_of(analysis)]
+    return [k for k in account.imputed if any(map(account.missing[k].get, codes))]
 
 
 def averaging_note(analysis: Analysis) -> Iterator[str]:

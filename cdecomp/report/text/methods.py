@@ -13,15 +13,17 @@ from ...learners.targeting import cross_fitting
 from ...postestimation.description import clusters_of
 from ...postestimation.flow import flow_of
 from ...study.formulas import DENSITIES
+from ...study.recasting import uses
 from ...study.roles import AY, AZ, N
 from ...study.study import Study
 from ...version import __version__
 from ..tables.labels import Names
 from .document import Document, Gap, Heading, Paragraph, capital
 from .findings import model_words
+from .imputations import imputed_variables
 from .intervals import widened
 from .question import supposing
-from .reading import assumptions
+from .reading import assumptions, loss_given, unadjusted
 from .references import Citations
 from .subgroups import standard_note, working
 
@@ -36,7 +38,7 @@ _STRATEGIES = {
     "z-model": "a model of the intervention's distribution",
     "n-model": "a model of the non-allowable covariates' distribution",
     "z-bridge": "an artificial sample that bridges the groups in the intervention",
-    "n-bridge": "an artificial sample that bridges the groups in the non-allowable covariates",
+    "n-bridge": "an artificial sample that bridges the groups in any non-allowable covariates",
 }
 _FAMILIES = {"gaussian": "linear", "binomial": "logistic", "poisson": "log-linear"}
 
@@ -75,6 +77,12 @@ def method_paragraphs(
     return [text for part in parts if (text := " ".join(filter(None, part)))]
 
 
+def question_asked(analyses: Sequence[Analysis], name: Names, cite: Citations) -> str:
+    """The question and roles alone."""
+    parts = (*_question(analyses, name, cite), *_roles(working(analyses), name))
+    return " ".join(filter(None, parts))
+
+
 def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Iterator[str]:
     first = working(analyses)[0]
     study, groups = first.study, [name.group(each.study, 1) for each in first.comparisons]
@@ -107,7 +115,9 @@ def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Ite
 
 def _roles(analyses: Sequence[Analysis], name: Names) -> Iterator[str]:
     study = analyses[0].study
-    ay, az, n = (prose(map(name.term, study.roles.terms[role].terms)) for role in (AY, AZ, N))
+    ay, az = (prose(map(name.term, study.roles.terms[role].terms)) for role in (AY, AZ))
+    idle = unadjusted(analyses[0])
+    n = prose(name.term(term) for term in study.roles.terms[N].terms if not uses(term, idle))
     if ay:
         yield (
             f"We took differences in {ay} to be fair sources of difference in the outcome "
@@ -170,7 +180,7 @@ def _estimation(analyses: Sequence[Analysis], name: Names, cite: Citations) -> I
     elif families := {
         _FAMILIES.get(r.family, "logistic") for r in records if r.key.formula in ("mu", "eta")
     }:
-        yield f"The outcome regressions were {prose(sorted(families))}."
+        yield f"The outcome regressions were {' or '.join(sorted(families))}."
     if not all(each.is_mean for each in first.outcomes):
         yield "A quantile's regressions were of an indicator of lying below it."
     if any(r.key.formula not in DENSITIES and r.places[1:] for r in records):
@@ -222,8 +232,9 @@ def _missing(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Iter
     flow, study = flow_of(analyses), analyses[0].study
     if dropped := sum(step.counts[-1] for step in flow.steps if step.for_gaps):
         yield f"We excluded {counted(dropped, 'observation')} with missing values."
-    if tables := max(map(imputations_of, analyses)):
-        imputed = dict.fromkeys(k for each in analyses for k in each.account.imputed)
+    imputed = dict.fromkeys(k for each in analyses for k in imputed_variables(each))
+    listed = not any(each.account.imputed for each in analyses)
+    if tables := max(map(imputations_of, analyses)) * bool(imputed or listed):
         yield (
             f"Missing values of {prose(map(name, imputed), 30)} were imputed {tables} times within "
             f"each group, compatibly with the analysis's models {cite('Bartlett et al., 2015')}."
@@ -234,8 +245,7 @@ def _missing(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Iter
             "Results were pooled by Rubin's rules "
             f"{cite('Rubin, 1987', 'Barnard and Rubin, 1999')}."
         )
-    given = prose(map(name, study.formulas.terms("censoring").variables), 30)
-    given = f"given {given} within each group" if given else "within each group"
+    given = loss_given(study, name)
     if any(not censored for _, censored in flow.lost):
         yield (
             "Observations with a missing outcome were kept, taking it to be missing at "
@@ -256,7 +266,7 @@ def _intervals(analyses: Sequence[Analysis], name: Names, cite: Citations) -> It
     options, design = analyses[0].options, analyses[0].study.design
     cells = [cell for each in analyses for cell in each.cells if not cell.failed]
     if design.counts:
-        yield f"Each row of the table stood for the number of people in {name(design.counts)}."
+        yield "The data were a table of cells, and each of a cell's people counted once."
     if design.weights:
         yield f"All estimates used the sampling weights ({name(design.weights)})."
     if options.method == "none":

@@ -133,9 +133,23 @@ def _story(cells: Sequence[Cell], name: Names) -> str:
     return " ".join(sentences)
 
 
+def unadjusted(analysis: Analysis) -> list[str]:
+    """The non-allowables that mu leaves out, where no weight makes up for it."""
+    study = analysis.study
+    if any(k.strategy != "linear" and k.variant != "sr" for k in analysis.estimators):
+        return []
+    return [k for k in study.roles.variables(N) if k not in study.formulas.terms("mu").variables]
+
+
+def loss_given(study: Study, name: Names) -> str:
+    given = prose(map(name, study.formulas.terms("censoring").variables), 30)
+    return f"given {given} " * bool(given) + "within each group"
+
+
 def assumptions(analysis: Analysis, name: Names) -> str:
     study = analysis.study
-    z, confounders = (prose(map(name, study.roles.variables(*own))) for own in ((Z,), (N, *A)))
+    z, idle = prose(map(name, study.roles.variables(Z))), unadjusted(analysis)
+    confounders = prose(name(each) for each in study.roles.variables(N, *A) if each not in idle)
     given = f"after adjusting for {confounders}" if confounders else "since none is adjusted for"
     z = "the intervention" if study.roles.variables(Z)[1:] else z
     gaps = any(
@@ -144,11 +158,9 @@ def assumptions(analysis: Analysis, name: Names) -> str:
         for outcome in analysis.outcomes
         for g in (0, 1)
     )
-    missing = (
-        " outcomes are missing at random given the same variables and the intervention;"
-        if gaps
-        else ""
-    )
+    known = "given the same variables and the intervention"
+    known = loss_given(study, name) if idle or "censoring" in study.formulas.written else known
+    missing = f" outcomes are missing at random {known};" * gaps
     further = [
         *(outcome.assumption for outcome in analysis.outcomes),
         imputation_assumption(analysis),

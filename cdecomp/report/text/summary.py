@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.cells import Analysis, Cell
 from ...analysis.estimate import decimals, write
 from ...analysis.tables import over_tables
-from ...data.rows import OTHER_LEVELS, UNKNOWN_LEVEL, Exclusion
+from ...data.rows import BLANK, OTHER_LEVELS, OUTSIDE, UNKNOWN_LEVEL, Exclusion
 from ...errors import counted, listing
 from ...estimators.artificial import layout
 from ...estimators.linear import linear_terms
@@ -120,7 +120,9 @@ def _rows(analysis: Analysis) -> Iterator[str]:
     for exclusion in (
         each for each in account.exclusions if each.reason not in (OTHER_LEVELS, UNKNOWN_LEVEL)
     ):
-        yield f"Left out: {exclusion}{_by_group(exclusion, analysis)}."
+        shared = analysis.subgroup is not None and exclusion.reason in (BLANK, OUTSIDE)
+        where = " of all subgroups together" * shared
+        yield f"Left out{where}: {exclusion}{_by_group(exclusion, analysis)}."
     if unselected := round(over_tables(analysis, _unselected)):
         yield f"Not selected: {counted(unselected, 'row')} in the other groups."
     if design.counts is not None:

@@ -47,6 +47,8 @@ def expression_words(node: Node, name: Namer, level: Callable[[str, str], str]) 
                 sign if sign == "^" else f" {_OPERATORS.get(sign, sign)} " for sign in part.labels
             )
             return words(part.args[0]) + "".join(map(str.__add__, signs, rest))
+        if part.value == "!" and part.args[0].kind == "call" and part.args[0].value == "is.na":
+            return f"{words(part.args[0].args[0])} known"
         inner = ", ".join(words(each, about) for each in part.args)
         if part.kind == "call":
             return {"c": inner, "I": inner, "is.na": f"{inner} missing"}.get(
