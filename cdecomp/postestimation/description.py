@@ -16,6 +16,19 @@ from ..study.roles import AY, AZ, N, Z
 from ..study.study import Study
 
 OUTCOME, _SKEWED = "outcome", 1
+# Their levels speak of the column itself.
+_WRAPPERS = (
+    "I",
+    "factor",
+    "as.factor",
+    "ordered",
+    "as.ordered",
+    "relevel",
+    "C",
+    "addNA",
+    "droplevels",
+    "cut",
+)
 _Numbers = tuple[tuple[str, str, str | None], Array]
 
 
@@ -23,7 +36,7 @@ class Line(NamedTuple):
     """A number, or one `level` of a category, with an entry for each group, the advantaged last.
 
     All but the `counts` are weighted. Those are the rows at a level, or a number's total. `absent`
-    counts the rows with no value.
+    counts the rows with no value. The `variable` is a `column`, or an expression in it.
     """
 
     role: str
@@ -37,6 +50,7 @@ class Line(NamedTuple):
     lower: Array
     median: Array
     upper: Array
+    column: str
 
     @property
     def skewed(self) -> bool:
@@ -93,7 +107,15 @@ def describe(analysis: Analysis) -> list[Line]:
     def numbers(table: Analysis) -> dict[tuple[str, str, str | None], Array]:
         return dict(_describe(table, unsteady))
 
-    return [Line(*key, *values) for key, values in over_tables(analysis, numbers).items()]
+    titles = {
+        name: _title(analysis.study, name)
+        for name in analysis.study.roles.variables(Z, AY, AZ, N)
+        if name not in unsteady
+    }
+    return [
+        Line._make([role, titles.get(name, name), level, *values, name])
+        for (role, name, level), values in over_tables(analysis, numbers).items()
+    ]
 
 
 def _breaks(study: Study, atom: Node) -> tuple[str, ...]:
@@ -112,11 +134,24 @@ def _describe(analysis: Analysis, unsteady: set[str]) -> Iterator[_Numbers]:
             yield from _lines(sides, role, name, columns)
 
 
-def _as_analysed(study: Study, name: str, raw: bool) -> Vector:
+def _sole_form(study: Study, name: str) -> Node | None:
     """A number that the formulas see only as a factor is described by its categories."""
     atom, *others = plain_atoms(study, name)
     alone = not others and atom.variables == (name,) and study.frame[atom].values.ndim == 1
-    return study.frame[atom] if alone and not raw else study.frame.columns[name]
+    return atom if alone else None
+
+
+def _as_analysed(study: Study, name: str, raw: bool) -> Vector:
+    atom = None if raw else _sole_form(study, name)
+    return study.frame[atom] if atom else study.frame.columns[name]
+
+
+def _title(study: Study, name: str) -> str:
+    """The values of I(x == 0) are not those of x."""
+    atom = _sole_form(study, name)
+    while atom and atom.kind == "call" and atom.value in _WRAPPERS and atom.args:
+        atom = atom.args[0]
+    return atom.text if atom and atom.kind != "name" else name
 
 
 def _lines(

@@ -66,7 +66,9 @@ def _steps(analysis: Analysis) -> Iterator[Step]:
     for each in analysis.account.exclusions:
         counts = [each.by_group.get(level.code, 0) for level in levels_of(analysis)]
         for_gaps = bool(each.by_column) and each.reason != OUTSIDE
-        aside = (sum(each.by_group.values()) - sum(counts)) * for_gaps
+        aside = (sum(each.by_group.values()) - sum(counts)) * (
+            for_gaps and each.reason != UNKNOWN_LEVEL
+        )
         if each.rows > aside:
             columns = {} if aside else dict(each.by_column)
             yield Step(each.reason, np.array([*counts, each.rows - aside]), columns, for_gaps)

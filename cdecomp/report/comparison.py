@@ -33,7 +33,9 @@ class Comparison(Tabulated):
     def __init__(self, found: Compared) -> None:
         self._found = found
         self.problems: list[str] = Problems(comparison_problems(found))
-        self.problems += [f"There are no differences, because {found.apart}."] * bool(found.apart)
+        self.problems += [f"Differences cannot be estimated, because {found.apart}."] * bool(
+            found.apart
+        )
         for notice in found.notices:
             warn(*notice)
 

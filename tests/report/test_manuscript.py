@@ -308,3 +308,19 @@ def test_the_methods_claim_no_more_than_was_done():
     text = flat(bare.methods())
     assert "We adjusted" not in text and "after adjusting for az and ay;" in text
     assert "missing at random given" not in text
+
+
+@pytest.mark.parametrize("term", ["I(arm == 'none')", "factor(arm == 'none')"])
+def test_table_1_names_a_condition_and_not_just_its_column(term):
+    data = sample()
+    data.loc[:9, "arm"] = None
+    with quiet():
+        frame = rows(run(data, non_allowable=term).describe())
+    own = data.loc[data["g"] == 1, "arm"]
+    assert frame.loc['arm == "none": TRUE, n (%)'].iloc[0].startswith(f"{(own == 'none').sum()} (")
+    assert frame.loc['arm == "none": missing, n'].iloc[0] == str(own.isna().sum())
+
+
+def test_the_methods_name_a_normal_density():
+    result = run(sample(), intervention="dose", strategy="z-model", variant="pw")
+    assert "distributions were normal" in flat(result.methods())

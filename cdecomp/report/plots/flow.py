@@ -27,7 +27,9 @@ def flow_diagram(figures: Figures, ax: Any) -> Any:
     flow, groups = flow_of(sound), [name.group(*side) for side in sides_of(sound[0])]
 
     def counted(title: str, counts: Array) -> list[str]:
-        own = (f"{k}: {count:,}" for k, count in zip(groups, counts, strict=False))
+        own = [f"{k}: {count:,}" for k, count in zip(groups, counts, strict=False)]
+        if (rest := counts[-1] - counts[:-1].sum()) > 0:
+            own.append(f"Other or unknown: {rest:,}")
         return [f"{title}: n = {counts[-1]:,}", *(own if counts[:-1].any() else ())]
 
     last = counted("Analysed", sum(flow.analysed.values(), 0 * flow.start))

@@ -99,7 +99,7 @@ def _lay_out(
                     rows.append(
                         [f"{title}, total", *(write(k, spec) for k in line.counts), *blanks]
                     )
-            gaps = analysis.account.missing.get(variable)
+            gaps = analysis.account.missing.get(line.column)
             absent = (
                 line.absent.round().astype(int).tolist()
                 if gaps is None

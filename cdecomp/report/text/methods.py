@@ -41,6 +41,7 @@ _STRATEGIES = {
     "n-bridge": "an artificial sample that bridges the groups in any non-allowable covariates",
 }
 _FAMILIES = {"gaussian": "linear", "binomial": "logistic", "poisson": "log-linear"}
+_LAWS = {"gaussian": "normal", "binomial": "binomial", "poisson": "Poisson"}
 
 
 class Methods(Document):
@@ -184,7 +185,9 @@ def _estimation(analyses: Sequence[Analysis], name: Names, cite: Citations) -> I
     if not all(each.is_mean for each in first.outcomes):
         yield "A quantile's regressions were of an indicator of lying below it."
     if any(r.key.formula not in DENSITIES and r.places[1:] for r in records):
-        yield "Weights came from logistic regressions."
+        yield "The odds in the weights came from logistic regressions."
+    if laws := {_LAWS.get(r.family, "multinomial") for r in records if r.key.formula in DENSITIES}:
+        yield f"The modelled distributions were {' or '.join(sorted(laws))}."
     yield from _formulas(first.study, {r.key.formula for r in records}, name)
     if any(r.shrunk for r in records):
         yield (
