@@ -150,7 +150,8 @@ def test_a_random_mix_of_features(seed):
         if "by" in arguments:
             assert "Any" not in str(result.compare()) and str(result.describe())
             result = refused(result.select, by=True) or result.select(by=False)
-        refused(result.contributions)
+        if (split := refused(result.contributions)) is not None:
+            assert {"overlap", "together"} < set(split.tidy()["term"])
         wide = tidy(result).pivot(index=["outcome", "strategy", "variant"], columns="quantity")
         found, failed = wide["estimate"].dropna(how="all"), "could not run" in str(result.problems)
         assert np.isfinite(found).all(axis=None) and (failed or len(found) == len(wide))

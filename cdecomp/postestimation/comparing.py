@@ -362,7 +362,14 @@ def _learned(cell: Cell) -> Iterator[Node]:
     for node in (*cell.outcome.nodes, *filter(None, rules)):
         calls = {each.value for each in node.walk() if each.kind == "call"}
         scaled = node in cell.outcome.nodes and calls & {"scale", "standardize"}
-        # cut(x, 3) divides the range that it sees.
-        banded = node.value == "cut" and node.args[1].kind == "number"
+        banded = any(map(_divides_its_range, node.walk()))
         if scaled or banded or (calls & SUMMARIES and not is_basis(node)):
             yield node
+
+
+def _divides_its_range(node: Node) -> bool:
+    """As cut(x, 3) does."""
+    if node.kind != "call" or node.value != "cut":
+        return False
+    given = zip(node.labels, node.args, strict=True)
+    return any(label in ("", "breaks") and each.kind == "number" for label, each in given)

@@ -113,7 +113,9 @@ def describe(analysis: Analysis) -> list[Line]:
         if name not in unsteady
     }
     return [
-        Line._make([role, titles.get(name, name), level, *values, name])
+        Line._make(
+            [role, titles.get(name, name) if role != OUTCOME else name, level, *values, name]
+        )
         for (role, name, level), values in over_tables(analysis, numbers).items()
     ]
 
@@ -149,8 +151,8 @@ def _as_analysed(study: Study, name: str, raw: bool) -> Vector:
 def _title(study: Study, name: str) -> str:
     """The values of I(x == 0) are not those of x."""
     atom = _sole_form(study, name)
-    while atom and atom.kind == "call" and atom.value in _WRAPPERS and atom.args:
-        atom = atom.args[0]
+    while atom and atom.kind == "call" and atom.value in _WRAPPERS:
+        atom = next(each for each in atom.args if name in each.variables)
     return atom.text if atom and atom.kind != "name" else name
 
 

@@ -300,6 +300,7 @@ def test_contributions_pool_imputations_and_refuse_what_they_cannot_split():
         {"outcome": "scale(y)"},
         {"outcome": "y > median(y)"},
         {"intervention": "cut(dose, 2)"},
+        {"intervention": "factor(cut(dose, right = FALSE, breaks = 2))"},
         {"intervention": "I(dose > mean(dose))"},
         {"standard": "ay > quantile(ay, 0.2)"},
     ],

@@ -318,9 +318,14 @@ def test_table_1_names_a_condition_and_not_just_its_column(term):
         frame = rows(run(data, non_allowable=term).describe())
     own = data.loc[data["g"] == 1, "arm"]
     assert frame.loc['arm == "none": TRUE, n (%)'].iloc[0].startswith(f"{(own == 'none').sum()} (")
-    assert frame.loc['arm == "none": missing, n'].iloc[0] == str(own.isna().sum())
+    assert frame.loc["arm: missing, n"].iloc[0] == str(own.isna().sum())
 
 
 def test_the_methods_name_a_normal_density():
     result = run(sample(), intervention="dose", strategy="z-model", variant="pw")
     assert "distributions were normal" in flat(result.methods())
+
+
+def test_person_time_keeps_its_name_beside_a_condition_on_it():
+    frame = rows(run(sample(), outcome="count", exposure="w", non_allowable="I(w > 1)").describe())
+    assert {"w, total", "w > 1: TRUE, n (%)"} <= set(frame.index)

@@ -183,8 +183,10 @@ def _if_separate(each: Any, figures: Figures, labels: Any, cite: Citations) -> I
     else:
         own = [each._analysis] if isinstance(each, Sensitivity) else list(each._analyses)
     if {c for k in own for c in k.cells} - {c for k in figures.analyses for c in k.cells}:
-        asked = question_asked(own, figures_for(own, labels).name, cite)
-        yield Text(f"This comes from a separate analysis. {asked}")
+        name = figures_for(own, labels).name
+        asked = question_asked(own, name, cite)
+        how = prose(name(each.label) for each in working(own)[0].estimators)
+        yield Text(f"This rests on estimates other than Table 2's, by {how}. {asked}")
 
 
 def _included(each: Any, labels: Any, number: Captions) -> Iterator[Item]:

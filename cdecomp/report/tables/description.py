@@ -105,7 +105,7 @@ def _lay_out(
                 if gaps is None
                 else [gaps.get(v.code, 0) for v in levels]
             )
-            rows += counts(f"{title}: missing, n", absent)
+            rows += counts(f"{_title(line.column, name)}: missing, n", absent)
         sections.append((name(ROLES[role]), rows))
 
     groups = [name(level.value) for level in levels]

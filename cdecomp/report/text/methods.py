@@ -9,11 +9,11 @@ from ...analysis.tables import imputations_of
 from ...errors import counted, prose
 from ...estimators.artificial import layout
 from ...estimators.catalog import Estimator
+from ...formula.terms import term_variables
 from ...learners.targeting import cross_fitting
 from ...postestimation.description import clusters_of
 from ...postestimation.flow import flow_of
 from ...study.formulas import DENSITIES
-from ...study.recasting import uses
 from ...study.roles import AY, AZ, N
 from ...study.study import Study
 from ...version import __version__
@@ -118,7 +118,9 @@ def _roles(analyses: Sequence[Analysis], name: Names) -> Iterator[str]:
     study = analyses[0].study
     ay, az = (prose(map(name.term, study.roles.terms[role].terms)) for role in (AY, AZ))
     idle = unadjusted(analyses[0])
-    n = prose(name.term(term) for term in study.roles.terms[N].terms if not uses(term, idle))
+    n = prose(
+        name.term(term) for term in study.roles.terms[N].terms if {*term_variables(term)} - {*idle}
+    )
     if ay:
         yield (
             f"We took differences in {ay} to be fair sources of difference in the outcome "
