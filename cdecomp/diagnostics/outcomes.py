@@ -29,7 +29,7 @@ from .scores import Regression, Score
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02, "curved effect": 0.005, "product": 0.005}
-_SUGGESTIVE = 0.02
+_SUGGESTIVE, _SKEWED = 0.02, 3
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
 
 
@@ -82,7 +82,8 @@ def check_outcomes(
 ) -> tuple[Check, Misfit]:
     """Add the strongest term and test again, since one gap in a model can fake or hide another.
 
-    If `crossed`, a curve brings its product with Z, since mending one alone can add bias.
+    If `crossed`, a curve brings its product with Z, since mending one alone can add bias, and a
+    product with Z stays wanted once it has been flagged.
     """
 
     def wanted(test: _Test) -> bool:
@@ -90,7 +91,9 @@ def check_outcomes(
         implied = (
             crossed and line.variables[0] in study.roles.variables(Z) and test.of.model == "mu"
         )
-        return _flagged(test) or (implied and tuple(curve) in misfit.terms.get(test.of.outcome, ()))
+        earlier = shown.get(_label(test), test)
+        needed = tuple(curve) in misfit.terms.get(test.of.outcome, ()) or _flagged(earlier)
+        return _flagged(test) or (implied and needed)
 
     found, misfit = Check(), Misfit({}, {})
     fits = [_fitted(study, each) for each in screened]
@@ -123,6 +126,14 @@ def check_outcomes(
         row = (study.group_name(g), term, *test.score, _flagged(test), label in added)
         found.add("outcomes", outcome, model, *row, np.nan, np.nan, np.nan)
     return found, misfit._replace(more=any(map(_flagged, tests)))
+
+
+def too_skewed(screened: Sequence[Screened]) -> list[str]:
+    """The outcomes whose linear mu may lack much that the screen has no power to find."""
+    own = (each for each in screened if (each.model, each.g, each.family) == ("mu", 1, "gaussian"))
+    return [
+        k.outcome for k in own if abs(np.mean((k.y - k.y.mean()) ** 3)) > _SKEWED * k.y.std() ** 3
+    ]
 
 
 def _label(test: _Test) -> tuple[str, str, int, str]:

@@ -51,7 +51,7 @@ def check_overlap(run: Run, positivity: bool) -> Check:
     found = Check()
     for need in needs:
         masses, ratios = _masses(run, need), _ratio(run, need, need.target)
-        marks = _thin(run, need, masses, ratios)
+        marks = _thin(run, need, masses, ratios, corners=True)
         thin = masses[marks[0]].sum() / masses.sum()
         target, sample = (place.named(run.study) for place in (need.target, need.sample))
         shares = ratios[masses > 1e-9 * masses.max()].max(), thin, _outside(run, need, masses)[0]
@@ -64,18 +64,21 @@ def check_overlap(run: Run, positivity: bool) -> Check:
 
 
 def positivity_findings(run: Run) -> list[Finding]:
+    """The search for corners would slow every call, so it is left to check_overlap."""
     masses = _masses(run, need := _positivity(run))
     return _findings(run, need, masses, *_thin(run, need, masses, _ratio(run, need, need.target)))
 
 
-def _thin(run: Run, need: _Need, masses: Array, ratios: Array) -> tuple[Array, str]:
+def _thin(
+    run: Run, need: _Need, masses: Array, ratios: Array, corners: bool = False
+) -> tuple[Array, str]:
     """Mark the thinly covered part of a target, and name any covariate with a threshold."""
     study, marked = run.study, ratios > THIN
     if need.role != Z or not (points := layout(run.plan, Z_MODEL).points):
         return marked, ""
     has = np.all([study.variables[k].values == v[:, None] for k, v in points.items()], axis=0)
     z = np.where(has.any(axis=0), has.argmax(axis=0), -1)
-    region, name = barred(study, z, masses.reshape(len(has), -1), THIN, _AMPLE)
+    region, name = barred(study, z, masses.reshape(len(has), -1), THIN, _AMPLE, corners)
     return marked | region.ravel(), name
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..formula.nodes import column_node
+from ..formula.nodes import Node, column_node
 from ..formula.values import Array, Vector
 from ..study.roles import A, N, Z
 from ..study.study import Study
@@ -15,6 +15,8 @@ from .features import is_continuous
 
 _LEAST_SHARE = 0.02
 _BY_CHANCE, _BEYOND_USUAL = 1e-6, 5
+# One covariate is named rather than two, unless its region is less than this share of theirs.
+_SIMPLER, _FEW_LEVELS = 0.8, 4
 
 
 def eligibility_rule(study: Study) -> str | None:
@@ -47,13 +49,15 @@ def _regions(column: Vector, z: Array) -> Iterator[tuple[Array, str]]:
                 yield values < edge if sign == ">=" else values > edge, f"{sign} {float(edge)!r}"
 
 
-def barred(study: Study, z: Array, masses: Array, least: float, ample: int) -> tuple[Array, str]:
+def barred(
+    study: Study, z: Array, masses: Array, least: float, ample: int, corners: bool
+) -> tuple[Array, str]:
     """Find ends of a covariate at which the disadvantaged almost never have a level of Z.
 
     A smooth density misses such a threshold. `masses` is the target, with a row for each level and
     a column for each eligible disadvantaged row, and `z` numbers the study's rows by that level.
     A region needs weights above `least`, and has fewer rows than are `ample`. Also name the
-    covariate with the largest.
+    covariate with the largest. With `corners`, look within each level of other covariates too.
     """
     one, zero = (np.flatnonzero(study.eligible & (study.group == g)) for g in (1, 0))
     target, sampled = masses / masses.sum(), study.weights[one] / study.weights[one].sum()
@@ -62,11 +66,10 @@ def barred(study: Study, z: Array, masses: Array, least: float, ample: int) -> t
     needed = np.maximum(
         least, _BEYOND_USUAL * target.sum(axis=1) / np.maximum(holds @ sampled, 1e-9)
     )
-    for atom in study.formulas.modelled_atoms(N, *A):
-        if not is_continuous(study, atom):
-            continue
-        values = study.frame[atom].values
-        for sign, order in zip((1, -1), ((k := np.argsort(values[one])), k[::-1]), strict=True):
+    for atom, within, title in _scans(study, corners):
+        values, kept = study.frame[atom].values, np.flatnonzero(within[one])
+        k = kept[np.argsort(values[one[kept]])]
+        for sign, order in ((1, k), (-1, k[::-1])):
             own = sign * values[one[order]]
             last = np.flatnonzero(np.diff(own, append=np.inf))
             have, want, count = (
@@ -80,11 +83,26 @@ def barred(study: Study, z: Array, masses: Array, least: float, ample: int) -> t
             thin = (want > needed[:, None] * (have + 1 / study.people[one].sum())) & (count < ample)
             for level in np.flatnonzero(thin.any(axis=1)):
                 edge = own[last[np.flatnonzero(thin[level])[-1]]]
-                inside, theirs = sign * values[one] <= edge, zero[sign * values[zero] <= edge]
+                region = within & (sign * values <= edge)
+                inside, theirs = region[one], zero[region[zero]]
                 share = target[level] @ inside
                 # The advantaged may have the same threshold, which their density would blur.
                 allowable = study.roles.role_of(atom.variables[0]) in A and theirs.size
                 if not allowable or np.mean(z[theirs] == level) > share / (sampled @ inside) / 2:
                     found[level] |= inside
-                    widest = max(widest, (share, f"`{atom.text}`"))
+                    names = [f"`{atom.text}`"] * bool(inside.sum() < len(kept) or not title) + title
+                    widest = max(widest, (share * _SIMPLER ** len(names), " and ".join(names)))
     return found, widest[1]
+
+
+def _scans(study: Study, corners: bool) -> Iterator[tuple[Node, Array, list[str]]]:
+    """A covariate to go along, the rows to keep to, and the covariate that picks those."""
+    atoms = study.formulas.modelled_atoms(N, *A)
+    lines = [atom for atom in atoms if is_continuous(study, atom)]
+    yield from ((atom, np.ones(len(study.frame[atom].values), dtype=bool), []) for atom in lines)
+    levels = {atom: study.frame[atom].distinct() for atom in atoms if corners and atom not in lines}
+    few = [atom for atom, own in levels.items() if len(own) <= _FEW_LEVELS]
+    for j, stratum in enumerate(few):
+        for level in levels[stratum]:
+            within = study.frame[stratum].values == level
+            yield from ((atom, within, [f"`{stratum.text}`"]) for atom in (*lines, *few[:j]))

@@ -13,7 +13,7 @@ from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.imputed import check_imputed
-from ..diagnostics.outcomes import check_outcomes, regressions
+from ..diagnostics.outcomes import check_outcomes, regressions, too_skewed
 from ..diagnostics.suite import all_checks
 from ..engine.plan import Run
 from ..estimators.linear import linear_terms
@@ -82,7 +82,10 @@ def _examine(
         used = {key.formula for key in analysis.usage(comparison).fits}
         unweighted = any(cell.estimator.variant == "sr" for cell in cells)
         table, misfit = check_outcomes(study, screened, sorted(used), unweighted)
-        return [("outcomes", table), *checks], [*remedies.problems(misfit, table), *beside]
+        found = [*remedies.problems(misfit, table), *beside]
+    if all(cell.estimator.variant == "sr" or cell.estimator.strategy == "linear" for cell in cells):
+        found += (Finding("unscreened", term=f"`{name}`") for name in too_skewed(screened))
+    return [("outcomes", table), *checks], found
 
 
 def _of_linear(run: Run, cells: Sequence[Cell], study: Study) -> Iterator[Finding]:

@@ -127,3 +127,12 @@ def test_problems_are_ranked_and_name_no_model_outside_their_arguments(make, str
     known = [move for move in moves if move is not None]
     assert (np.diff(known) <= 0.1).all()
     assert isinstance(found, list) and max(map(len, pretty(found).splitlines())) <= 120
+
+
+@pytest.mark.parametrize("other", ["az", "event"])
+def test_positivity_is_doubted_in_a_corner_of_two_covariates(other):
+    data = sample(4000).assign(event=lambda d: d.index % 2)
+    corner = (data["g"] == 1) & (data["n"] == 1) & (data[other] > 0.2)
+    found = problems(data.assign(z=data["z"] * ~corner), variant="sr", non_allowable="n + event")
+    (sentence,) = (each for each in found if each.startswith("Positivity is doubtful"))
+    assert f"`{other}`" in sentence and "`n`" in sentence

@@ -184,3 +184,17 @@ def test_each_outcome_that_gains_a_term_shows_its_move():
     data = bent().assign(other=lambda d: d["income"] + d["ay"] ** 2)
     table = checked(data, outcome=["y", "other"])[1].outcomes
     assert set(table.loc[table["disparity_move"] > 1, "outcome"]) == {"y", "other"}
+
+
+@pytest.mark.parametrize(
+    ("how", "listed"),
+    [
+        ({"variant": "sr"}, True),
+        ({"strategy": "linear"}, True),
+        ({"variant": "sr", "family": "poisson"}, False),
+        ({}, False),
+    ],
+)
+def test_a_linear_model_alone_is_doubted_for_a_very_skewed_outcome(how, listed):
+    data = sample(3000).assign(y=lambda d: np.exp(d["y"] / 2.3 - 4))
+    assert ("too skewed" in " ".join(checked(data, **how)[1].problems)) == listed

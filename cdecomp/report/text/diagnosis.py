@@ -25,6 +25,7 @@ _OTHERWISE = {
     "unlike": "The estimates then rest on the outcome model.",
     "loss": "A model speaks for them, and the more so the longer that any follow-up is.",
     "linear": "Report another estimator.",
+    "unscreened": "Compare it with the default estimator.",
     "misfit": "The analysis could not be run with those terms, so their effect is not known.",
 }
 

@@ -81,8 +81,11 @@ _CLAUSES = {
     "unchecked": "The checks that need a density of {z} were not run",
     # The causes of a weight's symptoms.
     "misfit": "The regressions of {gaps}",
-    "linear": "For the linear estimator, the regressions of {gaps}, which it cannot take. An "
-    "estimator that can differs from it by up to {size:.1f} standard errors",
+    "linear": "For the linear estimator, the regressions of {gaps}. It cannot take a product "
+    "with the intervention, and an estimator that can differs from it by up to {size:.1f} "
+    "standard errors",
+    "unscreened": "The estimate rests on a linear outcome model alone, and {term} is too skewed "
+    "for these checks to find what that lacks",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",
