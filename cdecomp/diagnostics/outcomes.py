@@ -128,12 +128,12 @@ def check_outcomes(
     return found, misfit._replace(more=any(map(_flagged, tests)))
 
 
-def too_skewed(screened: Sequence[Screened]) -> list[str]:
+def unscreened(screened: Sequence[Screened]) -> Iterator[str]:
     """The outcomes whose linear mu may lack much that the screen has no power to find."""
-    own = (each for each in screened if (each.model, each.g, each.family) == ("mu", 1, "gaussian"))
-    return [
-        k.outcome for k in own if abs(np.mean((k.y - k.y.mean()) ** 3)) > _SKEWED * k.y.std() ** 3
-    ]
+    for each in (k for k in screened if (k.model, k.g, k.family) == ("mu", 1, "gaussian")):
+        third = np.mean((each.y - each.y.mean()) ** 3)
+        if abs(third) > _SKEWED * each.y.std() ** 3 or len(np.unique(each.y)) == 2:
+            yield each.outcome
 
 
 def _label(test: _Test) -> tuple[str, str, int, str]:

@@ -13,7 +13,7 @@ from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.imputed import check_imputed
-from ..diagnostics.outcomes import check_outcomes, regressions, too_skewed
+from ..diagnostics.outcomes import check_outcomes, regressions, unscreened
 from ..diagnostics.suite import all_checks
 from ..engine.plan import Run
 from ..estimators.linear import linear_terms
@@ -84,7 +84,7 @@ def _examine(
         table, misfit = check_outcomes(study, screened, sorted(used), unweighted)
         found = [*remedies.problems(misfit, table), *beside]
     if all(cell.estimator.variant == "sr" or cell.estimator.strategy == "linear" for cell in cells):
-        found += (Finding("unscreened", term=f"`{name}`") for name in too_skewed(screened))
+        found += (Finding("unscreened", term=f"`{name}`") for name in unscreened(screened))
     return [("outcomes", table), *checks], found
 
 

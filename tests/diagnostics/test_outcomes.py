@@ -191,10 +191,11 @@ def test_each_outcome_that_gains_a_term_shows_its_move():
     [
         ({"variant": "sr"}, True),
         ({"strategy": "linear"}, True),
+        ({"strategy": "linear", "outcome": "event"}, True),
         ({"variant": "sr", "family": "poisson"}, False),
         ({}, False),
     ],
 )
 def test_a_linear_model_alone_is_doubted_for_a_very_skewed_outcome(how, listed):
     data = sample(3000).assign(y=lambda d: np.exp(d["y"] / 2.3 - 4))
-    assert ("too skewed" in " ".join(checked(data, **how)[1].problems)) == listed
+    assert ("little power" in " ".join(checked(data, **how)[1].problems)) == listed

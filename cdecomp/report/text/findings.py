@@ -84,8 +84,8 @@ _CLAUSES = {
     "linear": "For the linear estimator, the regressions of {gaps}. It cannot take a product "
     "with the intervention, and an estimator that can differs from it by up to {size:.1f} "
     "standard errors",
-    "unscreened": "The estimate rests on a linear outcome model alone, and {term} is too skewed "
-    "for these checks to find what that lacks",
+    "unscreened": "The estimate rests on a linear outcome model alone. Since {term} is binary or "
+    "very skewed, these checks have little power to find what that lacks",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",
