@@ -257,7 +257,9 @@ class Survival(Outcome):
         if self.cause is not None:
             return name(self.cause) if name(self.cause) != self.cause else f"cause {self.cause}"
         status = self.nodes[-1].text
-        return name(status) if self.nodes[1:] and name(status) != status else "the event"
+        if not self.nodes[1:]:
+            return "the event"
+        return name(status) if name(status) != status else f"the event ({status})"
 
     def named(self, name: Namer = str) -> str:
         return name(self.name) + (f", event: {name(self.event)}" if self.event else "")

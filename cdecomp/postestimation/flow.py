@@ -16,7 +16,7 @@ from ..formula.values import Array
 from ..outcomes.mean import Outcome
 from .description import levels_of, sides_of, sizes_of
 
-NOT_SHOWN = "not in the groups and subgroups shown"
+NOT_SHOWN, UNSELECTED = "in groups that are not shown", "in subgroups that are not shown"
 
 
 class Step(NamedTuple):
@@ -42,9 +42,14 @@ def flow_of(analyses: Sequence[Analysis]) -> Flow:
     analysed = {each: np.append(n := sizes_of(each), sum(n)) for each in analyses}
     steps = [{step.reason: step for step in _steps(each)} for each in analyses]
     start = analysed[analyses[0]] + sum(step.counts for step in steps[0].values())
-    start[-1], found = analyses[0].account.total, []
-    for reason in (each for each in merged(steps) if each != OTHER_LEVELS):
+    start[-1], found = analyses[0].account.total, list[Step]()
+    for reason in merged(steps):
         own = [each[reason] for each in steps if reason in each]
+        if reason == OTHER_LEVELS:
+            left = start - sum(step.counts for step in found)
+            shown = len(steps) * left - sum(step.counts for step in own)
+            found += [Step(UNSELECTED, left - shown, {})] * bool(left[-1] > shown[-1])
+            continue
         own = own[:1] if reason in (BLANK, OUTSIDE, UNKNOWN_LEVEL) else own
         columns = sum((Counter(step.by_column) for step in own), Counter[str]())
         counts = np.sum([step.counts for step in own], axis=0)

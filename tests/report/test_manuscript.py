@@ -329,3 +329,20 @@ def test_the_methods_name_a_normal_density():
 def test_person_time_keeps_its_name_beside_a_condition_on_it():
     frame = rows(run(sample(), outcome="count", exposure="w", non_allowable="I(w > 1)").describe())
     assert {"w, total", "w > 1: TRUE, n (%)"} <= set(frame.index)
+
+
+def test_a_selected_level_leaves_the_others_before_it_counts_its_gaps(messy):
+    data, west = messy[0], messy[1].select(by="west")
+    steps = west.flow().to_frame().loc["Left out", "Total"]
+    inside = data[data["ay"] > -1.5].dropna(subset="region")
+    assert steps.index[2] == "In subgroups that are not shown"
+    assert steps.iloc[2] == f"{(inside['region'] != 'west').sum():,}"
+    assert "only for region = west" in flat(west.methods())
+    assert "only for" not in flat(messy[1].methods())
+
+
+def test_two_endpoints_keep_their_own_names():
+    with quiet():
+        result = run(sample(), outcome=["risk(Surv(w, event), 1)", "risk(Surv(w, ruled), 1)"])
+    first, second = result.table(layout="study").to_frame().index.get_level_values(0)
+    assert "(event)" in first and "(ruled)" in second

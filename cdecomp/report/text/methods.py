@@ -12,7 +12,7 @@ from ...estimators.catalog import Estimator
 from ...formula.terms import term_variables
 from ...learners.targeting import cross_fitting
 from ...postestimation.description import clusters_of
-from ...postestimation.flow import flow_of
+from ...postestimation.flow import UNSELECTED, flow_of
 from ...study.formulas import DENSITIES
 from ...study.roles import AY, AZ, N
 from ...study.study import Study
@@ -107,6 +107,8 @@ def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Ite
         yield (f"Only those with {name.expression(study.rule)} were eligible for the intervention.")
     if level := first.subgroup:
         yield f"The analysis was run separately within each level of {prose(name.by(level))}."
+        if any(step.reason == UNSELECTED for step in flow_of(working(analyses)).steps):
+            yield f"We report it only for {'; '.join(map(name.subgroup, working(analyses)))}."
     yield (
         "The observed disparity is the disadvantaged group's value minus the advantaged group's. "
         "The residual is the disparity that would remain under the intervention, and the reduction "
