@@ -75,7 +75,9 @@ def test_everything_on_a_result_uses_the_replicate_weights():
     )
     roles = {"non_allowable": "poor", "outcome_allowable": "old"}
     whole = decompose(data, **BARE, **roles, **ALL, mu="~ . + z:poor", **replicated("ACS", "acs"))
-    assert len(whole.replicates) == 16 and whole.diagnostics().problems == []
+    # Z's effect does differ with poor, which only the linear estimator ignores.
+    (problem,) = whole.diagnostics().problems
+    assert len(whole.replicates) == 16 and problem.startswith("For the linear estimator")
 
 
 @pytest.mark.parametrize(
