@@ -128,11 +128,13 @@ def check_outcomes(
     return found, misfit._replace(more=any(map(_flagged, tests)))
 
 
-def unscreened(screened: Sequence[Screened]) -> Iterator[str]:
+def unscreened(study: Study, screened: Sequence[Screened], table: Check) -> Iterator[str]:
     """The outcomes whose linear mu may lack much that the screen has no power to find."""
+    unsaturated = {row["outcome"] for row in table.rows if row["model"] == "mu"}
     for each in (k for k in screened if (k.model, k.g, k.family) == ("mu", 1, "gaussian")):
         third = np.mean((each.y - each.y.mean()) ** 3)
-        if abs(third) > _SKEWED * each.y.std() ** 3 or len(np.unique(each.y)) == 2:
+        weak = abs(third) > _SKEWED * each.y.std() ** 3 or study.outcomes[each.outcome].binary
+        if weak and each.outcome in unsaturated:
             yield each.outcome
 
 

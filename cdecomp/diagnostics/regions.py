@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +17,7 @@ from .features import is_continuous
 _LEAST_SHARE = 0.02
 _BY_CHANCE, _BEYOND_USUAL = 1e-6, 5
 # One covariate is named rather than two, unless its region is less than this share of theirs.
-_SIMPLER, _FEW_LEVELS = 0.8, 4
+_SIMPLER, _MOST_LEVELS = 0.8, 30
 
 
 def eligibility_rule(study: Study) -> str | None:
@@ -101,8 +102,14 @@ def _scans(study: Study, corners: bool) -> Iterator[tuple[Node, Array, list[str]
     lines = [atom for atom in atoms if is_continuous(study, atom)]
     yield from ((atom, np.ones(len(study.frame[atom].values), dtype=bool), []) for atom in lines)
     levels = {atom: study.frame[atom].distinct() for atom in atoms if corners and atom not in lines}
-    few = [atom for atom, own in levels.items() if len(own) <= _FEW_LEVELS]
-    for j, stratum in enumerate(few):
-        for level in levels[stratum]:
-            within = study.frame[stratum].values == level
-            yield from ((atom, within, [f"`{stratum.text}`"]) for atom in (*lines, *few[:j]))
+    marks = {
+        atom: [study.frame[atom].values == level for level in own]
+        for atom, own in levels.items()
+        if len(own) <= _MOST_LEVELS
+    }
+    for stratum, own in marks.items():
+        yield from ((atom, within, [f"`{stratum.text}`"]) for within in own for atom in lines)
+    for a, b in itertools.combinations(marks, 2):
+        cells = (first & second for first in marks[a] for second in marks[b])
+        title = [f"`{a.text}`", f"`{b.text}`"]
+        yield from ((a, cell, title) for cell in cells if cell.mean() > _LEAST_SHARE / 4)

@@ -84,7 +84,9 @@ def _examine(
         table, misfit = check_outcomes(study, screened, sorted(used), unweighted)
         found = [*remedies.problems(misfit, table), *beside]
     if all(cell.estimator.variant == "sr" or cell.estimator.strategy == "linear" for cell in cells):
-        found += (Finding("unscreened", term=f"`{name}`") for name in unscreened(screened))
+        found += (
+            Finding("unscreened", term=f"`{name}`") for name in unscreened(study, screened, table)
+        )
     return [("outcomes", table), *checks], found
 
 

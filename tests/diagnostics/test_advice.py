@@ -136,3 +136,18 @@ def test_positivity_is_doubted_in_a_corner_of_two_covariates(other):
     found = problems(data.assign(z=data["z"] * ~corner), variant="sr", non_allowable="n + event")
     (sentence,) = (each for each in found if each.startswith("Positivity is doubtful"))
     assert f"`{other}`" in sentence and "`n`" in sentence
+
+
+def test_positivity_is_doubted_where_some_sites_never_treat_one_kind():
+    data = sample(6000).assign(site=lambda d: d.index % 6)
+    barred = (data["g"] == 1) & (data["n"] == 1) & (data["site"] < 2)
+    found = problems(data.assign(z=data["z"] * ~barred), non_allowable="n + factor(site)")
+    assert any(each.startswith("Positivity is doubtful") and "site" in each for each in found)
+
+
+@pytest.mark.parametrize("roles", ["arm + n", "n + arm"])
+def test_an_empty_cell_is_found_in_either_order(roles):
+    data = sample(4000)
+    barred = (data["g"] == 1) & (data["n"] == 1) & (data["arm"] == "low")
+    found = problems(data.assign(z=data["z"] * ~barred), non_allowable=roles)
+    assert any(each.startswith("Positivity is doubtful") and "`arm`" in each for each in found)

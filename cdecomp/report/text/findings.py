@@ -85,7 +85,7 @@ _CLAUSES = {
     "with the intervention, and an estimator that can differs from it by up to {size:.1f} "
     "standard errors",
     "unscreened": "The estimate rests on a linear outcome model alone. Since {term} is binary or "
-    "very skewed, these checks have little power to find what that lacks",
+    "very skewed, these checks have little power to find a term that the model lacks",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",

@@ -107,6 +107,8 @@ def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Ite
         yield (f"Only those with {name.expression(study.rule)} were eligible for the intervention.")
     if level := first.subgroup:
         yield f"The analysis was run separately within each level of {prose(name.by(level))}."
+        if failed := [name.subgroup(each) for each in analyses if each.failure]:
+            yield f"It could not be run for {'; '.join(failed)}."
         if any(step.reason == UNSELECTED for step in flow_of(working(analyses)).steps):
             yield f"We report it only for {'; '.join(map(name.subgroup, working(analyses)))}."
     yield (
@@ -120,8 +122,10 @@ def _roles(analyses: Sequence[Analysis], name: Names) -> Iterator[str]:
     study = analyses[0].study
     ay, az = (prose(map(name.term, study.roles.terms[role].terms)) for role in (AY, AZ))
     idle = unadjusted(analyses[0])
+    whole = [term for term in study.roles.terms[N].terms if not {*term_variables(term)} & {*idle}]
+    said = {*idle, *(each for term in whole for each in term_variables(term))}
     n = prose(
-        name.term(term) for term in study.roles.terms[N].terms if {*term_variables(term)} - {*idle}
+        [*map(name.term, whole), *(name(k) for k in study.roles.variables(N) if k not in said)]
     )
     if ay:
         yield (
