@@ -17,12 +17,6 @@ from tests.helpers import quiet, run, sample
 HOSTILE = "<script>alert(1)</script> & <img src=//x>"
 
 
-@pytest.fixture(autouse=True)
-def closed():
-    yield
-    plt.close("all")
-
-
 def flat(shown):
     return " ".join(str(shown).split())
 

@@ -6,12 +6,6 @@ from cdecomp import CdecompError
 from tests.helpers import ALL, quiet, run, sample
 
 
-@pytest.fixture(autouse=True)
-def closed():
-    yield
-    plt.close("all")
-
-
 def test_the_forest_plot_draws_each_estimate_and_interval():
     result = run(sample(), **ALL)
     ax = result.plot()
