@@ -2,14 +2,11 @@
 
 import argparse
 
-from . import __version__, datasets, decompose
+from . import Result, __version__, datasets, decompose
 
 
-def _main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m cdecomp", description=__doc__)
-    parser.add_argument("--version", action="version", version=f"cdecomp {__version__}")
-    parser.parse_args()
-    result = decompose(
+def _example() -> Result:
+    return decompose(
         datasets.nhefs(),
         outcome="income < 19",
         group="race",
@@ -17,7 +14,13 @@ def _main() -> None:
         intervention="school",
         outcome_allowable="ns(age, 3) + sex",
     )
-    print(result.summary())
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m cdecomp", description=__doc__)
+    parser.add_argument("--version", action="version", version=f"cdecomp {__version__}")
+    parser.parse_args()
+    print(_example().summary())
 
 
 if __name__ == "__main__":

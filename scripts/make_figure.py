@@ -6,19 +6,11 @@ from pathlib import Path
 
 from PIL import Image, ImageOps
 
-from cdecomp import datasets, decompose
+from cdecomp.__main__ import _example
 
-result = decompose(
-    datasets.nhefs(),
-    outcome="income < 19",
-    group="race",
-    disadvantaged="Black or other",
-    intervention="school",
-    outcome_allowable="ns(age, 3) + sex",
-)
 labels = {"income < 19": "family income under $10,000", "school": "years of schooling"}
 with tempfile.TemporaryDirectory() as folder:
-    result.report(Path(folder, "report.docx"), labels=labels)
+    _example().report(Path(folder, "report.docx"), labels=labels)
     for command in (
         "soffice --headless --convert-to pdf report.docx",
         "pdftoppm -png -r 60 -l 3 report.pdf page",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -162,6 +162,14 @@ class Analysis:
     @property
     def outcomes(self) -> list[Outcome]:
         return list(dict.fromkeys(cell.outcome for cell in self.cells))
+
+    @property
+    def curves(self) -> list[list[Outcome]]:
+        """The outcomes, with the times of one measure together."""
+        found: dict[Hashable, list[Outcome]] = {}
+        for each in self.outcomes:
+            found.setdefault(each.mark.curve if each.mark else each.name, []).append(each)
+        return list(found.values())
 
     def series_of(self, outcome: Outcome) -> list[Outcome]:
         """All the times of a long curve, which is reported as one. Otherwise the outcome alone."""

@@ -67,21 +67,16 @@ def barred(
     needed = np.maximum(
         least, _BEYOND_USUAL * target.sum(axis=1) / np.maximum(holds @ sampled, 1e-9)
     )
+    amounts = holds * sampled, target, holds * study.people[one]
+    one_row = 1 / study.people[one].sum()
     for atom, within, title in _scans(study, corners):
         values, kept = study.frame[atom].values, np.flatnonzero(within[one])
         k = kept[np.argsort(values[one[kept]])]
         for sign, order in ((1, k), (-1, k[::-1])):
             own = sign * values[one[order]]
             last = np.flatnonzero(np.diff(own, append=np.inf))
-            have, want, count = (
-                each.cumsum(axis=1)[:, last]
-                for each in (
-                    (holds * sampled)[:, order],
-                    target[:, order],
-                    (holds * study.people[one])[:, order],
-                )
-            )
-            thin = (want > needed[:, None] * (have + 1 / study.people[one].sum())) & (count < ample)
+            have, want, count = (each[:, order].cumsum(axis=1)[:, last] for each in amounts)
+            thin = (want > needed[:, None] * (have + one_row)) & (count < ample)
             for level in np.flatnonzero(thin.any(axis=1)):
                 edge = own[last[np.flatnonzero(thin[level])[-1]]]
                 region = within & (sign * values <= edge)

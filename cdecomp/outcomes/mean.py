@@ -243,7 +243,8 @@ class Outcome:
         """What a paper calls it: its label if it has one."""
         if name(self.name) != self.name:
             return name(self.name) + (f" ({name(self.event)})" if self.event else "")
-        return self.named(name) if self.event or not self.is_expression else name(self.nodes[0])
+        plain = self.is_dealt or (self.is_expression and not self.event)
+        return name(self.nodes[0]) if plain else self.named(name)
 
     @property
     def yardstick(self) -> Hashable:

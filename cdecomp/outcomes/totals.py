@@ -59,9 +59,6 @@ class Trials(Outcome):
     def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
         return [(self.nodes[0].text, "", responses[self.name])]
 
-    def heading(self, name: Namer = str) -> str:
-        return name(self.name) if name(self.name) != self.name else name(self.nodes[0])
-
     def subject(self, name: Namer = str) -> str:
         return f"the proportion counted in {name(self.nodes[0])}"
 
@@ -114,9 +111,6 @@ class TotalRate(Rate):
     def described(self, responses: Responses) -> list[tuple[str, str | None, Array]]:
         (*_, events), time = super().described(responses)
         return [(self.nodes[0].text, None, events), time]
-
-    def heading(self, name: Namer = str) -> str:
-        return name(self.name) if name(self.name) != self.name else name(self.nodes[0])
 
     @property
     def method(self) -> str:

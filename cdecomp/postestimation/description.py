@@ -94,14 +94,12 @@ def describe(analysis: Analysis) -> list[Line]:
     """A number whose breaks differ between tables, or pairs of groups, stays a number."""
 
     def breaks(table: Analysis) -> list[tuple[str, tuple[str, ...]]]:
-        atoms = table.study.roles.atoms(*table.study.roles.terms)
-        cuts = (atom for atom in atoms if any(node.value == "cut" for node in atom.walk()))
-        return [(name, _breaks(table.study, atom)) for atom in cuts for name in atom.variables]
+        study = table.study
+        return [(name, _breaks(study, atom)) for atom in _cuts(study) for name in atom.variables]
 
     unsteady = {name for name, _ in unshared(analysis, breaks)}
-    for atom in analysis.study.roles.atoms(*analysis.study.roles.terms):
-        learned = any(node.value == "cut" for node in atom.walk())
-        if learned and len({_breaks(each.study, atom) for each in analysis.comparisons}) > 1:
+    for atom in _cuts(analysis.study):
+        if len({_breaks(each.study, atom) for each in analysis.comparisons}) > 1:
             unsteady.update(atom.variables)
 
     def numbers(table: Analysis) -> dict[tuple[str, str, str | None], Array]:
@@ -118,6 +116,11 @@ def describe(analysis: Analysis) -> list[Line]:
         )
         for (role, name, level), values in over_tables(analysis, numbers).items()
     ]
+
+
+def _cuts(study: Study) -> list[Node]:
+    atoms = study.roles.atoms(*study.roles.terms)
+    return [atom for atom in atoms if any(node.value == "cut" for node in atom.walk())]
 
 
 def _breaks(study: Study, atom: Node) -> tuple[str, ...]:

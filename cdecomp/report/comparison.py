@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -129,16 +128,6 @@ class Comparison(Tabulated):
         """
         figures = self._figures(labels, digits, per, scale)
         return Table(lay_out_comparison(self._found, figures, self._shown(figures, quantities)))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Save the table.
-
-        Parameters
-        ----------
-        path : str or path
-            As for `Table.save`.
-        """
-        self.table().save(path)
 
     def plot(
         self,

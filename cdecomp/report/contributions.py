@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from typing import Any
@@ -70,16 +69,6 @@ class Contributions(Tabulated):
         Table
         """
         return Table(lay_out_contributions(self._found, self._figures(labels, digits, per)))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Save the table.
-
-        Parameters
-        ----------
-        path : str or path
-            As for `Table.save`.
-        """
-        self.table().save(path)
 
     def plot(self, *, labels: Mapping[Any, str] | None = None, ax: Any = None) -> Any:
         """Draw a forest plot of the terms, with a panel for each outcome.

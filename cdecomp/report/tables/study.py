@@ -28,12 +28,8 @@ _MEANS = ("mean_disadvantaged", "mean_advantaged")
 
 def sections_of(figures: Figures) -> Iterator[tuple[str, Outcome, Rows]]:
     """The times of one curve share a section, and the decimals of the last."""
-    name, by_series = figures.name, dict[Any, list[Outcome]]()
-    for outcome in working(figures.analyses)[0].outcomes:
-        by_series.setdefault(outcome.mark.curve if outcome.mark else outcome.name, []).append(
-            outcome
-        )
-    for own in by_series.values():
+    name = figures.name
+    for own in working(figures.analyses)[0].curves:
         names, rows = {outcome.name for outcome in own}, Rows()
         for analysis in figures.analyses:
             for cell in (c for each in analysis.comparisons for c in analysis.within(each)):

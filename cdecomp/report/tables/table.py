@@ -126,6 +126,16 @@ class Tabulated(abc.ABC):
     @abc.abstractmethod
     def table(self) -> Table: ...
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Save the table.
+
+        Parameters
+        ----------
+        path : str or path
+            As for `Table.save`.
+        """
+        self.table().save(path)
+
     def __repr__(self) -> str:
         return repr(self.table())
 

@@ -87,10 +87,9 @@ def question_asked(analyses: Sequence[Analysis], name: Names, cite: Citations) -
 def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Iterator[str]:
     first = working(analyses)[0]
     study, groups = first.study, [name.group(each.study, 1) for each in first.comparisons]
-    series = {each.mark.curve if each.mark else each.name: each for each in first.outcomes}
     measures = []
-    for key, last in series.items():
-        times = [k.when(name) for k in first.outcomes if k.mark and k.mark.curve == key][:-1]
+    for *before, last in first.curves:
+        times = [each.when(name) for each in before]
         earlier = prose(times) if len(times) < 5 else f"{len(times)} earlier times"
         measures.append(last.subject(name) + f" (also at {earlier})" * bool(times))
     yield (
