@@ -27,7 +27,7 @@ def imbalance_finding(
         phrase(study, feature),
         target.place.source.named(study).sample,
         abs(difference),
-        facts=facts | {"added": added, "models": target.models},
+        facts=facts | {"added": added, "models": target.models, "outcome": target.outcome},
     )
 
 

@@ -15,7 +15,16 @@ from ..formula.values import Array
 from ..inference.sandwich import standard_error
 from ..study.study import Study
 from .check import Check, critical_value
-from .features import Centred, Column, Feature, columns_of, features_of, in_words, label
+from .features import (
+    Centred,
+    Column,
+    Feature,
+    columns_of,
+    features_of,
+    in_words,
+    is_continuous,
+    label,
+)
 from .targets import Given, Target, rows_at
 
 THRESHOLD = 0.1
@@ -28,6 +37,8 @@ DEFINITION = (
 )
 # Each standard error costs a pass back through the fits, so only the worst terms get one.
 _TESTED = 5
+# The standard deviation of a level that a tenth have.
+_RARE = 0.3
 
 
 class Imbalance(NamedTuple):
@@ -81,6 +92,7 @@ def check_balance(
                 errors[i] = standard_error(study, gap) / spread[i]
         real = np.abs(after) > critical_value(study, len(features) * len(targets)) * errors
         large = (np.abs(after) > LARGE) & (target.values is not None)
+        large &= ~_with_rare_level(study, columns, spread, picks)
         flagged = real | large
         if flagged.any():
             i = _most_telling(np.abs(after), errors, real, large)
@@ -103,6 +115,16 @@ def check_balance(
         }
         found.tables.append(pd.DataFrame(common | table)[~np.isnan(spread)])
     return found, worst
+
+
+def _with_rare_level(study: Study, columns: Sequence[Column], spread: Array, picks: Array) -> Array:
+    """Mark such products. They vary so little that one or two rows make a large difference."""
+    rare = [
+        not is_continuous(study, each.atom)
+        and own < _RARE * (1 if each.level is not None else np.ptp(study.frame[each.atom].values))
+        for each, own in zip(columns, spread, strict=False)
+    ]
+    return np.append(rare, False)[picks].any(axis=0) & (picks[1] >= 0)
 
 
 def _most_telling(sizes: Array, errors: Array, real: Array, large: Array) -> int:

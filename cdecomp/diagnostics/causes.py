@@ -23,7 +23,9 @@ def cause_of(study: Study, found: Finding) -> Finding:
     """Of one symptom that no cause in the overlap explains."""
     feature: Feature = found.facts.get("feature", ())
     if found.model == "loss":
-        return Finding("loss", term=phrase(study, feature[:1], plain=True))
+        several = len({each.source for each in study.outcomes.values()}) > 1
+        facts = {"outcome": found.facts.get("outcome") if several else None}
+        return Finding("loss", term=phrase(study, feature[:1], plain=True), facts=facts)
     return (
         paired(study, found)
         or _tail(study, feature)

@@ -45,7 +45,7 @@ class Screened(NamedTuple):
 
 
 class Misfit(NamedTuple):
-    """The `terms` that were added for each outcome, strongest first, and their `arguments`.
+    """The `terms` that each outcome lacks, strongest first, and the `arguments` that add them.
 
     `more` says that others were still beyond noise.
     """
@@ -110,13 +110,14 @@ def check_outcomes(
             break
         # Other outcomes that lack it gain it too.
         alike = {t.of.outcome: t for t in (*beyond, best) if t.term == best.term}
+        lacking = [k for k, t in alike.items() if _flagged(t) or _flagged(shown.get(_label(t), t))]
         shown |= {_label(each): each for each in alike.values()}
         added.update(map(_label, alike.values()))
         new = [*((atom,) for atom in best.term if is_basis(atom) and best.term[1:]), best.term]
         if not (arguments := with_terms(study, new, [*used, best.of.model])):
             break
         study = revised(study, arguments)
-        for name in dict.fromkeys([best.of.outcome, *alike]):
+        for name in lacking:
             earlier = (t for t in misfit.terms.get(name, ()) if not supersedes(study, best.term, t))
             misfit.terms[name] = [*earlier, best.term]
         misfit.arguments.update(arguments)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +18,14 @@ from ..formula.values import Array
 from ..study.arms import EQUALIZED
 from ..study.revising import Arguments
 from ..study.roles import AY, AZ, A, N, Z
+from .barriers import AMPLE, THIN, Region, named, positivity_scan, unmatched, untreated
 from .causes import leading
 from .check import Check, histogram
+from .eligibility import eligibility_rule
 from .features import is_continuous
 from .findings import Finding
-from .regions import barred, eligibility_rule
 
-THIN = 20
 LARGEST_SHARE = 0.05
-_AMPLE = 100
 DEFINITION = (
     "The ratio is the weight that a row of the sample would need to stand for a point of the "
     f"target. share_thin is the share of the target where it passes {THIN}, and share_outside the "
@@ -51,7 +51,7 @@ def check_overlap(run: Run, positivity: bool) -> Check:
     found = Check()
     for need in needs:
         masses, ratios = _masses(run, need), _ratio(run, need, need.target)
-        marks = _thin(run, need, masses, ratios, corners=True)
+        marks = _thin(run, need, masses, ratios, thorough=True)
         thin = masses[marks[0]].sum() / masses.sum()
         target, sample = (place.named(run.study) for place in (need.target, need.sample))
         shares = ratios[masses > 1e-9 * masses.max()].max(), thin, _outside(run, need, masses)[0]
@@ -64,22 +64,49 @@ def check_overlap(run: Run, positivity: bool) -> Check:
 
 
 def positivity_findings(run: Run) -> list[Finding]:
-    """The search for corners would slow every call, so it is left to check_overlap."""
+    """A thorough search would slow every call, so it is left to check_overlap."""
     masses = _masses(run, need := _positivity(run))
     return _findings(run, need, masses, *_thin(run, need, masses, _ratio(run, need, need.target)))
 
 
 def _thin(
-    run: Run, need: _Need, masses: Array, ratios: Array, corners: bool = False
+    run: Run, need: _Need, masses: Array, ratios: Array, thorough: bool = False
 ) -> tuple[Array, str]:
-    """Mark the thinly covered part of a target, and name any covariate with a threshold."""
-    study, marked = run.study, ratios > THIN
-    if need.role != Z or not (points := layout(run.plan, Z_MODEL).points):
-        return marked, ""
-    has = np.all([study.variables[k].values == v[:, None] for k, v in points.items()], axis=0)
-    z = np.where(has.any(axis=0), has.argmax(axis=0), -1)
-    region, name = barred(study, z, masses.reshape(len(has), -1), THIN, _AMPLE, corners)
-    return marked | region.ravel(), name
+    """Mark the thinly covered part of a target, and name the covariates of any barrier."""
+    study, marked, regions = run.study, ratios > THIN, list[Region]()
+    if need.role == Z:
+        scan, shares = positivity_scan(study, thorough), masses / masses.sum()
+        for has, drawn in _levels(run, need.target):
+            want, fitted = (
+                np.nan_to_num(each * drawn).reshape(-1, len(scan.rows)).sum(axis=0)
+                for each in (shares, shares / ratios)
+            )
+            for each in untreated(study, scan, has, want, fitted):
+                marked |= drawn & np.resize(each.inside, len(drawn))
+                regions.append(each)
+        return marked, named(regions)
+    rows = [sample_at(run, place).rows for place in (need.target, need.sample)]
+    # An outside standard has no rows in the study.
+    if rows[0][0] < study.rows and not np.array_equal(rows[0], rows[1]):
+        both = np.concatenate([ratios, _ratio(run, need, need.sample)])
+        own = [masses, plain(mass(run, need.sample))]
+        regions = unmatched(study, A if need.role == AZ else (AY,), rows, own, both)
+    return np.any([marked, *(each.inside for each in regions)], axis=0), named(regions)
+
+
+def _levels(run: Run, target: Place) -> Iterator[tuple[Array, Array]]:
+    """Who has each level of Z, in the study and in the target. A dose is high or low."""
+    study, sample, shape = run.study, sample_at(run, target), layout(run.plan, Z_MODEL)
+    if shape.points:
+        for j in range(shape.copies):
+            has = np.all([study.variables[k].values == v[j] for k, v in shape.points.items()], 0)
+            yield has, np.arange(sample.size) // len(sample.rows) == j
+        return
+    for atom in study.formulas.modelled_atoms(Z):
+        own, drawn = study.frame[atom].values, value_on(study, atom, sample).values
+        if own.ndim == 1:
+            middle = np.average(own[shape.donors], weights=study.weights[shape.donors])
+            yield from ((own > middle, drawn > middle), (own <= middle, drawn <= middle))
 
 
 def _positivity(run: Run) -> _Need:
@@ -114,8 +141,8 @@ def _supported(run: Run, need: _Need) -> float:
     people = run.study.people[sample_at(run, need.sample).rows]
     masses, ratios = plain(mass(run, need.sample)), _ratio(run, need, need.sample)
     parts = masses * ratios / masses.sum()
-    own = (ratios > THIN) & (parts < people / _AMPLE)
-    return float(parts[own].sum()) if people[own].sum() >= _AMPLE else 0.0
+    own = (ratios > THIN) & (parts < people / AMPLE)
+    return float(parts[own].sum()) if people[own].sum() >= AMPLE else 0.0
 
 
 def _narrower(run: Run, need: _Need, variable: Node | None) -> Arguments:

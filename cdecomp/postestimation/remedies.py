@@ -26,7 +26,7 @@ from ..diagnostics.suite import all_checks
 from ..engine.fits import fits_of
 from ..engine.health import record
 from ..engine.plan import Plan, Run, evaluate, start_run, step_of
-from ..errors import CdecompError, listing
+from ..errors import CdecompError, prose
 from ..estimators.catalog import Estimator
 from ..estimators.linear import linear_terms
 from ..estimators.recipes import means, means_of
@@ -109,10 +109,10 @@ class Remedies:
         worst = np.max([*moves.values()], axis=0) if moves else np.full(3, np.inf)
         if worst.max() > LARGEST_MOVE:
             words = {
-                k: listing(term_phrase(study, t) for t in own) for k, own in misfit.terms.items()
+                k: prose(term_phrase(study, t) for t in own) for k, own in misfit.terms.items()
             }
             alike = {
-                own: listing(f"`{k}`" for k in words if words[k] == own) for own in words.values()
+                own: prose(f"`{k}`" for k in words if words[k] == own) for own in words.values()
             }
             facts = {"gaps": ", and those of ".join(f"{k} lack {own}" for own, k in alike.items())}
             found = Finding("misfit", facts={**facts, "moves": worst, "more": misfit.more})
@@ -135,6 +135,8 @@ class Remedies:
         """This changes the question, so it is tried and offered by itself."""
         arguments = gap.facts["narrower"] if self._base.study.assignment.usual else {}
         trial = self._trial(self._base, arguments) if arguments and self._left else None
+        # Added terms seldom mend the weights where the data are lacking, so they get a trial less.
+        self._left -= not arguments and self._left > 2
         mended = trial and _key(gap) not in _keys(trial)
         facts = {**gap.facts, "arguments": arguments if mended else {}}
         return gap._replace(size=self._at_stake(gap.size), facts=facts)

@@ -1,5 +1,6 @@
 """No finding is lost to another imputation's, another group's or another donor study's."""
 
+import re
 import warnings
 
 import numpy as np
@@ -92,7 +93,8 @@ def test_each_outcomes_censoring_model_is_blamed():
     data = data.assign(first=data["y"].mask(lost["ay"]), second=data["y"].mask(lost["az"]))
     with quiet():
         problems = " ".join(run(data, outcome=["first", "second"]).diagnostics().problems)
-    assert "mostly by `ay`" in problems and "mostly by `az`" in problems
+    for outcome, cause in (("first", "ay"), ("second", "az")):
+        assert re.search(f"`{outcome}` is seldom known[^.]* mostly by `{cause}`", problems)
 
 
 @pytest.mark.parametrize("strategy", ["z-model", "n-model", "z-bridge", "n-bridge"])

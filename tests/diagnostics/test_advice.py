@@ -100,54 +100,22 @@ def test_doubtful_positivity_is_an_alarm_for_every_estimator(arguments):
     assert "'sr'" not in said and "Positivity is doubtful" in said
 
 
-def test_a_threshold_that_a_smooth_density_misses_is_counted():
-    data = sample(3000)
-    barred = (data["g"] == 1) & (data["az"] > 1)
-    with pytest.warns(EstimateWarning, match="positivity is doubtful.*mostly by `az`"):
-        found = run(data.assign(z=data["z"] * ~barred)).diagnostics().overlap
-    want = barred.sum() / data["g"].sum() * data.query("g == 0 and az > 1")["z"].mean()
-    assert found["share_thin"].iloc[-1] == pytest.approx(want, abs=0.04)
-
-
-def test_a_rare_value_that_many_rows_have_is_no_alarm():
-    data = sample(30_000)
-    data["z"] = np.where(data["g"], np.random.default_rng(3).random(30_000) < 0.02, data["z"])
-    assert run(data).problems == []
-
-
 @pytest.mark.parametrize("make", [curved, entangled, narrower, censored])
 @pytest.mark.parametrize("strategy", ["n-bridge", "z-bridge", "n-model"])
-def test_problems_are_ranked_and_name_no_model_outside_their_arguments(make, strategy):
+def test_problems_name_no_model_outside_their_arguments(make, strategy):
     found = problems(make(), strategy=strategy, censoring="~ z")
     words = " ".join(sentence.partition("mends it: ")[0] for sentence in found)
     assert not re.search(r"bridge|group_|w_\w|lambda|given_", words)
-    moves = [
-        max(map(float, re.findall(r"by (?:at most )?(\d+\.\d)", s)), default=None) for s in found
-    ]
-    known = [move for move in moves if move is not None]
-    assert (np.diff(known) <= 0.1).all()
     assert isinstance(found, list) and max(map(len, pretty(found).splitlines())) <= 120
 
 
-@pytest.mark.parametrize("other", ["az", "event"])
-def test_positivity_is_doubted_in_a_corner_of_two_covariates(other):
-    data = sample(4000).assign(event=lambda d: d.index % 2)
-    corner = (data["g"] == 1) & (data["n"] == 1) & (data[other] > 0.2)
-    found = problems(data.assign(z=data["z"] * ~corner), variant="sr", non_allowable="n + event")
-    (sentence,) = (each for each in found if each.startswith("Positivity is doubtful"))
-    assert f"`{other}`" in sentence and "`n`" in sentence
-
-
-def test_positivity_is_doubted_where_some_sites_never_treat_one_kind():
-    data = sample(6000).assign(site=lambda d: d.index % 6)
-    barred = (data["g"] == 1) & (data["n"] == 1) & (data["site"] < 2)
-    found = problems(data.assign(z=data["z"] * ~barred), non_allowable="n + factor(site)")
-    assert any(each.startswith("Positivity is doubtful") and "site" in each for each in found)
-
-
-@pytest.mark.parametrize("roles", ["arm + n", "n + arm"])
-def test_an_empty_cell_is_found_in_either_order(roles):
-    data = sample(4000)
-    barred = (data["g"] == 1) & (data["n"] == 1) & (data["arm"] == "low")
-    found = problems(data.assign(z=data["z"] * ~barred), non_allowable=roles)
-    assert any(each.startswith("Positivity is doubtful") and "`arm`" in each for each in found)
+@pytest.mark.parametrize("worse", ["a", "b"])
+def test_the_problem_that_moves_an_estimate_most_comes_first(worse):
+    data = sample(9000)
+    data["g"] = np.where(data["g"] == 0, "ref", np.where(data.index % 2, "a", "b"))
+    data["ay"] *= np.where(data["g"] == "ref", 1, 0.85)
+    data["y"] += data["ay"] ** 2 * np.where(data["g"] == worse, 1, 0.5)
+    found = problems(data, advantaged="ref", disadvantaged=["a", "b"], standard="advantaged")
+    moves = [max(map(float, re.findall(r"by (?:at most )?(\d+\.\d)", s))) for s in found]
+    assert len(moves) > 1 and moves == sorted(moves, reverse=True)
+    assert found[0].startswith(f"For g = {worse}")

@@ -234,3 +234,11 @@ def test_diagnostics_work_with_each_feature(arguments):
         and np.isfinite(found.densities["std_error"]).all()
     )
     assert "Standardized difference =" in str(found)
+
+
+def test_products_of_rare_levels_are_no_problem_within_noise():
+    rng = np.random.default_rng(100)
+    rare = {f"b{j}": rng.binomial(1, 0.05, 600) for j in range(14)}
+    roles = {"outcome_allowable": " + ".join(["ay", *rare])}
+    checks = run(sample(600).assign(**rare), **roles).diagnostics()
+    assert checks.balance["after"].abs().max() > 0.5 and checks.problems == []

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ...analysis.estimate import write
-from ...diagnostics.overlap import THIN
+from ...diagnostics.barriers import THIN
 from ..diagnostics import Diagnostics
 from ..plots.love import overview
 from ..tables.figures import Figures

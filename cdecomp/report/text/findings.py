@@ -169,7 +169,8 @@ def _overlap(found: Finding) -> str:
 
 def _loss(found: Finding) -> str:
     by = ", going mostly by {term}" * bool(found.term)
-    return f"The outcome is seldom known for some kinds of people{by}"
+    which = " `{outcome}`" * bool(found.facts["outcome"])
+    return f"The outcome{which} is seldom known for some kinds of people{by}"
 
 
 _TEMPLATES = {
