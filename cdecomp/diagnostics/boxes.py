@@ -17,7 +17,7 @@ from ..formula.values import Array
 Box = dict[int, Array]
 
 BINS = 64
-_MOST_SIDES, _MOST_STEPS, _MOST_STARTS, _ROWS_FOR_STARTS = 3, 8, 4, 5000
+_MOST_SIDES, _MOST_STEPS, _MOST_STARTS, _ROWS_FOR_STARTS = 3, 12, 4, 5000
 # Each step aims at this share of the rate in the box so far.
 _SHRINK = 0.7
 
@@ -43,6 +43,7 @@ class Boxes:
     def __init__(self, codes: Array, ordered: Sequence[bool]) -> None:
         self._codes, self._ordered = codes, np.array(ordered)
         self._counts = [int(each.max()) + 1 for each in codes]
+        self._bins = np.arange(max(self._counts, default=0))
 
     def inside(self, box: Box) -> Array:
         found = np.ones(self._codes.shape[1], dtype=bool)
@@ -66,21 +67,21 @@ class Boxes:
                 untried &= ~self.inside(start)
 
     def choices(self, box: Box) -> float:
-        """The logarithm of the number of boxes like this one."""
-        total = 0.0
+        """The number of boxes like this one."""
+        total = special.comb(len(self._codes), len(box))
         for j, kept in box.items():
             count, own = self._counts[j], kept[: self._counts[j]]
             if self._ordered[j]:
                 # Neighbouring ranges are nearly the same, so they count as fewer.
-                total += np.log(min(count, BINS / 4)) * (1 + (not own[0] and not own[-1]))
+                total *= min(count, BINS / 4) ** (1 + (not own[0] and not own[-1]))
             else:
-                total += np.log(special.comb(count, own.sum()))
-        return float(total + np.log(special.comb(len(self._codes), len(box))))
+                total *= special.comb(count, own.sum())
+        return float(total)
 
     @cached_property
     def _cells(self) -> tuple[list[tuple[int, Array]], Array, Array]:
         """Levels, halves and sixths; some rows; and which of those are in each."""
-        sides, bins = [], np.arange(BINS)
+        sides, bins = [], self._bins
         for j, count in enumerate(self._counts):
             for parts in (2, min(6, count)) if self._ordered[j] else (count,):
                 sides += [(j, bins * parts // count == k) for k in range(parts)]
@@ -100,35 +101,35 @@ class Boxes:
         return float(sizes.max()), {j: first & second} if j == k else {j: first, k: second}
 
     def _grown(self, box: Box, supply: Supply) -> Box:
-        """Move each side in turn, and add one, to gain the most at a falling rate."""
-        box = dict(box)
+        """Move or add whichever side gains most, at a falling rate."""
         for _ in range(_MOST_STEPS):
             inside = self.inside(box)
             rate = _SHRINK * (inside @ supply.have) / max(inside @ supply.want, 1e-300)
             gains = max(rate, supply.least) * supply.want - supply.have
-            for j in list(box):
+            now, options = max(inside @ gains, 0), list[tuple[float, Box]]()
+            for j in box:
                 rest = {k: side for k, side in box.items() if k != j}
                 (total,), (kept,) = self._best(gains, rest, [j])
-                if total > 0:
-                    box = rest if kept[: self._counts[j]].all() else rest | {j: kept}
+                options.append((total, rest if kept[: self._counts[j]].all() else rest | {j: kept}))
             others = [j for j in range(len(self._codes)) if j not in box]
             if others and len(box) < _MOST_SIDES:
-                (totals, kept), now = self._best(gains, box, others), self.inside(box) @ gains
+                totals, kept = self._best(gains, box, others)
                 # A side that gains only by noise would take the place of a better one.
-                noise = np.sqrt(self.inside(box) @ gains**2)
-                if totals.max() > max(now / _SHRINK, 0) + noise:
-                    box[others[totals.argmax()]] = kept[totals.argmax()]
-            if np.array_equal(self.inside(box), inside):
+                noise, k = np.sqrt(inside @ gains**2), totals.argmax()
+                options.append((_SHRINK * (totals[k] - noise), box | {others[k]: kept[k]}))
+            total, best = max(options, key=lambda pair: pair[0])
+            if total <= now * (1 + 1e-9):
                 break
+            box = best
         return box
 
     def _best(self, gains: Array, box: Box, which: list[int]) -> tuple[Array, Array]:
         """For each of some covariates, the side that gains most within a box, and that gain."""
-        rows, bins = np.flatnonzero(self.inside(box)), np.arange(BINS)
-        sums = np.array([np.bincount(self._codes[j, rows], gains[rows], BINS) for j in which])
+        rows, bins = np.flatnonzero(self.inside(box)), self._bins
+        sums = np.array([np.bincount(self._codes[j, rows], gains[rows], len(bins)) for j in which])
         running = np.hstack([np.zeros((len(which), 1)), sums.cumsum(axis=1)])
         rises = running - np.minimum.accumulate(running, axis=1)
-        stop = BINS - rises[:, ::-1].argmax(axis=1)[:, None]
+        stop = len(bins) - rises[:, ::-1].argmax(axis=1)[:, None]
         start = np.where(bins <= stop, running[:, :-1], np.inf).argmin(axis=1)[:, None]
         kept = np.where(self._ordered[which, None], (bins >= start) & (bins < stop), sums >= 0)
         return (sums * kept).sum(axis=1), kept

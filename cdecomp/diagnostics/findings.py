@@ -18,6 +18,8 @@ ALARMS = (
 OF_FITS = ("no z", "unsupported", "separation", "crowded", "empty", "aliased")
 # The symptoms of a weight or a density. Each names its purpose as its model.
 OF_WEIGHTS = ("weight", "dominated", "mean", "balance", "clipped", "density check")
+# The model of a gap in overlap between those with an outcome and their group.
+FOLLOW_UP = "follow-up"
 # What a weight is for, by its models. One with several has the last of their purposes.
 PURPOSES = {
     "standardizing": ("group_ay", "standard"),

@@ -110,7 +110,7 @@ def check_outcomes(
             break
         # Other outcomes that lack it gain it too.
         alike = {t.of.outcome: t for t in (*beyond, best) if t.term == best.term}
-        lacking = [k for k, t in alike.items() if _flagged(t) or _flagged(shown.get(_label(t), t))]
+        lacking = [k for k, t in alike.items() if _flagged(t)]
         shown |= {_label(each): each for each in alike.values()}
         added.update(map(_label, alike.values()))
         new = [*((atom,) for atom in best.term if is_basis(atom) and best.term[1:]), best.term]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +19,19 @@ from ..formula.values import Array
 from ..study.arms import EQUALIZED
 from ..study.revising import Arguments
 from ..study.roles import AY, AZ, A, N, Z
-from .barriers import AMPLE, THIN, Region, named, positivity_scan, unmatched, untreated
+from ..study.study import Study
+from .barriers import AMPLE, THIN, Region, design_effect, named, unfollowed, unmatched, untreated
 from .causes import leading
 from .check import Check, histogram
 from .eligibility import eligibility_rule
 from .features import is_continuous
-from .findings import Finding
+from .findings import FOLLOW_UP, Finding
 
-LARGEST_SHARE = 0.05
+LARGEST_SHARE, _BY_CHANCE = 0.05, 15
 DEFINITION = (
     "The ratio is the weight that a row of the sample would need to stand for a point of the "
-    f"target. share_thin is the share of the target where it passes {THIN}, and share_outside the "
-    "share beyond the sample's range of a continuous variable."
+    f"target. share_thin is the share of the target where it passes {THIN}, by the models or by "
+    "counts, and share_outside the share beyond the sample's range of a continuous variable."
 )
 
 
@@ -63,6 +65,24 @@ def check_overlap(run: Run, positivity: bool) -> Check:
     return found
 
 
+def follow_up_findings(study: Study, outcomes: Sequence[str]) -> Iterator[Finding]:
+    """Kinds of people whose outcome is almost never known, whatever the estimator."""
+    for name, g in itertools.product(outcomes, (1, 0)):
+        if study.has_missing(name, g):
+            rows = np.flatnonzero(study.group == g)
+            regions = unfollowed(study, rows, ~np.isnan(study.responses[name][rows]))
+            inside = np.any([np.zeros(len(rows)), *(each.inside for each in regions)], axis=0)
+            share = float(np.average(inside, weights=study.weights[rows]))
+            if share > LARGEST_SHARE or any(each.grave for each in regions):
+                facts = {"share": share, "narrower": {}, "outcome": name}
+                facts["variables"] = {
+                    v for k in regions for atom in k.sides for v in atom.variables
+                }
+                yield Finding(
+                    "overlap", FOLLOW_UP, named(regions), study.group_name(g), share, facts=facts
+                )
+
+
 def positivity_findings(run: Run) -> list[Finding]:
     """A thorough search would slow every call, so it is left to check_overlap."""
     masses = _masses(run, need := _positivity(run))
@@ -71,27 +91,24 @@ def positivity_findings(run: Run) -> list[Finding]:
 
 def _thin(
     run: Run, need: _Need, masses: Array, ratios: Array, thorough: bool = False
-) -> tuple[Array, str]:
-    """Mark the thinly covered part of a target, and name the covariates of any barrier."""
+) -> tuple[Array, list[Region]]:
+    """Mark the thinly covered part of a target, and give the regions of it that counts show."""
     study, marked, regions = run.study, ratios > THIN, list[Region]()
     if need.role == Z:
-        scan, shares = positivity_scan(study, thorough), masses / masses.sum()
-        for has, drawn in _levels(run, need.target):
-            want, fitted = (
-                np.nan_to_num(each * drawn).reshape(-1, len(scan.rows)).sum(axis=0)
-                for each in (shares, shares / ratios)
-            )
-            for each in untreated(study, scan, has, want, fitted):
-                marked |= drawn & np.resize(each.inside, len(drawn))
-                regions.append(each)
-        return marked, named(regions)
-    rows = [sample_at(run, place).rows for place in (need.target, need.sample)]
-    # An outside standard has no rows in the study.
-    if rows[0][0] < study.rows and not np.array_equal(rows[0], rows[1]):
+        levels, size = list(_levels(run, need.target)), len(sample_at(run, need.target).rows)
+        shares = np.nan_to_num([masses, masses / ratios]) / masses.sum()
+        wanted = [(has, *(shares * k).reshape(2, -1, size).sum(axis=1)) for has, k in levels]
+        for j, each in untreated(study, wanted, thorough):
+            marked |= levels[j][1] & np.resize(each.inside, len(marked))
+            regions.append(each)
+        return marked, regions
+    samples = [sample_at(run, place) for place in (need.target, need.sample)]
+    # A known table's few rows are no sample, and their values may be the midpoints of bands.
+    if study.psu[samples[0].rows[0]] >= 0 and not np.array_equal(samples[0].rows, samples[1].rows):
         both = np.concatenate([ratios, _ratio(run, need, need.sample)])
         own = [masses, plain(mass(run, need.sample))]
-        regions = unmatched(study, A if need.role == AZ else (AY,), rows, own, both)
-    return np.any([marked, *(each.inside for each in regions)], axis=0), named(regions)
+        regions = unmatched(study, A if need.role == AZ else (AY,), samples, own, both)
+    return np.any([marked, *(each.inside for each in regions)], axis=0), regions
 
 
 def _levels(run: Run, target: Place) -> Iterator[tuple[Array, Array]]:
@@ -104,7 +121,9 @@ def _levels(run: Run, target: Place) -> Iterator[tuple[Array, Array]]:
         return
     for atom in study.formulas.modelled_atoms(Z):
         own, drawn = study.frame[atom].values, value_on(study, atom, sample).values
-        if own.ndim == 1:
+        if study.frame[atom].labelled:
+            yield from ((own == k, drawn == k) for k in np.unique(own[shape.donors]))
+        elif own.ndim == 1:
             middle = np.average(own[shape.donors], weights=study.weights[shape.donors])
             yield from ((own > middle, drawn > middle), (own <= middle, drawn <= middle))
 
@@ -117,15 +136,20 @@ def _masses(run: Run, need: _Need) -> Array:
     return plain(weighted(run, need.target, (W_1T,) if need.role == AZ else ()))
 
 
-def _findings(run: Run, need: _Need, masses: Array, marked: Array, term: str) -> list[Finding]:
+def _findings(
+    run: Run, need: _Need, masses: Array, marked: Array, regions: list[Region]
+) -> list[Finding]:
     study, rows = run.study, sample_at(run, need.sample).rows
     thin, (outside, variable) = masses[marked].sum() / masses.sum(), _outside(run, need, masses)
     # The extremes of a small sample leave part of any target outside by chance.
-    limit = max(LARGEST_SHARE, 15 / study.people[rows].sum())
+    chance = _BY_CHANCE / study.people[rows].sum()
+    alike = design_effect(study, rows, study.frame[variable].values[rows]) if variable else 1
+    limit = max(LARGEST_SHARE, chance * alike)
     beyond = variable if outside > limit else None
-    if not beyond and (thin <= limit or thin - _supported(run, need) <= limit):
+    wide = thin > limit and thin - _supported(run, need) > limit
+    if not (beyond or wide or any(each.grave for each in regions)):
         return []
-    term, target = f"`{beyond.text}`" if beyond else term, sample_at(run, need.target)
+    term, target = f"`{beyond.text}`" if beyond else named(regions), sample_at(run, need.target)
     if not term and target.rows[0] < study.rows:
         shares = marked.reshape(target.copies, -1).mean(axis=0)
         term = leading(study, (N, *A) if need.role == Z else (AY, need.role), target.rows, shares)

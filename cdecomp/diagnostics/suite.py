@@ -25,7 +25,7 @@ from .check import COLUMNS, Check
 from .densities import check_densities
 from .findings import Finding
 from .learned import check_learners
-from .overlap import check_overlap
+from .overlap import check_overlap, follow_up_findings
 from .targets import (
     density_target,
     has_known_law,
@@ -75,6 +75,8 @@ def _run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]
         else:
             found = check_learners(run, fitting, usage)
         found["overlap"] = check_overlap(run, positivity=not obstacle)
+        if run.study.origin is None:
+            found["overlap"].problems += follow_up_findings(run.study, outcomes)
     if obstacle:
         found["overlap"].problems.append(Finding("unchecked", "lambda_z", remedy=obstacle))
     return found

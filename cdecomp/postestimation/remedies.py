@@ -19,7 +19,7 @@ from ..diagnostics.amending import appended
 from ..diagnostics.causes import cause_of, paired
 from ..diagnostics.check import Check
 from ..diagnostics.features import term_phrase
-from ..diagnostics.findings import OF_WEIGHTS, Finding
+from ..diagnostics.findings import FOLLOW_UP, OF_WEIGHTS, Finding
 from ..diagnostics.fits import fit_findings
 from ..diagnostics.outcomes import LARGEST_MOVE, Misfit
 from ..diagnostics.suite import all_checks
@@ -30,6 +30,7 @@ from ..errors import CdecompError, prose
 from ..estimators.catalog import Estimator
 from ..estimators.linear import linear_terms
 from ..estimators.recipes import means, means_of
+from ..formula.terms import term_variables
 from ..formula.values import Array
 from ..inference.estimates import MEANS
 from ..inference.linearized import point_estimates
@@ -68,6 +69,14 @@ def _key(found: Finding) -> Hashable:
     return found.arm, found.kind, found.model * (found.kind == "overlap")
 
 
+def _explains(gap: Finding, symptom: Finding) -> bool:
+    if gap.model == FOLLOW_UP:
+        own = symptom.facts.get("outcome") in (None, gap.facts["outcome"])
+        return own and (symptom.model, symptom.sample) == ("loss", gap.sample)
+    models = ("equalizing",) if gap.model == "positivity" else ("standardizing", "matching")
+    return symptom.model in models and symptom.arm == gap.arm
+
+
 def _keys(trial: Trial) -> set[Hashable]:
     return set(map(_key, trial.found))
 
@@ -88,8 +97,7 @@ class Remedies:
         gaps = [self._narrower(each) for each in self._base.found if each.kind == "overlap"]
         yield from self._more_terms()
         for gap in gaps:
-            models = ("equalizing",) if gap.model == "positivity" else ("standardizing", "matching")
-            own = self._take(k for k in self._weights() if k.model in models and k.arm == gap.arm)
+            own = self._take(each for each in self._weights() if _explains(gap, each))
             yield gap._replace(facts={**gap.facts, "symptoms": own})
         yield from self._causes()
         yield from (each for each in self._open if each.kind in ("learner", "unchecked"))
@@ -116,7 +124,25 @@ class Remedies:
             }
             facts = {"gaps": ", and those of ".join(f"{k} lack {own}" for own, k in alike.items())}
             found = Finding("misfit", facts={**facts, "moves": worst, "more": misfit.more})
-            yield self._accepted(found, trial) if trial else found._replace(size=np.inf)
+            if trial is None:
+                yield found._replace(size=np.inf)
+            elif self._is_wild(trial, misfit):
+                yield found._replace(kind="wild", size=LARGEST_MOVE)
+            else:
+                yield self._accepted(found, trial)
+
+    def _is_wild(self, trial: Trial, misfit: Misfit) -> bool:
+        """Say whether a new term runs where no outcome is known, or moves a mean by an SD."""
+        responses = self._base.study.responses
+        return any(
+            gap.facts["variables"].intersection(term_variables(term))
+            for gap in self._base.found
+            if gap.model == FOLLOW_UP
+            for term in misfit.terms.get(gap.facts["outcome"], ())
+        ) or any(
+            np.abs(new - old).max() > np.nanstd(responses[cell.outcome.name]) > 0
+            for cell, old, new in zip(self._cells, self._base.values, trial.values, strict=True)
+        )
 
     def _other_bridge(self) -> Iterator[Finding]:
         alone = {cell.estimator.strategy for cell in self._cells} == {"n-bridge"}
@@ -136,7 +162,7 @@ class Remedies:
         arguments = gap.facts["narrower"] if self._base.study.assignment.usual else {}
         trial = self._trial(self._base, arguments) if arguments and self._left else None
         # Added terms seldom mend the weights where the data are lacking, so they get a trial less.
-        self._left -= not arguments and self._left > 2
+        self._left = min(self._left, _TRIALS - 1)
         mended = trial and _key(gap) not in _keys(trial)
         facts = {**gap.facts, "arguments": arguments if mended else {}}
         return gap._replace(size=self._at_stake(gap.size), facts=facts)

@@ -94,7 +94,7 @@ def test_each_outcomes_censoring_model_is_blamed():
     with quiet():
         problems = " ".join(run(data, outcome=["first", "second"]).diagnostics().problems)
     for outcome, cause in (("first", "ay"), ("second", "az")):
-        assert re.search(f"`{outcome}` is seldom known[^.]* mostly by `{cause}`", problems)
+        assert re.search(f"`{outcome}` is almost never known[^.]* mostly by `{cause}`", problems)
 
 
 @pytest.mark.parametrize("strategy", ["z-model", "n-model", "z-bridge", "n-bridge"])

@@ -69,8 +69,59 @@ def test_a_region_with_none_of_the_advantaged_is_named_and_measured(region):
     assert thin == pytest.approx(data.query("g == 1").eval(region).mean(), abs=0.04)
 
 
-def test_chance_among_many_boxes_is_no_problem():
-    rng, data = np.random.default_rng(3), sample(1200)
+def test_an_outside_sample_is_searched_as_the_groups_own_rows_are():
+    data, roles = sample(6000).query("g == 1 or abs(ay) > 0.3"), {"intervention_allowable": None}
+    with quiet():
+        own, outside = (
+            run(data, standard=each, **roles).diagnostics().overlap["share_thin"].iloc[1]
+            for each in ("disadvantaged", data.query("g == 1")[["ay"]])
+        )
+    assert own > 0.15 and outside == pytest.approx(own)
+
+
+@pytest.mark.parametrize("standard", ["disadvantaged", "pooled"])
+@pytest.mark.parametrize("seed", range(3))
+def test_repeated_visits_do_not_make_a_few_people_a_barrier(seed, standard):
+    people = wide(900).iloc[300 * seed : 300 * (seed + 1)].assign(person=range(300))
+    visits = people.loc[people.index.repeat(10)].reset_index(drop=True)
+    found = problems(visits, cluster="person", non_allowable="n + u", standard=standard)
+    assert not any("is doubtful" in each for each in found)
+
+
+def test_a_barrier_is_still_found_among_repeated_visits():
+    people = sample(3000).assign(person=range(3000))
+    people["z"] *= ~people.eval("g == 1 and -0.1 < az < 0.4")
+    found = problems(people.loc[people.index.repeat(3)].reset_index(drop=True), cluster="person")
+    assert any("Positivity is doubtful" in each and "`az`" in each for each in found)
+
+
+def test_weighted_cells_share_a_barrier_as_their_rows_do():
+    data = sample(6000).round({"ay": 0, "az": 0}).assign(x=lambda d: d.index % 7)
+    data["z"] *= (data["x"] != 3) | ((data["g"] == 0) & (data.index % 5 == 0))
+    keys = ["g", "z", "n", "ay", "az", "x"]
+    cells = data.groupby(keys, as_index=False).agg(y=("y", "mean"), size=("y", "size"))
+    found = problems(cells, weights="size", intervention_allowable="az + x")
+    assert not any("Positivity" in each for each in found)
+
+
+@pytest.mark.parametrize("name", ["a", "m", "z"])
+def test_a_barred_level_beside_a_dose_is_found_under_any_name(name):
+    data, rng = sample(6000), np.random.default_rng(5)
+    data["kind"] = rng.choice([name, "f", "s"], 6000)
+    data.loc[data.eval("g == 1 and abs(az) < 0.6") & (data["kind"] == name), "kind"] = "f"
+    assert any("Positivity" in each for each in problems(data, intervention="kind + dose"))
+
+
+def test_a_factor_with_more_levels_than_a_number_has_bins():
+    data = sample(12_000).assign(f=np.random.default_rng(8).integers(70, size=12_000))
+    data["z"] *= ~data.eval("g == 1 and f < 35 and az > 0")
+    roles = {"non_allowable": "n + factor(f)", "strategy": "linear"}
+    assert any("Positivity" in each for each in problems(data, **roles))
+
+
+@pytest.mark.parametrize("seed", range(3, 6))
+def test_chance_among_many_boxes_is_no_problem(seed):
+    rng, data = np.random.default_rng(seed), sample(1200)
     noise = {f"u{j}": rng.normal(size=1200) for j in range(15)}
     found = problems(data.assign(**noise), intervention_allowable=" + ".join(["az", *noise]))
     assert not any("is doubtful" in each for each in found)
@@ -89,3 +140,41 @@ def test_the_best_range_is_that_of_an_exhaustive_search(seed):
     (total,), _ = Boxes(codes[None], [True])._best(gains, {}, [0])
     ranges = itertools.combinations(range(BINS + 1), 2)
     assert total == pytest.approx(max(gains[(codes >= a) & (codes < b)].sum() for a, b in ranges))
+
+
+@pytest.mark.parametrize("rate", [0, 0.003])
+def test_a_barrier_to_an_uncommon_treatment_is_an_alarm(rate):
+    data = wide(10_000)
+    chance = np.where(data["g"], np.where(data["site"] < 2, rate, 0.06), 0.11)
+    data["z"] = np.random.default_rng(9).binomial(1, chance)
+    with pytest.warns(EstimateWarning, match=r"positivity is doubtful: [123](\.\d)?% .*site"):
+        run(data, variant="sr", **ROLES)
+
+
+def test_a_small_barrier_matters_only_in_a_large_sample():
+    def alarmed(rows):
+        data = sample(rows)
+        with quiet():
+            return bool(run(data.assign(z=data["z"] * ~data.eval("g == 1 and az > 1.9"))).problems)
+
+    assert alarmed(20_000) and not alarmed(1000)
+
+
+@pytest.mark.parametrize("variant", ["sr", "swr"])
+@pytest.mark.parametrize("g", [0, 1])
+def test_people_who_are_never_followed_are_named_once(variant, g):
+    data = wide(4000)
+    lost = data.eval(f"g == {g} and even == 1 and site < 3")
+    found = problems(data.assign(y=data["y"].mask(lost)), variant=variant, **ROLES)
+    (sentence,) = (each for each in found if "known" in each)
+    share = lost.sum() / (data["g"] == g).sum()
+    assert f"almost never known for {share:.0%} of those with g = {g}" in sentence
+    assert "`factor(site)` and `even`" in sentence
+
+
+def test_a_curve_that_would_run_beyond_the_outcomes_is_not_offered():
+    data = sample(4000)
+    data["y"] = (data["y"] + 3 * np.sin(5 * data["ay"])).mask(data.eval("g == 1 and ay > 0.6"))
+    first, *others = problems(data, variant="sr")
+    assert "almost never known" in first
+    assert "would extrapolate far" in " ".join(others) and "mends it" not in " ".join(others)

@@ -24,6 +24,7 @@ _OTHERWISE = {
     "rare": "Unless you merge it with another, the outcome model speaks for such rows.",
     "unlike": "The estimates then rest on the outcome model.",
     "loss": "A model speaks for them, and the more so the longer that any follow-up is.",
+    "wild": "Narrow the question to where there are data, and check again.",
     "linear": "Report another estimator.",
     "unscreened": "Compare it with the default estimator.",
     "misfit": "The analysis could not be run with those terms, so their effect is not known.",

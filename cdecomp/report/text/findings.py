@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ...diagnostics.findings import Finding, purpose_of
+from ...diagnostics.findings import FOLLOW_UP, Finding, purpose_of
 from ...diagnostics.fits import ROWS_PER_COLUMN
 from ...learners.chain import MOST_ODDS
 from ...study.formulas import argument_for
@@ -81,6 +81,8 @@ _CLAUSES = {
     "unchecked": "The checks that need a density of {z} were not run",
     # The causes of a weight's symptoms.
     "misfit": "The regressions of {gaps}",
+    "wild": "The regressions of {gaps}. With those terms they would extrapolate far "
+    "beyond the data",
     "linear": "For the linear estimator, the regressions of {gaps}. It cannot take a product "
     "with the intervention, and an estimator that can differs from it by up to {size:.1f} "
     "standard errors",
@@ -131,6 +133,7 @@ def clause(found: Finding, study: Study, instead: Mapping[str, str] = {}) -> str
         "who": own if g else study.group_label(0),
         "role": model_words(study, found.model),
         "purpose": _PURPOSES.get(found.model, "").format(z=_z(study)),
+        "percent": f"{found.facts.get('share', 0):.{int(found.facts.get('share', 1) < 0.02)}%}",
         "argument": argument_for(found.model),
     }
     template = instead.get(found.kind) or _CLAUSES.get(found.kind) or _TEMPLATES[found.kind](found)
@@ -155,11 +158,16 @@ def _density(found: Finding) -> str:
 
 def _overlap(found: Finding) -> str:
     by = ", going mostly by {term}" * bool(found.term)
-    what = "{share:.0%} of the population in question "
+    if found.model == FOLLOW_UP:
+        return (
+            f"the outcome `{{outcome}}` is almost never known for {{percent}} of those with "
+            f"{{who}}{by}, so the estimates rest on extrapolation"
+        )
+    what = "{percent} of the population in question "
     if found.facts["beyond"]:
         what += "would have values of {term} beyond any among those with {who}"
     elif found.model == "positivity":
-        what = "{share:.0%} of those with {who} would get a value of {z} that people like them "
+        what = "{percent} of those with {who} would get a value of {z} that people like them "
         what += f"almost never have{by}"
     else:
         what += f"has almost no counterpart among those with {{who}}{by}"
