@@ -20,6 +20,7 @@ def imbalance_finding(
     """`used` names the models of the estimates."""
     target, feature, difference, beyond_noise, flagged = imbalance
     added = joined(_additions(study, imbalance, each, used, learned) for each in flagged)
+    source = study.outcomes[target.outcome].source if target.outcome else None
     facts = {"difference": difference, "noise": not beyond_noise, "feature": feature}
     return Finding(
         "density check" if target.values is None else "balance",
@@ -27,7 +28,7 @@ def imbalance_finding(
         phrase(study, feature),
         target.place.source.named(study).sample,
         abs(difference),
-        facts=facts | {"added": added, "models": target.models, "outcome": target.outcome},
+        facts=facts | {"added": added, "models": target.models, "outcome": source},
     )
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +19,16 @@ from ..study.roles import A, N, Z
 from ..study.study import Study
 from .boxes import BINS, Boxes, Supply
 from .features import is_continuous
+from .slopes import normal_scores, slope
 
 # A region is thin if it needs weights above this, and has fewer rows than are ample.
 THIN, AMPLE = 20, 100
 _BEYOND_USUAL, _FALSE_BOXES = 5, 0.1
-# A region this unlikely is grave if it has this share of all that is wanted. So is one that is
-# nearly empty, and that would move an estimate by 1.5 standard errors were the model off by an SD.
-_SURE, _GRAVE_SHARE, _EMPTY, _GRAVE_MOVE = 1e-3, 0.15, 0.01, 1.5
+# Regions this unlikely are grave if one has this share of all that is wanted, or if the empty ones
+# would move an estimate by a standard error were the model there off by a standard deviation.
+_SURE, _GRAVE_SHARE, _EMPTY = 1e-3, 0.15, 0.01
+# Each term of a score counts as so many choices.
+_PER_TERM = 20
 # The standard errors by which a cell must fall short to start a quick search, or a thorough one.
 _QUICK, _THOROUGH = 3.5, 2
 # One covariate is named rather than two, unless its region is less than this share of theirs.
@@ -42,7 +47,7 @@ class Region(NamedTuple):
     sides: Sides
     inside: Array
     share: float
-    grave: bool
+    grave: bool = False
 
 
 def named(regions: Sequence[Region]) -> str:
@@ -68,28 +73,42 @@ class Scan:
         codes = np.array([each[: len(rows)] for each in self._codes.values()])
         self._boxes = Boxes(codes, [atom in self._lines for atom in self._codes])
 
-    def regions(self, supply: Supply, smooth: Array, even: Array, kinds: Array) -> Iterator[Region]:
-        """Each row's chance of holding is `smooth` by the model, and `even` were none needed.
+    def regions(
+        self,
+        supply: Supply,
+        chances: tuple[Array, Array],
+        kinds: Array,
+        counts: Callable[[Region], bool] = bool,
+    ) -> list[Region]:
+        """`chances` are each row's of holding, by the model and were there nothing to model.
 
-        A cluster's rows count as fewer, in so far as they are alike in these `kinds`.
+        A cluster's rows are worth fewer, in so far as they are alike in these `kinds`. The caller
+        may say whether a region `counts`.
         """
-        smooth, even = (np.clip(np.nan_to_num(each), 0, 0.99) for each in (smooth, even))
-        # A flexible model can take up part of a barrier, so it counts only down to a floor.
-        hazards = -supply.people * np.log1p(
-            -np.array([np.maximum(smooth, even / _BEYOND_USUAL), even])
+        smooth, even = (np.clip(np.nan_to_num(each), 0, 0.99) for each in chances)
+        # A flexible model can take up part of a barrier, so it is believed only down to a floor.
+        floored = np.maximum(smooth, even / _BEYOND_USUAL)
+        hazards, whole = (
+            -supply.people * np.log1p(-np.array([floored, even])),
+            supply.want.sum(),
         )
-        ends, whole = [(sides, 0.0) for sides in self._ends(supply)], supply.want.sum()
-        for sides, tried in (*ends, *self._within(supply, smooth, even)):
-            inside = np.all([each[: len(self._rows)] for each in sides.values()], axis=0)
+        found, sharp = [], np.zeros(len(even), dtype=bool)
+        for sides, tried in (*self._ends(supply), *self._within(supply, smooth, even)):
+            inside = np.all([each[: len(even)] for each in sides.values()], axis=0)
             have, want, count = _amounts(supply) @ inside
             alike = design_effect(self._study, self._rows, kinds, inside)
-            by_model, by_even = special.pdtr(count / alike, hazards @ inside / alike)
-            moves = want > _GRAVE_MOVE * np.sqrt(whole * alike * supply.one_row)
-            large = want > _GRAVE_SHARE * whole or (moves and have < _EMPTY * want)
-            grave = large and by_even * max(tried, BINS) < _SURE
-            thin = _is_thin(supply, have, want, count / alike, alike)
-            if thin and (grave or by_model * tried < _FALSE_BOXES):
-                yield Region(sides, inside, want, grave)
+            tails = special.pdtr(count / alike, hazards @ inside / alike)
+            below_floor, real = tails * max(tried, BINS) < _SURE
+            region = Region(sides, inside, want, real and want > _GRAVE_SHARE * whole)
+            # The thin tail of a number that the model foresees is no barrier.
+            tapers = any(atom in self._lines for atom in sides)
+            sure = have < _EMPTY * want and (below_floor if tapers else real)
+            beyond = sure or region.grave or tails[0] * tried < _FALSE_BOXES
+            if beyond and _is_thin(supply, have, want, count / alike, alike) and counts(region):
+                sharp |= inside & sure
+                error = np.sqrt(whole * alike * supply.one_row)
+                found.append(region._replace(grave=region.grave or supply.want @ sharp > error))
+        return found
 
     def _coded(self, atom: Node) -> Array:
         values = self._values[atom]
@@ -98,27 +117,51 @@ class Scan:
             own = own[self._lines[atom][np.arange(BINS) * len(own) // BINS]]
         return np.searchsorted(np.unique(own)[1:], values, "right").astype(np.int16)
 
-    def _ends(self, supply: Supply) -> Iterator[Sides]:
-        """The longest thin run from each end of each number. These need not be beyond chance."""
-        amounts = _amounts(supply)
+    def _ends(self, supply: Supply) -> Iterator[tuple[Sides, float]]:
+        """The ends of each number need not be beyond chance."""
         for atom, rising in self._lines.items():
             for sign in (1, -1):
-                values, order = sign * self._values[atom], rising[::sign]
-                thin = _is_thin(supply, *amounts[:, order].cumsum(axis=1))
-                if (
-                    edges := values[order][thin & (np.diff(values[order], append=np.inf) > 0)]
-                ).size:
-                    yield {atom: values <= edges[-1]}
+                for side in _thin_end(supply, sign * self._values[atom], rising[::sign]):
+                    yield {atom: side}, 0
 
     def _within(self, supply: Supply, smooth: Array, even: Array) -> Iterator[tuple[Sides, float]]:
-        """Bands, corners and cells, each with the number like it that were tried."""
+        """Boxes and the ends of scores, each with the number like it that were tried."""
         boxes, atoms, gate = self._boxes, list(self._codes), _THOROUGH if self._thorough else _QUICK
         # Where the model has a barrier in it, nothing falls short of the model.
         modelled = supply.want @ (smooth < even / _BEYOND_USUAL) > _EMPTY * supply.want.sum()
         for lead in [smooth, even][: 1 + (self._thorough or modelled)] if atoms else ():
-            for box in filter(None, boxes.scarce(supply, lead, gate)):
-                sides = {atoms[j]: box[j][self._codes[atoms[j]]] for j in sorted(box)}
-                yield sides, boxes.choices(box)
+            for j, (start, box) in enumerate(boxes.scarce(supply, lead, gate)):
+                if box:
+                    yield (
+                        {atoms[k]: box[k][self._codes[atoms[k]]] for k in sorted(box)},
+                        boxes.choices(box),
+                    )
+                if j == 0 and len(self._lines) > 1:
+                    yield from self._sloping(supply, boxes.inside(start))
+
+    @cached_property
+    def _scores(self) -> dict[Node, Array]:
+        """Of the numbers, and of any factors with two levels."""
+        plain = (k for k, own in self._codes.items() if k in self._lines or own.max() == 1)
+        return {atom: normal_scores(self._values[atom], len(self._rows)) for atom in plain}
+
+    def _sloping(self, supply: Supply, start: Array) -> Iterator[tuple[Sides, float]]:
+        x, size = np.array([*self._scores.values()]), len(start)
+        coef = slope(x[:, :size], supply.have, supply.want, start)
+        atoms, score = list(itertools.compress(self._scores, coef)), -coef[coef != 0] @ x[coef != 0]
+        for side in _thin_end(supply, score, np.argsort(score[:size])) if atoms[1:] else ():
+            yield (
+                dict.fromkeys(atoms, side),
+                special.comb(len(x), len(atoms)) * _PER_TERM ** len(atoms),
+            )
+
+
+def _thin_end(supply: Supply, values: Array, rising: Array) -> Iterator[Array]:
+    """The longest thin run from the least value, and the longest that is nearly empty."""
+    have, want, count = _amounts(supply)[:, rising].cumsum(axis=1)
+    thin = _is_thin(supply, have, want, count) & (np.diff(values[rising], append=np.inf) > 0)
+    edges = (values[rising][each][-1:] for each in (thin, thin & (have < _EMPTY * want)))
+    return (values <= edge for edge in np.union1d(*edges))
 
 
 def design_effect(study: Study, rows: Array, values: Array, inside: Array | None = None) -> float:
@@ -163,27 +206,32 @@ def untreated(
         Scan(study, one, values, thorough),
         study.weights[one] / study.weights[one].sum(),
     )
+
+    def is_theirs_alone(has: Array, region: Region) -> bool:
+        """The advantaged may have the same barrier, which their density would blur."""
+        fair = (k for k in region.sides if study.roles.role_of(k.variables[0]) in A)
+        theirs = study.weights[zero] * np.all([region.sides[k][len(one) :] for k in fair], axis=0)
+        return bool(
+            has[zero] @ theirs >= theirs.sum() * region.share / (sampled @ region.inside) / 2
+        )
+
     for j, (has, want, fitted) in enumerate(levels):
         usual = max(has[one] @ sampled, 1e-9) / max(want.sum(), 1e-9)
         least = min(1 / THIN, usual / _BEYOND_USUAL)
         supply = Supply(has[one] * sampled, want, least, 1 / people.sum(), people, has[one])
-        for each in scan.regions(supply, fitted / sampled, usual * want / sampled, has[one]):
-            # The advantaged may have the same barrier, which their density would blur.
-            fair = (k for k in each.sides if study.roles.role_of(k.variables[0]) in A)
-            theirs = study.weights[zero] * np.all([each.sides[k][len(one) :] for k in fair], axis=0)
-            if has[zero] @ theirs >= theirs.sum() * each.share / (sampled @ each.inside) / 2:
-                yield j, each
+        chances = fitted / sampled, usual * want / sampled
+        for each in scan.regions(supply, chances, has[one], partial(is_theirs_alone, has)):
+            yield j, each
 
 
-def unfollowed(study: Study, rows: Array, known: Array) -> list[Region]:
-    """Where almost none of some rows have a `known` outcome."""
+def unfollowed(study: Study, rows: Array, known: Array, want: Array) -> list[Region]:
+    """Where almost none of some rows have a `known` outcome. `want` is each one's share."""
     atoms, people = study.formulas.modelled_atoms(Z, N, *A), study.people[rows]
     scan = Scan(study, rows, {atom: study.frame[atom].values[rows] for atom in atoms}, True)
-    want = study.weights[rows] / study.weights[rows].sum()
     usual = np.full(len(rows), known @ want)
     least = min(1 / THIN, usual[0] / _BEYOND_USUAL)
     supply = Supply(known * want, want, least, 1 / people.sum(), people, known)
-    return list(scan.regions(supply, usual, usual, known))
+    return scan.regions(supply, (usual, usual), known)
 
 
 def unmatched(
@@ -209,5 +257,5 @@ def unmatched(
         for atom in study.formulas.modelled_atoms(*roles)
     }
     kinds = np.where(rows < study.rows, groups, 2)
-    found = Scan(study, rows, values, thorough=True).regions(supply, smooth, even, kinds)
+    found = Scan(study, rows, values, thorough=True).regions(supply, (smooth, even), kinds)
     return [each._replace(inside=each.inside[~holds]) for each in found]

@@ -6,7 +6,6 @@ A box keeps a range of each number, and any levels of each factor, for up to thr
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +36,26 @@ class Supply(NamedTuple):
     holds: Array
 
 
+class _Cells(NamedTuple):
+    """Levels, halves and sixths of the covariates; some rows; and which of those are in each."""
+
+    sides: list[tuple[int, Array]]
+    rows: Array
+    marks: Array
+
+
+def _start(cells: _Cells, supply: Supply, chances: Array, untried: Array) -> tuple[float, Box]:
+    sides, rows, marks = cells
+    people, own = (supply.people * untried)[rows], chances[rows]
+    short, spread = (
+        (marks * each.astype(np.float32)) @ marks.T
+        for each in (people * (own - supply.holds[rows]), people * own * (1 - own))
+    )
+    sizes = short / np.sqrt(spread + 1)
+    (j, first), (k, second) = (sides[i] for i in divmod(int(sizes.argmax()), len(sides)))
+    return float(sizes.max()), {j: first & second} if j == k else {j: first, k: second}
+
+
 class Boxes:
     """`codes` has a row for each covariate, of bins in order or of levels."""
 
@@ -51,19 +70,23 @@ class Boxes:
             found &= kept[self._codes[j]]
         return found
 
-    def scarce(self, supply: Supply, chances: Array, gate: float) -> Iterator[Box]:
-        """Grow the cells that fall furthest short of these chances, by `gate` standard errors."""
-        untried = np.ones(len(chances), dtype=bool)
+    def scarce(self, supply: Supply, chances: Array, gate: float) -> Iterator[tuple[Box, Box]]:
+        """Grow the cells that fall furthest short of these chances, by `gate` standard errors.
+
+        Give each cell, and the scarce box that it led to or else an empty one.
+        """
+        untried, cells = np.ones(len(chances), dtype=bool), self._cells(supply.holds)
         for _ in range(_MOST_STARTS):
-            size, start = self._start(supply, chances, untried)
+            size, start = _start(cells, supply, chances, untried)
             if size < gate:
                 return
             inside = self.inside(box := self._grown(start, supply))
             if inside @ supply.have < supply.least * (inside @ supply.want):
-                yield box
+                yield start, box
                 supply = supply._replace(want=supply.want * ~inside)
                 untried &= ~inside
             else:
+                yield start, {}
                 untried &= ~self.inside(start)
 
     def choices(self, box: Box) -> float:
@@ -78,27 +101,17 @@ class Boxes:
                 total *= special.comb(count, own.sum())
         return float(total)
 
-    @cached_property
-    def _cells(self) -> tuple[list[tuple[int, Array]], Array, Array]:
-        """Levels, halves and sixths; some rows; and which of those are in each."""
-        sides, bins = [], self._bins
+    def _cells(self, holds: Array) -> _Cells:
+        sides, rows = [], np.arange(len(holds))
         for j, count in enumerate(self._counts):
             for parts in (2, min(6, count)) if self._ordered[j] else (count,):
-                sides += [(j, bins * parts // count == k) for k in range(parts)]
-        rows = np.random.default_rng(0).permutation(self._codes.shape[1])[:_ROWS_FOR_STARTS]
+                sides += [(j, self._bins * parts // count == k) for k in range(parts)]
+        if len(rows) > _ROWS_FOR_STARTS:
+            # Rows are picked by what they hold, so that their order does not matter.
+            mixed = np.random.default_rng(0).random(len(self._codes)) @ self._codes
+            rows = np.argsort(holds + mixed % 1)[:: -(-len(rows) // _ROWS_FOR_STARTS)]
         codes = self._codes[:, rows]
-        return sides, rows, np.array([kept[codes[j]] for j, kept in sides], dtype=np.float32)
-
-    def _start(self, supply: Supply, chances: Array, untried: Array) -> tuple[float, Box]:
-        sides, rows, marks = self._cells
-        people, own = (supply.people * untried)[rows], chances[rows]
-        short, spread = (
-            (marks * each.astype(np.float32)) @ marks.T
-            for each in (people * (own - supply.holds[rows]), people * own * (1 - own))
-        )
-        sizes = short / np.sqrt(spread + 1)
-        (j, first), (k, second) = (sides[i] for i in divmod(int(sizes.argmax()), len(sides)))
-        return float(sizes.max()), {j: first & second} if j == k else {j: first, k: second}
+        return _Cells(sides, rows, np.array([kept[codes[j]] for j, kept in sides], np.float32))
 
     def _grown(self, box: Box, supply: Supply) -> Box:
         """Move or add whichever side gains most, at a falling rate."""

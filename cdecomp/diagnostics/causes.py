@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ..errors import prose
 from ..formula.nodes import Node
 from ..formula.values import Array
 from ..study.roles import A, N
@@ -23,8 +24,7 @@ def cause_of(study: Study, found: Finding) -> Finding:
     """Of one symptom that no cause in the overlap explains."""
     feature: Feature = found.facts.get("feature", ())
     if found.model == "loss":
-        several = len({each.source for each in study.outcomes.values()}) > 1
-        facts = {"outcome": found.facts.get("outcome") if several else None}
+        facts = {"outcome": _lost_alike(study, found.facts.get("outcome"))}
         return Finding("loss", term=phrase(study, feature[:1], plain=True), facts=facts)
     return (
         paired(study, found)
@@ -32,6 +32,13 @@ def cause_of(study: Study, found: Finding) -> Finding:
         or _rare(study, feature)
         or Finding("unlike", term=found.term or _furthest(study))
     )
+
+
+def _lost_alike(study: Study, source: str | None) -> str:
+    """Name the outcomes that the same rows lack, unless that is all of them."""
+    known = {each.source: each.known(study.responses) for each in study.outcomes.values()}
+    alike = [f"`{k}`" for k in known if source and np.array_equal(known[k], known[source])]
+    return prose(alike) if len(alike) < len(known) else ""
 
 
 def paired(study: Study, found: Finding) -> Finding | None:

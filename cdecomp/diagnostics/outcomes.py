@@ -29,7 +29,7 @@ from .scores import Regression, Score
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02, "curved effect": 0.005, "product": 0.005}
-_SUGGESTIVE, _SKEWED = 0.02, 3
+_SUGGESTIVE, _SKEWED, _MOST = 0.02, 3, 0.6
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
 
 
@@ -83,7 +83,7 @@ def check_outcomes(
     """Add the strongest term and test again, since one gap in a model can fake or hide another.
 
     If `crossed`, a curve brings its product with Z, since mending one alone can add bias, and a
-    product with Z stays wanted once it has been flagged.
+    line's product with Z stays wanted once it has been flagged.
     """
 
     def wanted(test: _Test) -> bool:
@@ -92,7 +92,8 @@ def check_outcomes(
             crossed and line.variables[0] in study.roles.variables(Z) and test.of.model == "mu"
         )
         earlier = shown.get(_label(test), test)
-        needed = tuple(curve) in misfit.terms.get(test.of.outcome, ()) or _flagged(earlier)
+        once = _flagged(earlier) and not any(map(is_basis, curve))
+        needed = once or tuple(curve) in misfit.terms.get(test.of.outcome, ())
         return _flagged(test) or (implied and needed)
 
     found, misfit = Check(), Misfit({}, {})
@@ -106,6 +107,7 @@ def check_outcomes(
         if not (beyond := list(filter(wanted, tests))):
             break
         best = min(beyond, key=lambda t: (t.score.p_value, t.score.df - t.score.statistic))
+        best = _straightened(study, best, beyond)
         if _label(best) in added:
             break
         # Other outcomes that lack it gain it too.
@@ -137,6 +139,16 @@ def unscreened(study: Study, screened: Sequence[Screened], table: Check) -> Iter
         weak = abs(third) > _SKEWED * each.y.std() ** 3 or study.outcomes[each.outcome].binary
         if weak and each.outcome in unsaturated:
             yield each.outcome
+
+
+def _straightened(study: Study, best: _Test, others: Sequence[_Test]) -> _Test:
+    """A product with a curve gives way to that with its line, if that explains most of it."""
+    lines = (
+        each
+        for each in others
+        if each.of[:3] == best.of[:3] and each.term[1:] and supersedes(study, best.term, each.term)
+    )
+    return next((k for k in lines if k.score.statistic > _MOST * best.score.statistic), best)
 
 
 def _label(test: _Test) -> tuple[str, str, int, str]:

@@ -10,16 +10,15 @@ import numpy as np
 
 from ..engine.matrices import value_on
 from ..engine.plan import Run
-from ..engine.samples import ONE, STANDARD, ZERO, Place
+from ..engine.samples import GROUPS, ONE, STANDARD, ZERO, Place
 from ..estimators.artificial import Z_MODEL, layout, mass, sample_at
-from ..estimators.weights import W_0T, W_01, W_1T, lambda_z, weighted, z_given_n
+from ..estimators.weights import STANDARDIZING, W_0T, W_01, W_1T, lambda_z, weighted, z_given_n
 from ..fitting.gradients import plain
 from ..formula.nodes import Node
 from ..formula.values import Array
 from ..study.arms import EQUALIZED
 from ..study.revising import Arguments
 from ..study.roles import AY, AZ, A, N, Z
-from ..study.study import Study
 from .barriers import AMPLE, THIN, Region, design_effect, named, unfollowed, unmatched, untreated
 from .causes import leading
 from .check import Check, histogram
@@ -28,6 +27,7 @@ from .features import is_continuous
 from .findings import FOLLOW_UP, Finding
 
 LARGEST_SHARE, _BY_CHANCE = 0.05, 15
+_LOST = "No estimator mends that: report it, or narrow the question to those who are followed."
 DEFINITION = (
     "The ratio is the weight that a row of the sample would need to stand for a point of the "
     f"target. share_thin is the share of the target where it passes {THIN}, by the models or by "
@@ -65,22 +65,21 @@ def check_overlap(run: Run, positivity: bool) -> Check:
     return found
 
 
-def follow_up_findings(study: Study, outcomes: Sequence[str]) -> Iterator[Finding]:
-    """Kinds of people whose outcome is almost never known, whatever the estimator."""
+def follow_up_findings(run: Run, outcomes: Sequence[str]) -> Iterator[Finding]:
+    """Kinds of people in the standard whose outcome is almost never known, for any estimator."""
+    study = run.study
     for name, g in itertools.product(outcomes, (1, 0)):
-        if study.has_missing(name, g):
-            rows = np.flatnonzero(study.group == g)
-            regions = unfollowed(study, rows, ~np.isnan(study.responses[name][rows]))
-            inside = np.any([np.zeros(len(rows)), *(each.inside for each in regions)], axis=0)
-            share = float(np.average(inside, weights=study.weights[rows]))
-            if share > LARGEST_SHARE or any(each.grave for each in regions):
-                facts = {"share": share, "narrower": {}, "outcome": name}
-                facts["variables"] = {
-                    v for k in regions for atom in k.sides for v in atom.variables
-                }
-                yield Finding(
-                    "overlap", FOLLOW_UP, named(regions), study.group_name(g), share, facts=facts
-                )
+        rows, outcome = sample_at(run, GROUPS[g]).rows, study.outcomes[name]
+        if (known := outcome.known(study.responses)[rows]).all():
+            continue
+        want = plain(weighted(run, GROUPS[g], (STANDARDIZING[g],)))
+        regions = unfollowed(study, rows, known, want / want.sum())
+        share = np.sum(want * np.any([each.inside for each in regions], axis=0)) / want.sum()
+        if share > LARGEST_SHARE or any(each.grave for each in regions):
+            facts = {"share": share, "narrower": {}, "outcome": outcome.source}
+            yield Finding(
+                "overlap", FOLLOW_UP, named(regions), study.group_name(g), share, _LOST, facts
+            )
 
 
 def positivity_findings(run: Run) -> list[Finding]:

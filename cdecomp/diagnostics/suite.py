@@ -76,7 +76,7 @@ def _run_checks(run: Run, usage: Usage, outcomes: list[str]) -> dict[str, Check]
             found = check_learners(run, fitting, usage)
         found["overlap"] = check_overlap(run, positivity=not obstacle)
         if run.study.origin is None:
-            found["overlap"].problems += follow_up_findings(run.study, outcomes)
+            found["overlap"].problems += follow_up_findings(run, outcomes)
     if obstacle:
         found["overlap"].problems.append(Finding("unchecked", "lambda_z", remedy=obstacle))
     return found

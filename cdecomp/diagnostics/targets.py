@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -47,7 +47,7 @@ class Target(NamedTuple):
     models: tuple[str, ...]
     kept: Array | None = None
     target_values: Array | None = None
-    outcome: Hashable = None
+    outcome: str | None = None
 
 
 # The odds that a bridge's own weight uses, turned the way that it uses them.

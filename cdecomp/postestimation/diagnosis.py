@@ -21,7 +21,8 @@ from ..formula.values import Array
 from ..study.revising import revised, scratch
 from ..study.study import Study
 from .coefficients import model_table
-from .remedies import Remedies, symptoms
+from .remedies import Remedies
+from .trials import symptoms
 
 
 class Diagnosis(NamedTuple):
@@ -99,6 +100,6 @@ def _of_linear(run: Run, cells: Sequence[Cell], study: Study) -> Iterator[Findin
     table, misfit = check_outcomes(study, screened, ["mu", "eta"])
     return (
         each._replace(kind="linear", facts={"gaps": each.facts["gaps"]})
-        for each in Remedies(run, own, study, []).problems(misfit, table)
+        for each in Remedies(run, own, study, []).of_outcomes(misfit, table)
         if "strategy" in each.facts.get("arguments", {})
     )

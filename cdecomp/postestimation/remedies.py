@@ -8,58 +8,27 @@ from __future__ import annotations
 import contextlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.cells import Cell
-from ..analysis.weight_alarms import weight_alarms
 from ..diagnostics.advice import joined
 from ..diagnostics.amending import appended
 from ..diagnostics.causes import cause_of, paired
 from ..diagnostics.check import Check
 from ..diagnostics.features import term_phrase
 from ..diagnostics.findings import FOLLOW_UP, OF_WEIGHTS, Finding
-from ..diagnostics.fits import fit_findings
 from ..diagnostics.outcomes import LARGEST_MOVE, Misfit
-from ..diagnostics.suite import all_checks
-from ..engine.fits import fits_of
-from ..engine.health import record
-from ..engine.plan import Plan, Run, evaluate, start_run, step_of
+from ..engine.plan import Run
 from ..errors import CdecompError, prose
-from ..estimators.catalog import Estimator
 from ..estimators.linear import linear_terms
-from ..estimators.recipes import means, means_of
-from ..formula.terms import term_variables
-from ..formula.values import Array
-from ..inference.estimates import MEANS
-from ..inference.linearized import point_estimates
-from ..inference.sandwich import covariance, influence
 from ..study.revising import Arguments, revised
 from ..study.study import Study
+from .trials import MOVES, Trial, Trials
 
 # Each costs about two fits.
 _TRIALS = 3
-MOVES = ("disparity_move", "reduction_move", "mean_move")
-
-
-class Trial(NamedTuple):
-    """The analysis under some `arguments`: each cell's means, and what is found of it."""
-
-    arguments: Arguments
-    study: Study
-    values: Sequence[Array]
-    found: Sequence[Finding]
-
-
-def symptoms(
-    run: Run, pairs: Sequence[tuple[str, Estimator]], checks: Sequence[Check]
-) -> list[Finding]:
-    fits = {k: v for pair in pairs for k, v in fits_of(run, step_of(means, *pair)).items()}
-    found = [each for check in checks for each in check.problems]
-    for pair in pairs:
-        found += (k for k in weight_alarms(run, step_of(means, *pair)) if k.kind == "weight")
-    return found + list(fit_findings([record(key, fit) for key, fit in fits.items()]))
+_DEFAULT = {"strategy": "n-bridge", "variant": "swr"}
 
 
 def _key(found: Finding) -> Hashable:
@@ -85,33 +54,37 @@ class Remedies:
     """For one comparison's `cells`, which an open run has evaluated."""
 
     def __init__(self, run: Run, cells: Sequence[Cell], study: Study, found: list[Finding]) -> None:
-        self._plan, self._cells, self._left = run.plan, cells, _TRIALS
-        self._errors = [self._standard_errors(run, cell) for cell in cells]
+        self._trials, self._left = Trials(run, cells), _TRIALS
+        self._estimators, self._learned = {c.estimator for c in cells}, bool(run.plan.learning)
         self._base = self._now = Trial({}, study, [c.estimates.values for c in cells], found)
         self._open, self._risked = list(found), 0.0
 
     def problems(self, misfit: Misfit, table: Check) -> Iterator[Finding]:
         """Each has a size, which is the standard errors by which it may move an estimate."""
-        yield from self._outcome(misfit, table)
+        yield from self.of_outcomes(misfit, table)
         yield from self._other_bridge()
-        gaps = [self._narrower(each) for each in self._base.found if each.kind == "overlap"]
+        gaps = list(map(self._narrower, self._gaps()))
+        # Added terms seldom mend the weights where the data are lacking, so they get a trial less.
+        self._left = min(self._left, _TRIALS - bool(gaps))
         yield from self._more_terms()
         for gap in gaps:
             own = self._take(each for each in self._weights() if _explains(gap, each))
             yield gap._replace(facts={**gap.facts, "symptoms": own})
         yield from self._causes()
+        if not gaps:
+            yield from self._robust(misfit)
         yield from (each for each in self._open if each.kind in ("learner", "unchecked"))
 
-    def _outcome(self, misfit: Misfit, table: Check) -> Iterator[Finding]:
+    def of_outcomes(self, misfit: Misfit, table: Check) -> Iterator[Finding]:
         if not misfit.terms:
             return
         arguments, study = dict(misfit.arguments), self._base.study
-        linear = all(cell.estimator.strategy == "linear" for cell in self._cells)
+        linear = all(each.strategy == "linear" for each in self._estimators)
         with contextlib.suppress(CdecompError):
-            if linear and linear_terms(self._new_plan(revised(study, arguments))).left_out:
-                arguments |= {"strategy": "n-bridge", "variant": "swr"}
-        trial = self._trial(self._base, arguments, bool(self._weights()))
-        moves = self._moves(self._base, trial) if trial else {}
+            if linear and linear_terms(self._trials.plan(revised(study, arguments))).left_out:
+                arguments |= _DEFAULT
+        trial = self._trial(self._base, arguments, bool(self._weights() or self._gaps()))
+        moves = self._trials.moves(self._base, trial) if trial else {}
         for row in (row for row in table.rows if row["added"] and moves):
             row.update(zip(MOVES, moves[row["outcome"]].tolist(), strict=True))
         worst = np.max([*moves.values()], axis=0) if moves else np.full(3, np.inf)
@@ -126,28 +99,20 @@ class Remedies:
             found = Finding("misfit", facts={**facts, "moves": worst, "more": misfit.more})
             if trial is None:
                 yield found._replace(size=np.inf)
-            elif self._is_wild(trial, misfit):
+            elif self._is_wild(trial):
                 yield found._replace(kind="wild", size=LARGEST_MOVE)
             else:
                 yield self._accepted(found, trial)
 
-    def _is_wild(self, trial: Trial, misfit: Misfit) -> bool:
-        """Say whether a new term runs where no outcome is known, or moves a mean by an SD."""
-        responses = self._base.study.responses
-        return any(
-            gap.facts["variables"].intersection(term_variables(term))
-            for gap in self._base.found
-            if gap.model == FOLLOW_UP
-            for term in misfit.terms.get(gap.facts["outcome"], ())
-        ) or any(
-            np.abs(new - old).max() > np.nanstd(responses[cell.outcome.name]) > 0
-            for cell, old, new in zip(self._cells, self._base.values, trial.values, strict=True)
-        )
+    def _is_wild(self, trial: Trial) -> bool:
+        """Say whether it leaves predictions open, or moves a mean by a standard deviation."""
+        opened = (None, "unsupported", "") in _keys(trial) - _keys(self._base)
+        return opened or self._trials.leaps(self._base, trial)
 
     def _other_bridge(self) -> Iterator[Finding]:
-        alone = {cell.estimator.strategy for cell in self._cells} == {"n-bridge"}
+        alone = {each.strategy for each in self._estimators} == {"n-bridge"}
         own = [(cause, k) for k in self._weights() if (cause := paired(self._base.study, k))]
-        if own and alone and self._plan.learning is None:
+        if own and alone and not self._learned:
             trial = self._trial(self._now, {"strategy": "z-bridge"})
             terms = {each.term for _, each in own}
             if (
@@ -161,11 +126,9 @@ class Remedies:
         """This changes the question, so it is tried and offered by itself."""
         arguments = gap.facts["narrower"] if self._base.study.assignment.usual else {}
         trial = self._trial(self._base, arguments) if arguments and self._left else None
-        # Added terms seldom mend the weights where the data are lacking, so they get a trial less.
-        self._left = min(self._left, _TRIALS - 1)
         mended = trial and _key(gap) not in _keys(trial)
         facts = {**gap.facts, "arguments": arguments if mended else {}}
-        return gap._replace(size=self._at_stake(gap.size), facts=facts)
+        return gap._replace(size=self._trials.at_stake(gap.size), facts=facts)
 
     def _more_terms(self) -> Iterator[Finding]:
         """Follow the terms that each trial calls for, and keep the trial that mends the most."""
@@ -178,7 +141,7 @@ class Remedies:
             if later is None:
                 break
             trial = later
-            self._risked = max(self._risked, self._size(start, trial))
+            self._risked = max(self._risked, self._trials.size(start, trial))
             best = trial if _keys(trial) < _keys(best) else best
         mended = _keys(start) - _keys(best)
         if any(_key(each) in mended for each in self._weights()):
@@ -190,12 +153,27 @@ class Remedies:
             cause = cause_of(self._base.study, each)._replace(arm=each.arm)
             # A symptom that has no term of its own goes with one that has.
             alike = (k for k in by_cause if k[:2] == (cause.kind, cause.arm) and not each.term)
-            by_cause[next(alike, (cause.kind, cause.arm, cause.term))].append((cause, each))
+            key = cause.kind, cause.arm, cause.term, cause.facts.get("outcome")
+            by_cause[next(alike, key)].append((cause, each))
         for pairs in by_cause.values():
             (cause, _), own = pairs[0], [each for _, each in pairs]
             short = max((1 - each.facts["mean"] for each in own if each.kind == "mean"), default=0)
-            size = max(self._risked, self._at_stake(short))
+            size = max(self._risked, self._trials.at_stake(short))
             yield cause._replace(size=size, facts={**cause.facts, "symptoms": own})
+
+    def _robust(self, misfit: Misfit) -> Iterator[Finding]:
+        """Set an estimator that one wrong model would bias against SWR, with the screen's terms."""
+        if "variant" in self._now.arguments or any(k.variant == "swr" for k in self._estimators):
+            return
+        linear = any(each.strategy == "linear" for each in self._estimators)
+        changes = {} if self._now.arguments else misfit.arguments
+        if trial := self._trials.rival(
+            self._now, changes, _DEFAULT if linear else {"variant": "swr"}
+        ):
+            yield self._accepted(Finding("fragile"), trial)
+
+    def _gaps(self) -> list[Finding]:
+        return [each for each in self._base.found if each.kind == "overlap"]
 
     def _weights(self) -> list[Finding]:
         return [each for each in self._open if each.kind in OF_WEIGHTS]
@@ -208,64 +186,12 @@ class Remedies:
 
     def _accepted(self, found: Finding, trial: Trial, own: Sequence[Finding] = ()) -> Finding:
         """What is mended with it had the same cause. Later remedies build on this one."""
-        keys, size = _keys(trial), self._size(self._now, trial)
+        keys, size = _keys(trial), self._trials.size(self._now, trial)
         mended = self._take([*own, *(each for each in self._weights() if _key(each) not in keys)])
         self._now = trial
         facts = {"symptoms": mended, "arguments": trial.arguments, "move": size}
         return found._replace(size=size, facts={**found.facts, **facts})
 
-    def _new_plan(self, study: Study) -> Plan:
-        return Plan(study, self._plan.control, self._plan.seed, self._plan)
-
     def _trial(self, last: Trial, changes: Arguments, checked: bool = True) -> Trial | None:
-        """None if it cannot run. Unless it is `checked`, only its estimates are made."""
         self._left -= checked
-        arguments = last.arguments | changes
-        chosen = {k: arguments[k] for k in Estimator._fields if k in arguments}
-        pairs = [(cell.outcome.name, cell.estimator._replace(**chosen)) for cell in self._cells]
-        try:
-            run = start_run(self._new_plan(revised(last.study, changes)), checked)
-            values = evaluate(run, lambda run: means_of(pairs, run))
-            checks = [own for _, own in all_checks(run, pairs)] if checked else []
-            found = symptoms(run, pairs, checks) if checked else last.found
-        except CdecompError:
-            return None
-        points = point_estimates(values, 0.95).values.reshape(len(pairs), -1)
-        return Trial(arguments, run.study, list(points), found)
-
-    def _standard_errors(self, run: Run, cell: Cell) -> dict[str, float]:
-        own = {name: cell[name].std_error for name in cell.estimates.quantities}
-        if np.isnan(own["reduction"]):
-            spread = covariance(run.study, influence(run.study, means(run, *cell.pair)))
-            slopes = {
-                k: v.slope(cell.estimates.values) for k, v in cell.estimates.quantities.items()
-            }
-            own = {name: float(np.sqrt(abs(s @ spread @ s))) for name, s in slopes.items()}
-        return own
-
-    def _moves(self, first: Trial, second: Trial) -> dict[str, Array]:
-        """By outcome, the furthest that any estimator's quantities move, as in MOVES."""
-        found: dict[str, Array] = {}
-        for cell, errors, old, new in zip(
-            self._cells, self._errors, first.values, second.values, strict=True
-        ):
-            tiny = 1e-9 * np.abs(old).max()
-            own = {
-                name: abs(each.value(new - old)) / errors[name] if errors[name] > tiny else 0.0
-                for name, each in cell.estimates.quantities.items()
-                if not each.percent
-            }
-            moves = [own["observed"], own["reduction"], max(own.get(name, 0) for name in MEANS)]
-            found[cell.outcome.name] = np.maximum(found.get(cell.outcome.name, 0), moves)
-        return found
-
-    def _size(self, first: Trial, second: Trial) -> float:
-        return float(np.max([*self._moves(first, second).values()]))
-
-    def _at_stake(self, share: float) -> float:
-        """The move if a model that speaks for this share were off by the outcome's spread."""
-        responses = self._base.study.responses
-        return max(
-            float(share * np.nanstd(responses[cell.outcome.name]) / (errors["residual"] or np.inf))
-            for cell, errors in zip(self._cells, self._errors, strict=True)
-        )
+        return self._trials.run(last, changes, checked)

@@ -119,3 +119,23 @@ def test_the_problem_that_moves_an_estimate_most_comes_first(worse):
     moves = [max(map(float, re.findall(r"by (?:at most )?(\d+\.\d)", s))) for s in found]
     assert len(moves) > 1 and moves == sorted(moves, reverse=True)
     assert found[0].startswith(f"For g = {worse}")
+
+
+def test_weights_that_pass_their_checks_can_still_fail_against_swr():
+    data, rng = sample(20_000), np.random.default_rng(11)
+    logs = rng.normal(size=20_000)
+    chance = np.where(data["g"], expit(-0.7 + 0.7 * logs), 0.6)
+    data = data.assign(n=np.exp(0.6 * logs), z=rng.binomial(1, chance))
+    data["y"] = rng.normal(data["z"] + logs, 0.5)
+    arguments = {"variant": "pw", "non_allowable": "ns(n, 6)"}
+    truth = chance[data["g"] == 1].mean() - 0.6
+    sentence = next(s for s in problems(data, **arguments) if "survives a wrong model" in s)
+    with quiet():
+        before, after = (run(data, **arguments | k).reduction for k in ({}, pasted(sentence)))
+    assert abs(before.estimate - truth) > 3 * before.std_error
+    assert after.conf_low < truth < after.conf_high
+
+
+@pytest.mark.parametrize("variant", ["pw", "rw", "sr"])
+def test_right_models_agree_with_swr(variant):
+    assert problems(sample(3000), variant=variant) == []

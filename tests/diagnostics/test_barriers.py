@@ -46,6 +46,16 @@ def test_a_region_in_which_nobody_is_treated_is_named_and_measured(region, names
     assert checks.overlap["share_thin"].iloc[-1] == pytest.approx(want, abs=0.03)
 
 
+def test_a_barrier_along_a_score_is_named_and_measured():
+    data = wide(6000)
+    inside = data.eval("u - az + ay > 1.8")
+    with quiet():
+        checks = run(data.assign(z=data["z"] * ~(inside & (data["g"] == 1))), **ROLES).diagnostics()
+    assert "mostly by `u`, `az` and `ay`" in checks.problems[0]
+    want = inside[data["g"] == 1].mean() * data["z"][inside & (data["g"] == 0)].mean()
+    assert checks.overlap["share_thin"].iloc[-1] == pytest.approx(want, abs=0.02)
+
+
 def test_a_band_in_which_doses_are_always_low_is_named():
     data = sample(6000)
     barred = data.eval("g == 1 and -0.2 < az < 0.5")
@@ -100,8 +110,12 @@ def test_weighted_cells_share_a_barrier_as_their_rows_do():
     data["z"] *= (data["x"] != 3) | ((data["g"] == 0) & (data.index % 5 == 0))
     keys = ["g", "z", "n", "ay", "az", "x"]
     cells = data.groupby(keys, as_index=False).agg(y=("y", "mean"), size=("y", "size"))
-    found = problems(cells, weights="size", intervention_allowable="az + x")
-    assert not any("Positivity" in each for each in found)
+    with quiet():
+        rows, weighted = (
+            run(table, intervention_allowable="az + x", **k).diagnostics().overlap["share_thin"]
+            for table, k in ((data, {}), (cells, {"weights": "size"}))
+        )
+    assert weighted.iloc[-1] == pytest.approx(rows.iloc[-1]) and rows.iloc[-1] < 0.02
 
 
 @pytest.mark.parametrize("name", ["a", "m", "z"])
@@ -155,7 +169,7 @@ def test_a_small_barrier_matters_only_in_a_large_sample():
     def alarmed(rows):
         data = sample(rows)
         with quiet():
-            return bool(run(data.assign(z=data["z"] * ~data.eval("g == 1 and az > 1.9"))).problems)
+            return bool(run(data.assign(z=data["z"] * ~data.eval("g == 1 and az > 2.3"))).problems)
 
     assert alarmed(20_000) and not alarmed(1000)
 
@@ -172,9 +186,59 @@ def test_people_who_are_never_followed_are_named_once(variant, g):
     assert "`factor(site)` and `even`" in sentence
 
 
+def test_people_who_are_always_censored_are_named():
+    data, times = sample(4000), np.random.default_rng(6).exponential(8, 4000)
+    lost = data.eval("g == 1 and 0 < ay < 0.6")
+    data = data.assign(t=np.where(lost, 0.01, times), died=~lost)
+    found = problems(data, outcome="risk(Surv(t, died), 5)", variant="sr")
+    assert any("almost never known" in each and "`ay`" in each for each in found)
+
+
+def test_those_outside_the_standard_need_no_outcome():
+    data = sample(4000)
+    found = problems(data.assign(y=data["y"].mask(data["ay"] > 1)), standard="ay < 0.5")
+    assert not any("almost never known" in each for each in found)
+
+
+def test_several_quantiles_share_one_gap():
+    data = sample(2000)
+    data["y"] = data["y"].mask(data.eval("g == 1 and ay > 0.9"))
+    assert sum("known" in s for s in problems(data, outcome="quantile(y, c(0.25, 0.5))")) == 1
+
+
 def test_a_curve_that_would_run_beyond_the_outcomes_is_not_offered():
     data = sample(4000)
     data["y"] = (data["y"] + 3 * np.sin(5 * data["ay"])).mask(data.eval("g == 1 and ay > 0.6"))
     first, *others = problems(data, variant="sr")
     assert "almost never known" in first
     assert "would extrapolate far" in " ".join(others) and "mends it" not in " ".join(others)
+
+
+def test_a_gap_elsewhere_does_not_withhold_a_term():
+    data = sample(6000).assign(y=lambda d: d["y"] + 2 * d["z"] * d["az"])
+    found = problems(
+        data.assign(y=data["y"].mask(data.eval("g == 0 and 0 < az < 0.2"))), variant="sr"
+    )
+    assert any("almost never" in s for s in found) and any("z:az" in s for s in found)
+
+
+def test_several_small_barriers_add_up():
+    data = wide(6000)
+    with pytest.warns(EstimateWarning, match="positivity is doubtful: [234]%"):
+        run(data.assign(z=data["z"] * ~data.eval("g == 1 and (abs(u) > 2 or ay < -2)")), **ROLES)
+
+
+def test_the_order_of_many_rows_does_not_matter():
+    data = wide(30_000)
+    data["z"] *= ~data.eval("g == 1 and even == 1 and 0 < u < 0.25")
+    with quiet():
+        first, second = (run(data.sample(frac=1, random_state=k), **ROLES) for k in (1, 2))
+    assert first.problems == second.problems != []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_thin_tail_of_a_strong_confounder_is_no_barrier(seed):
+    rng = np.random.default_rng(20 + seed)
+    data = sample(3000).assign(n=rng.normal(size=3000))
+    data["z"] = rng.binomial(1, 1 / (1 + np.exp(0.5 * data["g"] - 1.3 * data["n"])))
+    assert run(data).problems == []

@@ -144,6 +144,8 @@ def test_counts_equal_repeated_rows(arguments):
     "design", [{}, {"strata": "stratum", "weights": "w"}, {"cluster": "family"}]
 )
 @pytest.mark.filterwarnings("ignore:`y` looks like each cell")
+# Cells that are empty by chance become barriers when every count is multiplied.
+@pytest.mark.filterwarnings("ignore:.*positivity is doubtful")
 def test_vast_counts_are_not_expanded(design, monkeypatch):
     data = collapsed().assign(k=lambda d: 40 * d["k"])
     design = design | {

@@ -88,6 +88,8 @@ _CLAUSES = {
     "standard errors",
     "unscreened": "The estimate rests on a linear outcome model alone. Since {term} is binary or "
     "very skewed, these checks have little power to find a term that the model lacks",
+    "fragile": "This estimator needs its models to be right. One that survives a wrong model "
+    "differs from it beyond noise, so one of them is not",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",
@@ -177,7 +179,7 @@ def _overlap(found: Finding) -> str:
 
 def _loss(found: Finding) -> str:
     by = ", going mostly by {term}" * bool(found.term)
-    which = " `{outcome}`" * bool(found.facts["outcome"])
+    which = " ({outcome})" * bool(found.facts["outcome"])
     return f"The outcome{which} is seldom known for some kinds of people{by}"
 
 
