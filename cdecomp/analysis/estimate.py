@@ -18,6 +18,13 @@ def write(value: float, spec: str) -> str:
     return text if re.search("[1-9]", text.partition("e")[0]) else format(0.0, spec)
 
 
+def write_limit(value: float, spec: str, null: float = 0) -> str:
+    """Add up to two decimals, if that shows on which side of the null a limit lies."""
+    places = int(spec.strip(".f"))
+    apart = (k for k in range(places, places + 3) if round(value, k) != null)
+    return write(value, f".{next(apart, places)}f")
+
+
 def decimals(sizes: Iterable[float], least: int, figures: int = 2) -> int:
     """The fewest decimals, from `least` up, that show the largest size to that many figures."""
     largest = max((abs(size) for size in sizes if math.isfinite(size)), default=0)

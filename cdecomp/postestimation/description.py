@@ -163,7 +163,14 @@ def _lines(
     sides: Sequence[tuple[Study, int]], role: str, name: str, columns: Sequence[Vector]
 ) -> Iterator[_Numbers]:
     if not columns[0].labelled:
-        yield _line(sides, role, name, "", [column.values for column in columns])
+        own = [column.values for column in columns]
+        found = np.unique(np.concatenate([each[~np.isnan(each)] for each in own]))
+        if len(found) == 2 and not np.isin(found, (0, 1)).all():
+            for value in found:
+                marks = [np.where(np.isnan(each), np.nan, each == value) for each in own]
+                yield _line(sides, role, name, f"{value:.6g}", marks)
+        else:
+            yield _line(sides, role, name, "", own)
         return
     levels = list(dict.fromkeys(c.label(code) for c in columns for code in c.distinct()))
     for level in levels:

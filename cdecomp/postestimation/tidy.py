@@ -11,7 +11,7 @@ import pandas as pd
 from ..analysis.cells import Analysis, Cell
 from ..analysis.estimate import Estimate
 from ..analysis.tables import over_tables
-from ..errors import CdecompError
+from ..errors import CdecompError, EstimateWarning, warn
 from ..estimators.recipes import means_of
 from ..formula.values import Array
 from ..inference.estimates import GAPS, Contrast, log_ratios
@@ -41,7 +41,7 @@ def differences(analysis: Analysis) -> pd.DataFrame:
 
 
 def ratios(analysis: Analysis) -> pd.DataFrame:
-    over_tables(analysis, lambda table: list(map(check_positive, table.cells)))
+    check_ratios(analysis)
     return listed(
         (cell, name, contrast, astuple(on_scale(cell, name, "ratio")))
         for cell in analysis.cells
@@ -69,7 +69,19 @@ def by_level(
     return whole[["by", *whole.columns.drop("by")]]
 
 
-def check_positive(cell: Cell) -> None:
+def check_ratios(analysis: Analysis) -> None:
+    over_tables(analysis, lambda table: list(map(_check_positive, table.cells)))
+    for node in dict.fromkeys(each.nodes[0] for each in analysis.outcomes):
+        if node.kind == "call" and node.value in ("log", "log2", "log10", "log1p"):
+            warn(
+                f"scale='ratio' divides values of `{node.text}`, so it depends on the outcome's "
+                "units. A difference of logs is already the log of a ratio: use "
+                "scale='difference'.",
+                EstimateWarning,
+            )
+
+
+def _check_positive(cell: Cell) -> None:
     study, name = cell.comparison.study, cell.outcome.name
     if cell.failed:
         return

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arguments import choice, spelled
 from ..data.groups import level_value, same_level
-from ..errors import AssumptionError, CdecompError, LimitError, listing, quoted, suggestion
+from ..errors import AssumptionError, CdecompError, LimitError, listing, prose, quoted, suggestion
 from ..formula.values import READ_CODES, Vector
 from .arms import Arm, Assignment, Point
 from .roles import Z
@@ -153,5 +153,5 @@ def _in_words(name: str, column: Vector, law: Mapping[int, float]) -> str:
     labels = {column.label(column.values[row]): p for row, p in law.items()}
     if len(labels) == 1:
         return f"{name} = {next(iter(labels))}"
-    shares = ", ".join(f"{label} ({100 * p:.4g}%)" for label, p in labels.items())
-    return f"{name} = {shares} at random"
+    shares = prose((f"{label} ({100 * p:.4g}%)" for label, p in labels.items()), len(labels))
+    return f"{name} drawn at random from {shares}"

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import cdecomp
-from cdecomp import CdecompError, Control, compare
+from cdecomp import CdecompError, Control, EstimateWarning, compare
+from cdecomp.analysis.estimate import write_limit
 from tests.helpers import quiet, run, sample
 
 HOSTILE = "<script>alert(1)</script> & <img src=//x>"
@@ -340,3 +341,41 @@ def test_two_endpoints_keep_their_own_names():
         result = run(sample(), outcome=["risk(Surv(w, event), 1)", "risk(Surv(w, ruled), 1)"])
     first, second = result.table(layout="study").to_frame().index.get_level_values(0)
     assert "(event)" in first and "(ruled)" in second
+
+
+def test_table_1_counts_the_censored_and_the_codes_of_a_two_valued_number():
+    data = sample(600).assign(sex=lambda d: d.index % 2 + 1, year=lambda d: 2000 + d.index % 15)
+    data["t"] = np.random.default_rng(3).exponential(5, 600)
+    result = run(data, outcome="risk(Surv(t, event), 3)", outcome_allowable="sex + year")
+    frame, own = rows(result.describe()), data[data["g"] == 1]
+    (censored,) = (cells.iloc[0] for label, cells in frame.iterrows() if "censored" in label)
+    assert int(censored) == ((own["t"] < 3) & (own["event"] == 0)).sum()
+    second = own["sex"] == 2
+    assert frame.loc["sex: 2, n (%)"].iloc[0] == f"{second.sum()} ({100 * second.mean():.1f})"
+    assert frame.loc["year, mean (SD)"].iloc[0].startswith(f"{own['year'].mean():.1f}")
+
+
+@pytest.mark.parametrize(
+    ("value", "null", "text"),
+    [
+        (-0.02, 0, "-0.02"),
+        (0.004, 0, "0.004"),
+        (1e-9, 0, "0.0"),
+        (0.26, 0, "0.3"),
+        (0.97, 1, "0.97"),
+    ],
+)
+def test_a_limit_shows_its_side_of_the_null(value, null, text):
+    assert write_limit(value, ".1f", null) == text
+
+
+def test_a_ratio_of_logs_draws_a_warning():
+    result = run(sample().assign(cost=lambda d: np.exp(d["y"] + 9)), outcome="log(cost)")
+    for ask in (result.tidy, result.table):
+        with pytest.warns(EstimateWarning, match="depends on the outcome's units"):
+            ask(scale="ratio")
+
+
+def test_a_ratio_plot_has_a_tick_at_one():
+    axis = run(sample(2000).assign(y=lambda d: d["y"] + 7)).plot(scale="ratio")
+    assert np.isclose(axis.get_xticks(), 1).any()

@@ -55,13 +55,20 @@ def draw_forest(labels: Sequence[str], panels: Sequence[Panel], ax: Any, across:
 
 
 def _logarithmic(panel: Any) -> None:
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+    from matplotlib.ticker import (
+        FixedLocator,
+        LogLocator,
+        MaxNLocator,
+        NullLocator,
+        StrMethodFormatter,
+    )
 
     panel.set_xscale("log")
     low, high = panel.get_xlim()
+    near = np.add(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low - 1, high - 1), 1)
     wide = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
     panel.xaxis.set(
-        major_locator=wide if high > 5 * low else MaxNLocator(5),
+        major_locator=wide if high > 5 * low else FixedLocator(near[near > 0].tolist()),
         minor_locator=NullLocator(),
         major_formatter=StrMethodFormatter("{x:g}"),
     )

@@ -6,6 +6,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...analysis.cells import Analysis
 from ...analysis.estimate import decimals, write
 from ...analysis.tables import merged
@@ -20,11 +22,12 @@ from ...postestimation.description import (
     sides_of,
     sizes_of,
 )
+from ...postestimation.flow import flow_of
 from ...study.roles import AY, AZ, N, Z
 from ..text.imputations import averaging_note
 from ..text.subgroups import working
 from .grid import Grid, Marked
-from .labels import Names
+from .labels import Names, outcome_title
 
 ROLES = {
     OUTCOME: "Outcome",
@@ -79,6 +82,11 @@ def _lay_out(
     )
     if cluster := analysis.study.design.cluster:
         rows += counts(f"Clusters ({name(cluster)})", clusters_of(analysis)[:-1])
+    for (outcome, censored), own_rows in flow_of([analysis]).lost.items():
+        # Unless some were left out, the count of missing outcomes below is the same.
+        if censored or lost:
+            label = f"{outcome_title(outcome, name)}: {'censored' if censored else 'missing'}"
+            rows += counts(f"{label}, of those analysed", own_rows[:-1].tolist())
     sections = [("Observations" if name.for_study else "Rows", rows)]
     for role, own in itertools.groupby(found, lambda line: line.role):
         rows = []
@@ -134,7 +142,9 @@ def _label(line: Line, name: Names) -> str:
 
 def _spec(line: Line, places: int | None) -> str:
     spreads = line.variances**0.5
-    return f",.{decimals([min(spreads[spreads > 0], default=1)], 1) if places is None else places}f"
+    places = decimals([min(spreads[spreads > 0], default=1)], 1) if places is None else places
+    # A year takes no comma.
+    return f"{',' * bool(np.abs(line.means).max() >= 10_000)}.{places}f"
 
 
 def _medians(line: Line, places: int | None) -> list[str]:

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...analysis.cells import Analysis, Cell
-from ...analysis.estimate import Estimate, decimals, scaled
-from ...analysis.tables import over_tables
+from ...analysis.estimate import Estimate, decimals, scaled, write, write_limit
 from ...arguments import choice, number_between, spelled, whole_number
 from ...errors import CdecompError, listing
 from ...inference.estimates import GAPS
 from ...outcomes.mean import Outcome
 from ...postestimation.description import clusters_of, sides_of, sizes_of
-from ...postestimation.tidy import check_positive, on_scale
+from ...postestimation.tidy import check_ratios, on_scale
 from ...study.roles import AY
 from ..text.intervals import interval_phrase
 from ..text.learners import cross_fitting_note
@@ -32,7 +31,7 @@ SCALES = ("difference", "ratio")
 def read_scale(analyses: Sequence[Analysis], scale: Any) -> str:
     scale = choice(scale, "scale", SCALES)
     for each in analyses if scale == "ratio" else ():
-        over_tables(each, lambda table: list(map(check_positive, table.cells)))
+        check_ratios(each)
     return scale
 
 
@@ -84,11 +83,17 @@ class Figures:
     def write(self, value: Estimate, outcome: Outcome, quantity: str = "reduction") -> str:
         if math.isnan(value.estimate):
             return ""
+        null, spec = 0, self.spec(outcome)
         if quantity == "percent_reduction":
-            return format(value, ".1f" if self._digits is None else self.spec(outcome))
-        if self.scale == "ratio" and quantity in GAPS:
-            return format(value, self.spec(outcome, True))
-        return format(scaled(value, self.factor(outcome)), self.spec(outcome))
+            spec = ".1f" if self._digits is None else spec
+        elif self.scale == "ratio" and quantity in GAPS:
+            null, spec = 1, self.spec(outcome, True)
+        else:
+            value = scaled(value, self.factor(outcome))
+        if self._digits is not None or not self.name.for_study or not math.isfinite(value.conf_low):
+            return format(value, spec)
+        low, high = (write_limit(each, spec, null) for each in (value.conf_low, value.conf_high))
+        return f"{write(value.estimate, spec)} ({low}, {high})"
 
     def text(self, cell: Cell, quantity: str, like: Outcome | None = None) -> str:
         """With the decimals of an outcome that it is `like`."""
@@ -122,6 +127,8 @@ class Figures:
             standard_note(self.analyses),
             " ".join(self.across(lambda each: [_rows_note(each, name)])),
             reduction_note(study, name, ratio) * reduction,
+            "The counterfactual mean is the disadvantaged group's."
+            * (reduction and study.assignment.both and not name.for_study),
             cross_fitting_note(first) * (not name.for_study),
             f"In parentheses: {interval_phrase(working(self.analyses), name)}."
             if first.options.method != "none"

@@ -41,6 +41,7 @@ _STRATEGIES = {
     "n-bridge": "an artificial sample that bridges the groups in any non-allowable covariates",
 }
 _FAMILIES = {"gaussian": "linear", "binomial": "logistic", "poisson": "log-linear"}
+_DEFAULT_LEARNER = "generalized linear models with curves and products chosen from the data"
 _LAWS = {"gaussian": "normal", "binomial": "binomial", "poisson": "Poisson"}
 
 
@@ -172,16 +173,8 @@ def _estimation(analyses: Sequence[Analysis], name: Names, cite: Citations) -> I
                 "weights are right."
             )
     if fitting := cross_fitting(plan):
-        own = (t.learner for each in analyses for c in each.comparisons for t in c.trained.values())
-        learners = [
-            k.replace(
-                "adaptive GLM",
-                "generalized linear models with curves and products chosen from the data",
-            )
-            for k in dict.fromkeys(own)
-        ]
         yield (
-            f"The regressions and weights were learned by {prose(learners)}, cross-fitted in "
+            f"{_learned(analyses, name)}. They were cross-fitted in "
             f"{counted(fitting.learners.folds, 'fold')} {cite('Chernozhukov et al., 2018')} and "
             f"averaged over {counted(fitting.learners.repeats, 'random split')}."
         )
@@ -219,6 +212,17 @@ def _estimation(analyses: Sequence[Analysis], name: Names, cite: Citations) -> I
     if how := plan.control.observation:
         yield f"The observed values were standardized by {how.replace('-', ' ')}."
     yield from dict.fromkeys(each.method for each in first.outcomes if not each.watch)
+
+
+def _learned(analyses: Sequence[Analysis], name: Names) -> str:
+    roles: dict[str, dict[str, None]] = {}
+    for comparison in (c for each in analyses for c in each.comparisons):
+        for key, own in comparison.trained.items():
+            role = name.within(model_words(comparison.study, key.formula))
+            roles.setdefault(own.learner.replace("adaptive GLM", _DEFAULT_LEARNER), {})[role] = None
+    if len(roles) == 1:
+        return f"The regressions and weights were learned by {prose(roles)}"
+    return "We learned " + "; and ".join(f"{prose(v, 9)} by {k}" for k, v in roles.items())
 
 
 def _formulas(study: Study, used: set[str], name: Names) -> Iterator[str]:
@@ -267,8 +271,9 @@ def _missing(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Iter
             f"{cite('Robins and Rotnitzky, 1992')}, with proportional hazards models of the event "
             f"and of censoring, which we took to be independent {given}."
         )
+    gaps = any(any(each.account.missing.values()) for each in analyses)
     yield "No analysed variable had missing values." * (
-        not (dropped or tables or any(not k for _, k in flow.lost))
+        not (gaps or dropped or tables or any(not k for _, k in flow.lost))
     )
 
 

@@ -47,8 +47,7 @@ def reduction_note(study: Study, name: Callable[[Any], str], ratio: bool) -> str
     if study.assignment.both:
         return (
             f"Residual = the disparity that would remain if {supposing(study, name)}. Reduction = "
-            f"the observed disparity {less} the residual. The counterfactual mean is the "
-            "disadvantaged group's."
+            f"the observed disparity {less} the residual."
         )
     z = list(map(name, study.roles.variables(Z)))
     when = (

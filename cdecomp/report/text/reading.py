@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from ...analysis.cells import Analysis, Cell
-from ...analysis.estimate import Estimate, decimals, scaled, write
+from ...analysis.estimate import Estimate, decimals, scaled, write, write_limit
 from ...errors import prose
 from ...study.roles import AY, A, N, Z
 from ...study.study import Study
@@ -87,8 +87,8 @@ def _story(cells: Sequence[Cell], name: Names) -> str:
         if math.isnan(value.conf_low):
             return text
         return (
-            f"{text} ({100 * level:g}% CI {write(value.conf_low, spec)} to "
-            f"{write(value.conf_high, spec)})"
+            f"{text} ({100 * level:g}% CI {write_limit(value.conf_low, spec)} to "
+            f"{write_limit(value.conf_high, spec)})"
         )
 
     def gap(value: Estimate) -> str:

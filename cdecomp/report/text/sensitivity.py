@@ -134,7 +134,9 @@ def notes(analysis: Analysis, bounds: Sequence[Bounds], advice: bool = True) -> 
     if not first.modifier and any(outcome.family != "gaussian" for outcome in analysis.outcomes):
         yield (
             "The confounder may add to the mean itself, or on the logit or log scale, for which "
-            "the bounds are approximate. Those of the linear strategy allow only the first."
+            "the bounds are approximate."
+        ) + " Those of the linear strategy allow only the first." * any(
+            each.cell.estimator.strategy == "linear" for each in bounds
         )
     yield from filter(None, dict.fromkeys(o.sensitivity_note for o in analysis.outcomes))
     if any(s.benchmark and s.r2_outcome == 1 for each in bounds for s in each.scenarios):
