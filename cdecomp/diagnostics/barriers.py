@@ -129,7 +129,8 @@ class Scan:
         boxes, atoms, gate = self._boxes, list(self._codes), _THOROUGH if self._thorough else _QUICK
         # Where the model has a barrier in it, nothing falls short of the model.
         modelled = supply.want @ (smooth < even / _BEYOND_USUAL) > _EMPTY * supply.want.sum()
-        for lead in [smooth, even][: 1 + (self._thorough or modelled)] if atoms else ():
+        both = (self._thorough or modelled) and not np.array_equal(smooth, even)
+        for lead in [smooth, even][: 1 + both] if atoms else ():
             for j, (start, box) in enumerate(boxes.scarce(supply, lead, gate)):
                 if box:
                     yield (
@@ -192,12 +193,13 @@ def _is_thin(supply: Supply, have: Array, want: Array, count: Array, alike: floa
 
 
 def untreated(
-    study: Study, levels: Sequence[Sequence[Array]], thorough: bool
+    study: Study, levels: Sequence[Sequence[Array]], thorough: bool, dose: bool
 ) -> Iterator[tuple[int, Region]]:
     """Where the eligible disadvantaged almost never have one of these levels of Z, and which.
 
     A level comes as the study's rows that have it, and each eligible disadvantaged row's share of
-    the target at it, by the advantaged group's density and then by its own group's.
+    the target at it, by the advantaged group's density and then by its own group's. The tails of a
+    `dose` thin out fast wherever its mean shifts, so only what that density misses counts.
     """
     one, zero = (np.flatnonzero(study.eligible & (study.group == g)) for g in (1, 0))
     both, people = np.concatenate([one, zero]), study.people[one]
@@ -219,7 +221,7 @@ def untreated(
         usual = max(has[one] @ sampled, 1e-9) / max(want.sum(), 1e-9)
         least = min(1 / THIN, usual / _BEYOND_USUAL)
         supply = Supply(has[one] * sampled, want, least, 1 / people.sum(), people, has[one])
-        chances = fitted / sampled, usual * want / sampled
+        chances = fitted / sampled, (fitted if dose else usual * want) / sampled
         for each in scan.regions(supply, chances, has[one], partial(is_theirs_alone, has)):
             yield j, each
 

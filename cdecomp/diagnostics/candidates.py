@@ -53,6 +53,11 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     for a, b in itertools.combinations((k for k in covariates if k in strongest[:_MOST_PAIRED]), 2):
         if set(a.variables).isdisjoint(b.variables):
             yield (a, b), "product"
+    pairs = {frozenset(term) for term in fit.terms.terms if len(term) == 2}
+    paired = [atom for atom in forms if any(atom in pair for pair in pairs)]
+    for three in itertools.combinations(paired, 3):
+        if pairs.issuperset(map(frozenset, itertools.combinations(three, 2))):
+            yield three, "product"
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):

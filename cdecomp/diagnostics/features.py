@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.matrices import replaced_in, value_in_pool, value_on
 from ..engine.samples import Sample
+from ..errors import prose
 from ..fitting.blocks import Block, Design
 from ..fitting.products import PooledProducts
 from ..fitting.tiles import Pairing
@@ -105,8 +106,11 @@ def term_phrase(study: Study, term: Term) -> str:
     if not rest and not is_basis(atom := term[0]):
         return f"the levels of {first}" if atom.value == "factor" else f"a term for {first}"
     if rest and study.roles.role_of(term[0].variables[0]) == Z:
-        return f"an effect of {first} that changes with {rest[0]}"
-    return f"the product of {first} and {rest[0]}" if rest else first
+        return (
+            f"an effect of {first} that changes with "
+            f"{' and '.join(rest)}{' together' * bool(rest[1:])}"
+        )
+    return f"the product of {prose([first, *rest])}" if rest else first
 
 
 def _bare(atom: Node) -> str:

@@ -27,6 +27,7 @@ from .features import is_continuous
 from .findings import FOLLOW_UP, Finding
 
 LARGEST_SHARE, _BY_CHANCE = 0.05, 15
+_TAILS = (0.5, 0.25, 0.1)
 _LOST = "No estimator mends that: report it, or narrow the question to those who are followed."
 DEFINITION = (
     "The ratio is the weight that a row of the sample would need to stand for a point of the "
@@ -97,7 +98,7 @@ def _thin(
         levels, size = list(_levels(run, need.target)), len(sample_at(run, need.target).rows)
         shares = np.nan_to_num([masses, masses / ratios]) / masses.sum()
         wanted = [(has, *(shares * k).reshape(2, -1, size).sum(axis=1)) for has, k in levels]
-        for j, each in untreated(study, wanted, thorough):
+        for j, each in untreated(study, wanted, thorough, not layout(run.plan, Z_MODEL).points):
             marked |= levels[j][1] & np.resize(each.inside, len(marked))
             regions.append(each)
         return marked, regions
@@ -111,7 +112,7 @@ def _thin(
 
 
 def _levels(run: Run, target: Place) -> Iterator[tuple[Array, Array]]:
-    """Who has each level of Z, in the study and in the target. A dose is high or low."""
+    """Who has each level of Z, in the study and in the target. A dose is above or below a cut."""
     study, sample, shape = run.study, sample_at(run, target), layout(run.plan, Z_MODEL)
     if shape.points:
         for j in range(shape.copies):
@@ -123,8 +124,17 @@ def _levels(run: Run, target: Place) -> Iterator[tuple[Array, Array]]:
         if study.frame[atom].labelled:
             yield from ((own == k, drawn == k) for k in np.unique(own[shape.donors]))
         elif own.ndim == 1:
-            middle = np.average(own[shape.donors], weights=study.weights[shape.donors])
-            yield from ((own > middle, drawn > middle), (own <= middle, drawn <= middle))
+            for sign in (1, -1):
+                for cut in _cuts(sign * own[shape.donors], study.weights[shape.donors]):
+                    yield sign * own > cut, sign * drawn > cut
+
+
+def _cuts(values: Array, weights: Array) -> Array:
+    """Between two values, with about each of some shares above."""
+    found, codes = np.unique(values, return_inverse=True)
+    above = 1 - np.cumsum(np.bincount(codes, weights))[:-1] / weights.sum()
+    nearest = np.unique([np.abs(above - share).argmin() for share in _TAILS if above.size])
+    return (found[:-1] + found[1:])[nearest.astype(int)] / 2
 
 
 def _positivity(run: Run) -> _Need:

@@ -163,17 +163,22 @@ class Remedies:
 
     def _robust(self, misfit: Misfit) -> Iterator[Finding]:
         """Set an estimator that one wrong model would bias against SWR, with the screen's terms."""
-        if "variant" in self._now.arguments or any(k.variant == "swr" for k in self._estimators):
+        if "variant" in self._now.arguments or all(k.variant == "swr" for k in self._estimators):
             return
         linear = any(each.strategy == "linear" for each in self._estimators)
         changes = {} if self._now.arguments else misfit.arguments
-        if trial := self._trials.rival(
+        if found := self._trials.rival(
             self._now, changes, _DEFAULT if linear else {"variant": "swr"}
         ):
-            yield self._accepted(Finding("fragile"), trial)
+            yield self._accepted(Finding("fragile", term=prose(found[1])), found[0])
 
     def _gaps(self) -> list[Finding]:
-        return [each for each in self._base.found if each.kind == "overlap"]
+        """One that a covariate makes in the outcome-allowables is in all allowables too."""
+        found: dict[Hashable, Finding] = {}
+        for each in (k for k in self._base.found if k.kind == "overlap"):
+            alike = each.term and each.model.endswith("-overlap")
+            found.setdefault((each.term, each.sample, each.arm) if alike else id(each), each)
+        return list(found.values())
 
     def _weights(self) -> list[Finding]:
         return [each for each in self._open if each.kind in OF_WEIGHTS]

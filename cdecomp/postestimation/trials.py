@@ -74,8 +74,10 @@ class Trials:
             return None
         return Trial(arguments, run.study, self._points(values), found)
 
-    def rival(self, last: Trial, changes: Arguments, estimator: Arguments) -> Trial | None:
-        """Another estimator, if after the same changes it differs by much and beyond noise."""
+    def rival(
+        self, last: Trial, changes: Arguments, estimator: Arguments
+    ) -> tuple[Trial, list[str]] | None:
+        """Another estimator, and any that clearly differ from it after the same changes."""
         sides = last.arguments | changes, last.arguments | changes | estimator
         try:
             run = start_run(self.plan(revised(last.study, changes)), True)
@@ -84,7 +86,7 @@ class Trials:
             return None
         gaps = [first - second for first, second in zip(own, other, strict=True)]
         parts = np.split(influence(run.study, gaps), len(self._cells))
-        limit = critical_value(run.study, len(self._cells))
+        limit, apart = critical_value(run.study, len(self._cells)), []
         for cell, errors, gap, part in zip(
             self._cells, self._errors, self._points(gaps), parts, strict=True
         ):
@@ -92,8 +94,9 @@ class Trials:
             noise = np.sqrt(np.diag(covariance(run.study, slopes @ part)))
             much = LARGEST_MOVE * np.array([errors[name] or np.inf for name in GAPS])
             if (np.abs(slopes @ gap) > np.maximum(limit * noise, much)).any():
-                return Trial(sides[1], run.study, self._points(other), last.found)
-        return None
+                apart.append(cell.estimator.label)
+        trial = Trial(sides[1], run.study, self._points(other), last.found)
+        return (trial, list(dict.fromkeys(apart))) if apart else None
 
     def moves(self, first: Trial, second: Trial) -> dict[str, Array]:
         """By outcome, the furthest that any estimator's quantities move, as in MOVES."""

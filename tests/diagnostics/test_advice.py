@@ -139,3 +139,25 @@ def test_weights_that_pass_their_checks_can_still_fail_against_swr():
 @pytest.mark.parametrize("variant", ["pw", "rw", "sr"])
 def test_right_models_agree_with_swr(variant):
     assert problems(sample(3000), variant=variant) == []
+
+
+def test_sr_beside_swr_is_named_when_it_alone_is_off():
+    data, rng = sample(8000), np.random.default_rng(12)
+    data["az"] += 0.4 * data["g"]
+    data["z"] = rng.binomial(1, np.where(data["g"], 0.3, np.where(data["az"] > 1.3, 0.85, 0.15)))
+    data["y"] = rng.normal(2 * data["z"] + 0.2 * data["az"], 0.5)
+    found = problems(data, variant=["sr", "swr"])
+    (sentence,) = (each for each in found if "survives a wrong model" in each)
+    assert "by N-Bridge-SR differ" in sentence and pasted(sentence)["variant"] == "swr"
+
+
+def test_three_variables_are_tested_once_their_pairs_are_in():
+    data = sample(8000).assign(m=lambda d: d.index % 2)
+    data["y"] += 3 * data["z"] * data["n"] * data["m"]
+    (sentence, *_) = problems(data, non_allowable="n + m", variant="sr")
+    assert "z:n:m" in pasted(sentence)["mu"]
+
+
+def test_one_gap_in_overlap_is_listed_once():
+    data = sample(5000).query("g == 1 or ay < 1.3")
+    assert sum(each.startswith("Overlap is doubtful") for each in problems(data)) == 1

@@ -63,6 +63,14 @@ def test_a_band_in_which_doses_are_always_low_is_named():
     assert any("Positivity" in s and "`az`" in s for s in problems(data.assign(z=low)))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_cap_above_the_mean_dose_is_an_alarm(sign):
+    data = sample(5000).assign(z=np.random.default_rng(2).integers(7, size=5000))
+    data["z"] = sign * data["z"].mask(data.eval("g == 1 and ay > 0.5 and z > 4"), 4)
+    with pytest.warns(EstimateWarning, match="positivity is doubtful.*`ay`"):
+        run(data, variant="sr")
+
+
 def test_a_barrier_that_both_groups_share_is_no_problem():
     data = sample(6000)
     found = problems(data.assign(z=data["z"] * ~data["az"].between(-0.1, 0.4)))

@@ -88,8 +88,8 @@ _CLAUSES = {
     "standard errors",
     "unscreened": "The estimate rests on a linear outcome model alone. Since {term} is binary or "
     "very skewed, these checks have little power to find a term that the model lacks",
-    "fragile": "This estimator needs its models to be right. One that survives a wrong model "
-    "differs from it beyond noise, so one of them is not",
+    "fragile": "The estimates by {term} differ beyond noise from those by an estimator that "
+    "survives a wrong model, so a model that they rest on is wrong",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
     "(R-squared {share:.2f}). This strategy pairs them at random, which makes impossible people",
