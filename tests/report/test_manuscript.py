@@ -379,3 +379,19 @@ def test_a_ratio_of_logs_draws_a_warning():
 def test_a_ratio_plot_has_a_tick_at_one():
     axis = run(sample(2000).assign(y=lambda d: d["y"] + 7)).plot(scale="ratio")
     assert np.isclose(axis.get_xticks(), 1).any()
+
+
+def test_weights_that_come_from_the_sampled_fractions_are_stated():
+    data = sample(800).assign(layer=lambda d: d["ay"] > 0)
+    data["size"] = np.where(data["layer"], 1000, 9000)
+    result = run(data, strata="layer", fpc="size")
+    for shown in (result.describe(), result.methods(), result.table(layout="study")):
+        assert "the inverse of the sampled fraction, from size" in flat(shown)
+
+
+def test_a_table_of_cells_counts_people():
+    cells = sample(2000).groupby(["g", "z", "n"], as_index=False)["event"].agg(["sum", "size"])
+    roles = {"outcome_allowable": None, "intervention_allowable": None}
+    result = run(cells, outcome="cbind(sum, size - sum)", **roles)
+    for shown in (result.describe(), result.flow(), result.table(layout="study")):
+        assert "People" in flat(shown) and not re.search(r"\b[Rr]ows?\b", flat(shown))

@@ -25,6 +25,7 @@ from ...postestimation.description import (
 from ...postestimation.flow import flow_of
 from ...study.roles import AY, AZ, N, Z
 from ..text.imputations import averaging_note
+from ..text.intervals import weights_words
 from ..text.subgroups import working
 from .grid import Grid, Marked
 from .labels import Names, outcome_title
@@ -87,7 +88,7 @@ def _lay_out(
         if censored or lost:
             label = f"{outcome_title(outcome, name)}: {'censored' if censored else 'missing'}"
             rows += counts(f"{label}, of those analysed", own_rows[:-1].tolist())
-    sections = [("Observations" if name.for_study else "Rows", rows)]
+    sections = [(name.counted, rows)]
     for role, own in itertools.groupby(found, lambda line: line.role):
         rows = []
         for variable, lines in itertools.groupby(own, lambda line: line.variable):
@@ -172,9 +173,9 @@ def _notes(analysis: Analysis, name: Names) -> Iterator[str]:
         f"group's mean or proportion minus that of {name(study.levels[0].value)} (advantaged), "
         "over the root of their average variance. Nothing is adjusted for covariates."
     )
-    if study.design.weights is not None:
+    if weights := weights_words(study.design, name):
         totals = ", and totals their sums" * bool(analysis.outcomes[0].per())
-        yield f"Counts are rows{totals}. All else is weighted by {name(study.design.weights)}."
+        yield f"Counts are {name.counted.lower()}{totals}. All else is weighted by {weights}."
     rates = (each for each in analysis.outcomes if each.per())
     if any(own.has_missing(each.name, g) for each in rates for own, g in sides_of(analysis)):
         yield "The total time includes rows with a missing count, so the totals do not give a rate."

@@ -146,4 +146,4 @@ def _rows_note(analysis: Analysis, name: Names) -> str:
     )
     cluster = study.design.cluster
     units = f", in {clusters_of(analysis)[-1]:,} clusters ({name(cluster)})" if cluster else ""
-    return f"{'Observations' if name.for_study else 'Rows'} analysed: {sizes}{units}."
+    return f"{name.counted} analysed: {sizes}{units}."

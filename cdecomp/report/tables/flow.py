@@ -54,11 +54,14 @@ def lay_out_flow(analyses: Sequence[Analysis], name: Names) -> Grid:
         *(name.group(*side) for side in sides_of(first)),
         *["Other or unknown"] * bool(others),
     ]
-    notes = ["Each row is counted once, at the first step that leaves it out, and is not weighted."]
+    one, many = ("person", "People") if first.study.design.counts else ("row", "Rows")
+    notes = [
+        f"Each {one} is counted once, at the first step that leaves it out, and is not weighted."
+    ]
     if any(step.by_column for step in flow.steps):
-        notes.append("A row may have several missing values.")
+        notes.append(f"A {one} may have several missing values.")
     if flow.lost:
         notes.append("Missing and censored outcomes are adjusted for.")
     notes += dict.fromkeys(note for each in sound for note in averaging_note(each))
     shown = [each for each in sections if each[1]]
-    return Grid("Stage", "Rows", [], [*headers, "Total"], shown, list(map(Marked, notes)))
+    return Grid("Stage", many, [], [*headers, "Total"], shown, list(map(Marked, notes)))

@@ -106,6 +106,13 @@ class Names:
             return f"those with {self.expression(study.population.rule)}"
         return study.population.description
 
+    @property
+    def counted(self) -> str:
+        """What the counts count. A table's cells are not its people."""
+        return (
+            "People" if self._study.design.counts else "Observations" if self.for_study else "Rows"
+        )
+
     def among(self, text: str) -> str:
         """Replace each column's name that stands as a word of its own."""
         columns = (*self._study.frame.columns, *self._study.roles.outcome_variables)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...analysis.cells import Analysis, Cell
 from ...analysis.tables import imputations_of
+from ...data.design import Design
 from ...errors import counted
 from ...inference.estimates import GAPS
 from ...inference.resampling import scheme
@@ -38,9 +39,10 @@ def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = s
     if any(cell.estimates.symmetric for cell in cells):
         how += _degrees_phrase(cells)
     if widened(cells):
-        how += ", widened where events are few"
+        how += ", widened where events are few or the outcome is skewed"
+    if weights := weights_words(design, name):
+        how += f", weighted by {weights}"
     parts = {
-        "weighted": design.weights,
         "clustered": design.cluster,
         "stratified": design.strata,
         "corrected for a finite population": design.fpc,
@@ -48,6 +50,13 @@ def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = s
     return f"{level} {how}" + "".join(
         f", {k} by {name(v)}" for k, v in parts.items() if v is not None
     )
+
+
+def weights_words(design: Design, name: Callable[[str], str]) -> str:
+    """Nothing, if the rows have no sampling weights."""
+    if design.weights is None and design.fpc is not None:
+        return f"the inverse of the sampled fraction, from {name(design.fpc)}"
+    return "" if design.weights is None else name(design.weights)
 
 
 def widened(cells: Sequence[Cell]) -> bool:

@@ -21,7 +21,7 @@ from ..tables.labels import Names
 from .document import Document, Gap, Heading, Paragraph, capital
 from .findings import model_words
 from .imputations import imputed_variables
-from .intervals import widened
+from .intervals import weights_words, widened
 from .question import supposing
 from .reading import assumptions, loss_given, unadjusted
 from .references import Citations
@@ -282,8 +282,8 @@ def _intervals(analyses: Sequence[Analysis], name: Names, cite: Citations) -> It
     cells = [cell for each in analyses for cell in each.cells if not cell.failed]
     if design.counts:
         yield "The data were a table of cells, and each of a cell's people counted once."
-    if design.weights:
-        yield f"All estimates used the sampling weights ({name(design.weights)})."
+    if weights := weights_words(design, name):
+        yield f"All estimates used the sampling weights ({weights})."
     if options.method == "none":
         yield "No confidence intervals were computed."
         return

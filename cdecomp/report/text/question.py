@@ -57,6 +57,8 @@ def reduction_note(study: Study, name: Callable[[Any], str], ratio: bool) -> str
     )
     return (
         f"Reduction = the disadvantaged group's observed mean {less} its counterfactual mean "
-        f"{when}. It narrows the disparity when the two "
-        f"{'are on the same side of 1' if ratio else 'have the same sign'}."
+        f"{when}. When it and the observed disparity "
+        f"{'are on the same side of 1' if ratio else 'have the same sign'}, it narrows "
+        "the disparity, "
+        "or if it goes further, reverses it."
     )
