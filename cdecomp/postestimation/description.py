@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -90,8 +90,11 @@ def levels_of(analysis: Analysis) -> list[Level]:
     return [study.levels[g] for study, g in sides_of(analysis)]
 
 
-def describe(analysis: Analysis) -> list[Line]:
-    """A number whose breaks differ between tables, or pairs of groups, stays a number."""
+def describe(analysis: Analysis, measured: Collection[str] = ()) -> list[Line]:
+    """A number whose breaks differ between tables, or pairs of groups, stays a number.
+
+    So do those that are `measured`, even if they have only two values here.
+    """
 
     def breaks(table: Analysis) -> list[tuple[str, tuple[str, ...]]]:
         study = table.study
@@ -103,7 +106,7 @@ def describe(analysis: Analysis) -> list[Line]:
             unsteady.update(atom.variables)
 
     def numbers(table: Analysis) -> dict[tuple[str, str, str | None], Array]:
-        return dict(_describe(table, unsteady))
+        return dict(_describe(table, unsteady, measured))
 
     titles = {
         name: _title(analysis.study, name)
@@ -128,7 +131,9 @@ def _breaks(study: Study, atom: Node) -> tuple[str, ...]:
     return study.frame.value(atom).levels
 
 
-def _describe(analysis: Analysis, unsteady: set[str]) -> Iterator[_Numbers]:
+def _describe(
+    analysis: Analysis, unsteady: set[str], measured: Collection[str]
+) -> Iterator[_Numbers]:
     sides = sides_of(analysis)
     for outcome in analysis.outcomes:
         for own in zip(*(outcome.described(study.responses) for study, _ in sides), strict=True):
@@ -136,7 +141,10 @@ def _describe(analysis: Analysis, unsteady: set[str]) -> Iterator[_Numbers]:
     for role in (Z, AY, AZ, N):
         for name in analysis.study.roles.variables(role):
             columns = [_as_analysed(study, name, name in unsteady) for study, _ in sides]
-            yield from _lines(sides, role, name, columns)
+            if name in measured and not columns[0].labelled:
+                yield _line(sides, role, name, None, [each.values for each in columns])
+            else:
+                yield from _lines(sides, role, name, columns)
 
 
 def _sole_form(study: Study, name: str) -> Node | None:
@@ -168,7 +176,7 @@ def _lines(
         if len(found) == 2 and not np.isin(found, (0, 1)).all():
             for value in found:
                 marks = [np.where(np.isnan(each), np.nan, each == value) for each in own]
-                yield _line(sides, role, name, f"{value:.6g}", marks)
+                yield _line(sides, role, name, f"{value:.15g}", marks)
         else:
             yield _line(sides, role, name, "", own)
         return

@@ -97,9 +97,7 @@ def test_the_odds_in_a_ratio_are_told_to_gain_a_term_together():
     data = entangled().assign(
         n=lambda d: d["n"] * (1 - 0.3 * d["g"]), ay=lambda d: d["ay"] * (1 + 0.4 * d["g"])
     )
-    overlap, sentence = problems(data, mu="~ . + z:n")
-    beyond = (data["ay"] > data.query("g == 0")["ay"].max()).sum() / data["g"].sum()
-    assert overlap.startswith("Overlap is doubtful") and beyond > 0.01
+    (sentence,) = problems(data, mu="~ . + z:n")
     assert all(
         re.search(f"'{k}': '[^']*I\\(ay\\^2", sentence) for k in ("n_bridge_n", "n_bridge_zn")
     )

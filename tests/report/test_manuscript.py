@@ -395,3 +395,13 @@ def test_a_table_of_cells_counts_people():
     result = run(cells, outcome="cbind(sum, size - sum)", **roles)
     for shown in (result.describe(), result.flow(), result.table(layout="study")):
         assert "People" in flat(shown) and not re.search(r"\b[Rr]ows?\b", flat(shown))
+
+
+def test_a_count_has_one_form_in_all_subgroups_and_long_codes_stay_apart():
+    data = sample(1200).assign(
+        half=lambda d: d.index % 2, code=lambda d: 20190101 + d.index // 2 % 2
+    )
+    data["kids"] = 1 + data.index // 4 % (2 + data["half"])
+    labels = list(rows(run(data, by="half", non_allowable="n + kids + code").describe()).index)
+    assert [each for each in labels if "kids" in each] == ["kids, mean (SD)"]
+    assert {"code: 20190101, n (%)", "code: 20190102, n (%)"} <= set(labels)

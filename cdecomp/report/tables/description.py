@@ -42,6 +42,9 @@ ROLES = {
 def lay_out_description(analyses: Sequence[Analysis], digits: Any, name: Names) -> Grid:
     """The levels of `by` stand side by side."""
     found = {each: describe(each) for each in working(analyses)}
+    if analyses[1:]:
+        measured = {line.column for own in found.values() for line in own if line.level is None}
+        found = {each: describe(each, measured) for each in found}
     skewed = {line.variable for lines in found.values() for line in lines if line.skewed}
     grids = [_lay_out(each, lines, skewed, digits, name) for each, lines in found.items()]
     if analyses[0].subgroup is None:

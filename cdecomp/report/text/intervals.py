@@ -54,7 +54,7 @@ def interval_phrase(analyses: Sequence[Analysis], name: Callable[[Any], str] = s
 
 def weights_words(design: Design, name: Callable[[str], str]) -> str:
     """Nothing, if the rows have no sampling weights."""
-    if design.weights is None and design.fpc is not None:
+    if design.weights is None and design.fpc and design.strata:
         return f"the inverse of the sampled fraction, from {name(design.fpc)}"
     return "" if design.weights is None else name(design.weights)
 
