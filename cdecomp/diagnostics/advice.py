@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from ..study.formulas import MODELS, ODDS, WITHOUT_Z
+from ..formula.syntax import parse_sides
+from ..formula.terms import expand, term_text, term_variables
+from ..study.formulas import DENSITIES, MODELS, ODDS, WITHOUT_Z
 from ..study.roles import A, Z
 from ..study.study import Study
 from .balance import Imbalance
@@ -67,6 +69,24 @@ def curves_and_products(study: Study, density: str) -> Added:
     terms += [[a.text, b.text] for j, b in enumerate(atoms) for a in atoms[:j]]
     wanted = [":".join(term) for term in terms if not _has(study, density, term, False)]
     return {density: wanted} if wanted else {}
+
+
+def handed_on(study: Study, added: Added, used: Collection[str]) -> Added:
+    """Predictions that are averaged over a density bend as it does, so their regressions must."""
+    texts = [text for model, own in added.items() if model in DENSITIES for text in own]
+    parsed = (parse_sides(text, "a density", study.frame.columns)[1] for text in texts)
+    terms = [term for each in parsed for term in expand(each).terms]
+    later = {
+        model: [
+            term_text(term)
+            for term in terms
+            if set(term_variables(term)) <= set(study.roles.variables(*MODELS[model].roles))
+            and not _has(study, model, [atom.text for atom in term], False)
+        ]
+        for model in ("kappa", "eta")
+        if model in used
+    }
+    return {model: own for model, own in joined([added, later]).items() if own}
 
 
 def _may_use(model: str, feature: Feature) -> bool:

@@ -17,7 +17,7 @@ from ..formula.nodes import Node
 from ..formula.values import Array
 from ..study.roles import A, N, Z
 from ..study.study import Study
-from .boxes import BINS, Boxes, Supply
+from .boxes import BINS, Box, Boxes, Supply
 from .features import is_continuous
 from .slopes import normal_scores, slope
 
@@ -78,12 +78,12 @@ class Scan:
         supply: Supply,
         chances: tuple[Array, Array],
         kinds: Array,
-        counts: Callable[[Region], bool] = bool,
+        keep: Callable[[Region], bool] = lambda _: True,
     ) -> list[Region]:
         """`chances` are each row's of holding, by the model and were there nothing to model.
 
         A cluster's rows are worth fewer, in so far as they are alike in these `kinds`. The caller
-        may say whether a region `counts`.
+        may say whether to `keep` a region.
         """
         smooth, even = (np.clip(np.nan_to_num(each), 0, 0.99) for each in chances)
         # A flexible model can take up part of a barrier, so it is believed only down to a floor.
@@ -93,7 +93,9 @@ class Scan:
             supply.want.sum(),
         )
         found, sharp = [], np.zeros(len(even), dtype=bool)
-        for sides, tried in (*self._ends(supply), *self._within(supply, smooth, even)):
+        # An end need not be beyond chance, unless only what the model misses is sought.
+        ends = BINS * np.array_equal(smooth, even)
+        for sides, tried in (*self._ends(supply, ends), *self._within(supply, smooth, even)):
             inside = np.all([each[: len(even)] for each in sides.values()], axis=0)
             have, want, count = _amounts(supply) @ inside
             alike = design_effect(self._study, self._rows, kinds, inside)
@@ -104,7 +106,7 @@ class Scan:
             tapers = any(atom in self._lines for atom in sides)
             sure = have < _EMPTY * want and (below_floor if tapers else real)
             beyond = sure or region.grave or tails[0] * tried < _FALSE_BOXES
-            if beyond and _is_thin(supply, have, want, count / alike, alike) and counts(region):
+            if beyond and _is_thin(supply, have, want, count / alike, alike) and keep(region):
                 sharp |= inside & sure
                 error = np.sqrt(whole * alike * supply.one_row)
                 found.append(region._replace(grave=region.grave or supply.want @ sharp > error))
@@ -117,28 +119,29 @@ class Scan:
             own = own[self._lines[atom][np.arange(BINS) * len(own) // BINS]]
         return np.searchsorted(np.unique(own)[1:], values, "right").astype(np.int16)
 
-    def _ends(self, supply: Supply) -> Iterator[tuple[Sides, float]]:
-        """The ends of each number need not be beyond chance."""
+    def _ends(self, supply: Supply, tried: float) -> Iterator[tuple[Sides, float]]:
         for atom, rising in self._lines.items():
             for sign in (1, -1):
                 for side in _thin_end(supply, sign * self._values[atom], rising[::sign]):
-                    yield {atom: side}, 0
+                    yield {atom: side}, tried
 
     def _within(self, supply: Supply, smooth: Array, even: Array) -> Iterator[tuple[Sides, float]]:
         """Boxes and the ends of scores, each with the number like it that were tried."""
-        boxes, atoms, gate = self._boxes, list(self._codes), _THOROUGH if self._thorough else _QUICK
+        boxes, gate = self._boxes, _THOROUGH if self._thorough else _QUICK
+        yield from map(self._sides, boxes.bands(supply))
         # Where the model has a barrier in it, nothing falls short of the model.
         modelled = supply.want @ (smooth < even / _BEYOND_USUAL) > _EMPTY * supply.want.sum()
         both = (self._thorough or modelled) and not np.array_equal(smooth, even)
-        for lead in [smooth, even][: 1 + both] if atoms else ():
+        for lead in [smooth, even][: 1 + both] if self._codes else ():
             for j, (start, box) in enumerate(boxes.scarce(supply, lead, gate)):
                 if box:
-                    yield (
-                        {atoms[k]: box[k][self._codes[atoms[k]]] for k in sorted(box)},
-                        boxes.choices(box),
-                    )
+                    yield self._sides(box)
                 if j == 0 and len(self._lines) > 1:
                     yield from self._sloping(supply, boxes.inside(start))
+
+    def _sides(self, box: Box) -> tuple[Sides, float]:
+        codes = enumerate(self._codes.items())
+        return {atom: box[j][own] for j, (atom, own) in codes if j in box}, self._boxes.choices(box)
 
     @cached_property
     def _scores(self) -> dict[Node, Array]:
@@ -243,7 +246,7 @@ def unmatched(
     masses: Sequence[Array],
     ratios: Array,
 ) -> list[Region]:
-    """Where a target has almost no counterpart in a sample.
+    """Where a target has almost no counterpart in a sample, though the model expects some.
 
     `samples` and `masses` are the target's and then the sample's, and `ratios` covers both.
     """
@@ -253,11 +256,11 @@ def unmatched(
     sample, target = people @ holds, people @ ~holds
     shares = np.concatenate([each / each.sum() for each in masses])
     supply = Supply(shares * holds, shares * ~holds, 1 / THIN, 1 / sample, people, holds)
-    smooth, even = (sample / (sample + target * each) for each in (ratios, np.ones(len(rows))))
+    smooth = sample / (sample + target * ratios)
     values = {
         atom: np.concatenate([value_on(study, atom, each).values for each in samples])
         for atom in study.formulas.modelled_atoms(*roles)
     }
     kinds = np.where(rows < study.rows, groups, 2)
-    found = Scan(study, rows, values, thorough=True).regions(supply, (smooth, even), kinds)
+    found = Scan(study, rows, values, thorough=True).regions(supply, (smooth, smooth), kinds)
     return [each._replace(inside=each.inside[~holds]) for each in found]

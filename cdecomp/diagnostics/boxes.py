@@ -89,6 +89,12 @@ class Boxes:
                 yield start, {}
                 untried &= ~self.inside(start)
 
+    def bands(self, supply: Supply) -> Iterator[Box]:
+        """The scarcest range of each number, which may be too narrow to show in a cell."""
+        if lines := np.flatnonzero(self._ordered).tolist():
+            totals, kept = self._best(supply.least * supply.want - supply.have, {}, lines)
+            yield from ({lines[k]: kept[k]} for k in np.flatnonzero(totals > supply.one_row))
+
     def choices(self, box: Box) -> float:
         """The number of boxes like this one."""
         total = special.comb(len(self._codes), len(box))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +21,7 @@ from .amending import bends
 from .features import is_continuous
 from .scores import Regression
 
-_MOST_PAIRED, _MOST_CURVED, _MOST_LEVELS, _WIDEST = 25, 6, 30, 12
+_MOST_PAIRED, _MOST_JOINT, _MOST_CURVED, _MOST_LEVELS, _WIDEST = 25, 10, 6, 30, 12
 # The share of rows at one value that makes a heap, and the rows that each code of a factor needs.
 _HEAP, _FEWEST_CODED = 0.25, 10
 
@@ -53,11 +54,13 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     for a, b in itertools.combinations((k for k in covariates if k in strongest[:_MOST_PAIRED]), 2):
         if set(a.variables).isdisjoint(b.variables):
             yield (a, b), "product"
-    pairs = {frozenset(term) for term in fit.terms.terms if len(term) == 2}
-    paired = [atom for atom in forms if any(atom in pair for pair in pairs)]
-    for three in itertools.combinations(paired, 3):
-        if pairs.issuperset(map(frozenset, itertools.combinations(three, 2))):
-            yield three, "product"
+    crossed = {atom for term in fit.terms.terms if term[1:] for atom in term}
+    modifiers = sorted(strongest, key=lambda atom: atom not in crossed)[:_MOST_JOINT]
+    pairs = itertools.combinations((k for k in forms if k in modifiers), 2)
+    for line, (a, b) in itertools.product(z, pairs):
+        narrow = math.prod(len(fit.columns(each)) for each in (line, a, b)) <= _WIDEST
+        if narrow and set(a.variables).isdisjoint(b.variables):
+            yield (line, a, b), "joint effect"
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):

@@ -28,7 +28,9 @@ from .scores import Regression, Score
 
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
-_FALSE_ALARMS = {"curve": 0.02, "effect": 0.02, "curved effect": 0.005, "product": 0.005}
+_FALSE_ALARMS = {"curve": 0.02, "effect": 0.02} | dict.fromkeys(
+    ("curved effect", "joint effect", "product"), 0.005
+)
 _SUGGESTIVE, _SKEWED, _MOST = 0.02, 3, 0.6
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
 
@@ -92,7 +94,7 @@ def check_outcomes(
             crossed and line.variables[0] in study.roles.variables(Z) and test.of.model == "mu"
         )
         earlier = shown.get(_label(test), test)
-        once = _flagged(earlier) and not any(map(is_basis, curve))
+        once = _flagged(earlier) and len(curve) == 1 and not is_basis(curve[0])
         needed = once or tuple(curve) in misfit.terms.get(test.of.outcome, ())
         return _flagged(test) or (implied and needed)
 
@@ -115,7 +117,8 @@ def check_outcomes(
         lacking = [k for k, t in alike.items() if _flagged(t)]
         shown |= {_label(each): each for each in alike.values()}
         added.update(map(_label, alike.values()))
-        new = [*((atom,) for atom in best.term if is_basis(atom) and best.term[1:]), best.term]
+        new: list[Term] = [(atom,) for atom in best.term if is_basis(atom) and best.term[1:]]
+        new += dict.fromkeys([*itertools.combinations(best.term, 2), best.term])
         if not (arguments := with_terms(study, new, [*used, best.of.model])):
             break
         study = revised(study, arguments)

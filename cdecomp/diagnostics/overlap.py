@@ -78,6 +78,7 @@ def follow_up_findings(run: Run, outcomes: Sequence[str]) -> Iterator[Finding]:
         share = np.sum(want * np.any([each.inside for each in regions], axis=0)) / want.sum()
         if share > LARGEST_SHARE or any(each.grave for each in regions):
             facts = {"share": share, "narrower": {}, "outcome": outcome.source}
+            facts["standardized"] = not study.population.is_group(g)
             yield Finding(
                 "overlap", FOLLOW_UP, named(regions), study.group_name(g), share, _LOST, facts
             )
@@ -106,6 +107,11 @@ def _thin(
     # A known table's few rows are no sample, and their values may be the midpoints of bands.
     if study.psu[samples[0].rows[0]] >= 0 and not np.array_equal(samples[0].rows, samples[1].rows):
         both = np.concatenate([ratios, _ratio(run, need, need.sample)])
+        if need.role == AZ:
+            # The counts are of all allowables together, and not of Az given Ay.
+            both *= np.concatenate(
+                [plain(W_0T.formula(run, k)) for k in (need.target, need.sample)]
+            )
         own = [masses, plain(mass(run, need.sample))]
         regions = unmatched(study, A if need.role == AZ else (AY,), samples, own, both)
     return np.any([marked, *(each.inside for each in regions)], axis=0), regions

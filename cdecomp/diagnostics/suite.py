@@ -19,7 +19,7 @@ from ..learners.targeting import cross_fitting
 from ..study.arms import Arm
 from ..study.roles import N
 from ..study.study import Study
-from .advice import curves_and_products, imbalance_finding
+from .advice import curves_and_products, handed_on, imbalance_finding
 from .balance import LARGE, Imbalance, check_balance
 from .check import COLUMNS, Check
 from .densities import check_densities
@@ -126,7 +126,10 @@ def _density_problems(
         if own := next((each for each in imbalances if each.target.weight == name), None):
             found = imbalance_finding(study, own, usage.models)
         moved = [row for row in densities.rows if row["flagged"] and row["density"] == name]
-        yield found._replace(facts={**found.facts, "moved": moved, "used": usage.needs(name)})
+        facts: dict[str, object] = {"moved": moved, "used": usage.needs(name)}
+        if usage.needs(name):
+            facts["added"] = handed_on(study, found.facts["added"], usage.models)
+        yield found._replace(facts={**found.facts, **facts})
 
 
 def _balance_problems(

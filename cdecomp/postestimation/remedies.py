@@ -58,6 +58,8 @@ class Remedies:
         self._estimators, self._learned = {c.estimator for c in cells}, bool(run.plan.learning)
         self._base = self._now = Trial({}, study, [c.estimates.values for c in cells], found)
         self._open, self._risked = list(found), 0.0
+        # The screen's terms, if they moved too little to be a problem.
+        self._slight = Arguments()
 
     def problems(self, misfit: Misfit, table: Check) -> Iterator[Finding]:
         """Each has a size, which is the standard errors by which it may move an estimate."""
@@ -72,7 +74,7 @@ class Remedies:
             yield gap._replace(facts={**gap.facts, "symptoms": own})
         yield from self._causes()
         if not gaps:
-            yield from self._robust(misfit)
+            yield from self._robust()
         yield from (each for each in self._open if each.kind in ("learner", "unchecked"))
 
     def of_outcomes(self, misfit: Misfit, table: Check) -> Iterator[Finding]:
@@ -88,7 +90,9 @@ class Remedies:
         for row in (row for row in table.rows if row["added"] and moves):
             row.update(zip(MOVES, moves[row["outcome"]].tolist(), strict=True))
         worst = np.max([*moves.values()], axis=0) if moves else np.full(3, np.inf)
-        if worst.max() > LARGEST_MOVE:
+        if worst.max() <= LARGEST_MOVE:
+            self._slight = misfit.arguments
+        else:
             words = {
                 k: prose(term_phrase(study, t) for t in own) for k, own in misfit.terms.items()
             }
@@ -161,16 +165,23 @@ class Remedies:
             size = max(self._risked, self._trials.at_stake(short))
             yield cause._replace(size=size, facts={**cause.facts, "symptoms": own})
 
-    def _robust(self, misfit: Misfit) -> Iterator[Finding]:
+    def _robust(self) -> Iterator[Finding]:
         """Set an estimator that one wrong model would bias against SWR, with the screen's terms."""
         if "variant" in self._now.arguments or all(k.variant == "swr" for k in self._estimators):
             return
         linear = any(each.strategy == "linear" for each in self._estimators)
-        changes = {} if self._now.arguments else misfit.arguments
+        changes = {} if self._now.arguments else self._slight
+        lead = (
+            "With the terms that these checks found, the"
+            if changes or self._now.arguments
+            else "The"
+        )
         if found := self._trials.rival(
             self._now, changes, _DEFAULT if linear else {"variant": "swr"}
         ):
-            yield self._accepted(Finding("fragile", term=prose(found[1])), found[0])
+            yield self._accepted(
+                Finding("fragile", term=prose(found[1]), facts={"lead": lead}), found[0]
+            )
 
     def _gaps(self) -> list[Finding]:
         """One that a covariate makes in the outcome-allowables is in all allowables too."""

@@ -151,11 +151,29 @@ def test_sr_beside_swr_is_named_when_it_alone_is_off():
     assert "by N-Bridge-SR differ" in sentence and pasted(sentence)["variant"] == "swr"
 
 
-def test_three_variables_are_tested_once_their_pairs_are_in():
-    data = sample(8000).assign(m=lambda d: d.index % 2)
-    data["y"] += 3 * data["z"] * data["n"] * data["m"]
-    (sentence, *_) = problems(data, non_allowable="n + m", variant="sr")
-    assert "z:n:m" in pasted(sentence)["mu"]
+@pytest.mark.parametrize("effect", ["3 * n * m", "ay * az", "(2 * n - 1) * (2 * m - 1)"])
+def test_an_effect_that_depends_on_two_covariates_together_is_found(effect):
+    data, rng = sample(8000).assign(m=lambda d: d.index % 2), np.random.default_rng(13)
+    effects = data.eval(effect)
+    chance = np.where(data["g"], 0.3, expit(0.3 + 0.5 * effects))
+    data["z"] = rng.binomial(1, chance)
+    data["y"] = rng.normal(data["z"] * effects + data["ay"])
+    roles = {"intervention_allowable": "az + n + m", "non_allowable": None, "variant": "sr"}
+    sentence = next(each for each in problems(data, **roles) if "regressions of" in each)
+    assert "together" in sentence and re.search(r"z:\w+:\w+", pasted(sentence)["mu"])
+
+
+def test_a_curve_for_the_density_goes_to_the_regression_after_it():
+    data, rng = sample(8000), np.random.default_rng(14)
+    data["ay"] = rng.normal(0, 1 - 0.1 * data["g"])
+    law = expit(1.5 - 1.2 * data["ay"] ** 2)
+    data["z"] = rng.binomial(1, np.where(data["g"], 0.4, law))
+    data["y"] = rng.normal(data["ay"] - 2 * data["z"], 0.5)
+    arguments = {"standard": "advantaged", "strategy": "z-model", "variant": "sr"}
+    given = pasted(next(each for each in problems(data, **arguments) if "lambda_z" in each))
+    after = run(data, **arguments | given).reduction
+    assert "I(ay^2)" in given["eta"]
+    assert after.conf_low < 2 * (law[data["g"] == 0].mean() - 0.4) < after.conf_high
 
 
 def test_one_gap_in_overlap_is_listed_once():

@@ -25,6 +25,7 @@ def wide(rows):
         ("az > 1", ["az"]),
         ("-0.1 < az < 0.4", ["az"]),
         ("0.5 < abs(u) < 0.8", ["u"]),
+        ("-0.07 < u < 0.07", ["u"]),
         ("n == 1 and az > 0.2", ["n", "az"]),
         ("n == 1 and even == 1", ["n", "even"]),
         ("u > 0.2 and az > 0.2", ["u", "az"]),
@@ -190,7 +191,9 @@ def test_people_who_are_never_followed_are_named_once(variant, g):
     found = problems(data.assign(y=data["y"].mask(lost)), variant=variant, **ROLES)
     (sentence,) = (each for each in found if "known" in each)
     share = lost.sum() / (data["g"] == g).sum()
-    assert f"almost never known for {share:.0%} of those with g = {g}" in sentence
+    assert (
+        f"known for {share:.0%} of those with g = {g}{' once standardized' * (1 - g)}," in sentence
+    )
     assert "`factor(site)` and `even`" in sentence
 
 
@@ -250,3 +253,9 @@ def test_the_thin_tail_of_a_strong_confounder_is_no_barrier(seed):
     data = sample(3000).assign(n=rng.normal(size=3000))
     data["z"] = rng.binomial(1, 1 / (1 + np.exp(0.5 * data["g"] - 1.3 * data["n"])))
     assert run(data).problems == []
+
+
+@pytest.mark.parametrize("seed", [6, 10, 13])
+def test_a_smooth_shift_between_the_groups_is_no_barrier(seed):
+    data = sample(4000, seed).assign(ay=lambda d: d["ay"] + 0.3 * d["g"])
+    assert not any("is doubtful" in each for each in problems(data))

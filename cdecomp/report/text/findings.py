@@ -88,7 +88,7 @@ _CLAUSES = {
     "standard errors",
     "unscreened": "The estimate rests on a linear outcome model alone. Since {term} is binary or "
     "very skewed, these checks have little power to find a term that the model lacks",
-    "fragile": "The estimates by {term} differ beyond noise from those by an estimator that "
+    "fragile": "{lead} estimates by {term} differ beyond noise from those by an estimator that "
     "survives a wrong model, so a model that they rest on is wrong",
     "terms": "The models behind the weights lack some terms",
     "paired": "Among those with {own}, the allowables, chiefly {by}, nearly fix {term} "
@@ -163,7 +163,8 @@ def _overlap(found: Finding) -> str:
     if found.model == FOLLOW_UP:
         return (
             f"the outcome `{{outcome}}` is almost never known for {{percent}} of those with "
-            f"{{who}}{by}, so the estimates rest on extrapolation"
+            f"{{who}}{' once standardized' * found.facts['standardized']}{by}, so the estimates "
+            "rest on extrapolation"
         )
     what = "{percent} of the population in question "
     if found.facts["beyond"]:
