@@ -405,3 +405,20 @@ def test_a_count_has_one_form_in_all_subgroups_and_long_codes_stay_apart():
     labels = list(rows(run(data, by="half", non_allowable="n + kids + code").describe()).index)
     assert [each for each in labels if "kids" in each] == ["kids, mean (SD)"]
     assert {"code: 20190101, n (%)", "code: 20190102, n (%)"} <= set(labels)
+
+
+def test_the_methods_keep_to_bands_eligibility_and_the_models_that_were_fitted():
+    data = sample(1600).assign(z=lambda d: d["z"] * (d["az"] > -1))
+    with quiet():
+        result = run(
+            data, outcome="median(y)", variant="pw", eligible="az > -1", by="cut(ay, c(-9, 0, 9))"
+        )
+    text = flat(result.methods())
+    assert "within subgroups (ay = (-9,0]; ay = (0,9])" in text and "indicator" not in text
+    assert "the eligible disadvantaged could have" in text
+
+
+def test_a_comparison_says_which_non_allowables_differ():
+    data = sample(800)
+    both = compare({"Full": run(data), "Crude": run(data, non_allowable=None)})
+    assert "Full takes n as non-allowable; Crude takes nothing as" in flat(both.table())

@@ -31,7 +31,7 @@ _ASSUMPTIONS = {
 def appendix(figures: Figures, checks: Diagnostics) -> Iterator[Item]:
     name, number = figures.name, Captions("A")
     yield Section("Appendix: diagnostics", new_page=True)
-    first = "tested the outcome regressions for missing curves and products"
+    first = "screened regressions of the outcome for missing terms that would move the estimates"
     first = "compared the learners with simpler models" if len(checks.learners) else first
     yield Text(f"We {first}, and checked the weights, their balance, and the groups' overlap.")
     problems = figures.across(lambda k: diagnosis_for_readers(k, checks._found[k].problems, name))

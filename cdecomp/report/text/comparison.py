@@ -9,7 +9,7 @@ from ...analysis.cells import Analysis
 from ...errors import prose
 from ...postestimation.comparing import Compared, Entry, Match
 from ...postestimation.contributions import OVERLAP, TOGETHER, Contributed
-from ...study.roles import AY
+from ...study.roles import AY, N
 from ..tables.labels import Names
 from .problems import problems_of
 from .question import supposing
@@ -86,11 +86,12 @@ def _questions(found: Compared, name: Names) -> Iterator[str]:
 
     def asked(entry: Entry) -> list[str]:
         study = entry.cell.comparison.study
-        ay = prose(map(name, study.roles.variables(AY))) or "nothing"
+        ay, n = (prose(map(name, study.roles.variables(k)), 30) or "nothing" for k in (AY, N))
         return [
             f"compares {name.group(study, 1)} with {name.group(study, 0)}",
             f"is standardized to {name.population(study)}",
-            f"is adjusted for {ay}",
+            f"takes {ay} as outcome-allowable",
+            f"takes {n} as non-allowable",
             f"asks what would happen if {supposing(study, name)}",
         ]
 

@@ -106,7 +106,10 @@ def _question(analyses: Sequence[Analysis], name: Names, cite: Citations) -> Ite
     if study.rule is not None:
         yield (f"Only those with {name.expression(study.rule)} were eligible for the intervention.")
     if level := first.subgroup:
-        yield f"The analysis was run separately within each level of {prose(name.by(level))}."
+        levels = f"each level of {prose(name.by(level))}"
+        if any(each.startswith("cut(") for each in level.names):
+            levels = f"subgroups ({'; '.join(map(name.subgroup, analyses))})"
+        yield f"The analysis was run separately within {levels}."
         if failed := [name.subgroup(each) for each in analyses if each.failure]:
             yield f"It could not be run for {'; '.join(failed)}."
         if any(step.reason == UNSELECTED for step in flow_of(working(analyses)).steps):
@@ -182,7 +185,8 @@ def _estimation(analyses: Sequence[Analysis], name: Names, cite: Citations) -> I
         _FAMILIES.get(r.family, "logistic") for r in records if r.key.formula in ("mu", "eta")
     }:
         yield f"The outcome regressions were {' or '.join(sorted(families))}."
-    if not all(each.is_mean for each in first.outcomes):
+    regressed = any(r.key.formula in ("mu", "eta") for r in records)
+    if regressed and not all(each.is_mean for each in first.outcomes):
         yield "A quantile's regressions were of an indicator of lying below it."
     if any(r.key.formula not in DENSITIES and r.places[1:] for r in records):
         yield "The odds in the weights came from logistic regressions."

@@ -170,6 +170,8 @@ def assumptions(analysis: Analysis, name: Names) -> str:
     where, who = (
         ("either group", "everyone") if both else ("the disadvantaged group", "the disadvantaged")
     )
+    if study.rule is not None:
+        who = "everyone eligible" if both else "the eligible disadvantaged"
     return (
         f"The reduction is causal only under these assumptions: no confounding of {z} and "
         "the outcome is "
