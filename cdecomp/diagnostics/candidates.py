@@ -61,11 +61,24 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
         narrow = math.prod(len(fit.columns(each)) for each in (line, a, b)) <= _WIDEST
         if narrow and set(a.variables).isdisjoint(b.variables):
             yield (line, a, b), "joint effect"
+    yield from ((term, "product") for term in _richer(fit, covariates, curves))
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):
         if b in curves and not is_continuous(study, a) and set(a.variables).isdisjoint(b.variables):
             yield (a, curves[b]), "curved effect"
+
+
+def _richer(fit: Regression, lines: list[Node], curves: dict[Node, Node]) -> Iterator[Term]:
+    """The surface of two numbers whose product the model has, and three whose pairs it has."""
+    pairs = {frozenset(term) for term in fit.terms.terms if len(term) == 2}
+    paired = [atom for atom in lines if any(atom in pair for pair in pairs)][:_MOST_JOINT]
+    for a, b in itertools.combinations(paired, 2):
+        if frozenset((a, b)) in pairs and a in curves and b in curves:
+            yield curves[a], curves[b]
+    for three in itertools.combinations(paired, 3):
+        if pairs.issuperset(map(frozenset, itertools.combinations(three, 2))):
+            yield three
 
 
 def _curve(study: Study, line: Node, width: int) -> Node | None:

@@ -70,7 +70,8 @@ def regressions(run: Run, outcomes: Sequence[str], linear: bool) -> list[Screene
     for name, g in itertools.product(outcomes, (1, 0)):
         place = run.plan.observed(g, name)
         y = study.outcomes[name].screened(plain(response(run, name, place)))
-        models = ["mu"] * bool(g or study.has_missing(name, g) or study.assignment.both)
+        lost = not study.outcomes[name].known(study.responses)[study.group == g].all()
+        models = ["mu"] * bool(g or lost or study.assignment.both)
         for model in models + ["eta"] * (not study.population.is_group(g)):
             family = "gaussian" if linear and (model, g) == ("mu", 1) else family_of(run, name)
             found += [Screened(name, model, g, family, run.plan.real(place).rows, y)] * bool(

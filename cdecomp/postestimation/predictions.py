@@ -14,7 +14,7 @@ from ..analysis.tables import over_tables
 from ..data.source import SourceTable
 from ..engine.fits import Fit, FitKey, fits_of
 from ..engine.health import FitRecord
-from ..engine.samples import GROUPS
+from ..engine.samples import GROUPS, ONE
 from ..errors import CdecompError, DataError, quoted
 from ..fitting.families import FAMILIES
 from ..fitting.gradients import plain
@@ -30,7 +30,9 @@ def on_own_rows(analysis: Analysis, key: FitKey, residuals: bool) -> pd.DataFram
 
     def table(analysis: Analysis) -> pd.DataFrame:
         with _reopened(analysis, key) as (fit, record):
-            if key.arm or any(place.whole not in GROUPS for place in fit.samples):
+            # A donor study's first group is the data's own, and its second is copies.
+            real = (ONE,) if key.arm else GROUPS
+            if any(place.whole not in real for place in fit.samples):
                 raise CdecompError(
                     f"{key.name} is fitted to rows that are not the data's ({record.sample}), so "
                     "it has no fittedvalues or resid. Use predict(newdata)."

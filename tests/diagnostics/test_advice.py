@@ -179,3 +179,23 @@ def test_a_curve_for_the_density_goes_to_the_regression_after_it():
 def test_one_gap_in_overlap_is_listed_once():
     data = sample(5000).query("g == 1 or ay < 1.3")
     assert sum(each.startswith("Overlap is doubtful") for each in problems(data)) == 1
+
+
+def test_a_product_among_the_censored_advantaged_is_found():
+    data, rng = sample(10_000), np.random.default_rng(15)
+    both = (1 - data["g"]) * (2 * data["n"] - 1) * np.sign(data["az"]) * 1.2
+    event, leaving = (rng.exponential(scale * np.exp(-both)) for scale in (6, 5))
+    data = data.assign(t=np.minimum(event, leaving), died=event < leaving, az=np.sign(data["az"]))
+    found = problems(data, outcome="risk(Surv(t, died), 3)")
+    assert any("the product of `n` and `az`" in each for each in found)
+
+
+def test_a_surface_follows_a_product_that_is_not_enough():
+    data, rng = sample(8000), np.random.default_rng(16)
+    data["a"], data["b"] = rng.normal(size=(2, 8000))
+    apart = (data["a"] - data["b"]).abs()
+    chance = np.where(data["g"], expit(apart - 1.7), 0.6)
+    data["z"] = rng.binomial(1, chance)
+    data["y"] = rng.normal(2 * apart + data["z"], 0.5)
+    given = pasted(problems(data, non_allowable="a + b")[0])
+    assert re.search(r"ns\([ab], \d\):ns\([ab], \d\)", given["non_allowable"])

@@ -70,3 +70,13 @@ def test_what_cannot_be_predicted_is_refused_or_marked():
         _ = models["nu"].resid
     with pytest.raises(CdecompError, match="is a hazard"):
         hazard.predict(data)
+
+
+@pytest.mark.parametrize("assign", [{"z": 1}, "own"])
+def test_the_outcome_model_has_residuals_under_another_law(assign):
+    data = sample(600)
+    own = data[data["g"] == 1]
+    found = run(data, assign=assign, variant="sr", mu="~ . + z:n").models["mu"].resid
+    x = np.column_stack([np.ones(len(own)), own[["z", "n", "az", "ay"]], own["z"] * own["n"]])
+    np.testing.assert_allclose(found, own["y"] - x @ np.linalg.lstsq(x, own["y"])[0], atol=1e-8)
+    assert found.index.equals(own.index)
