@@ -61,7 +61,7 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
         narrow = math.prod(len(fit.columns(each)) for each in (line, a, b)) <= _WIDEST
         if narrow and set(a.variables).isdisjoint(b.variables):
             yield (line, a, b), "joint effect"
-    yield from ((term, "product") for term in _richer(fit, covariates, curves))
+    yield from ((term, "product") for term in _richer(fit, forms, curves))
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):

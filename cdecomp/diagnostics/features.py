@@ -103,6 +103,8 @@ def term_phrase(study: Study, term: Term) -> str:
         f"a curve in `{_bare(atom.args[0])}`" if is_basis(atom) else f"`{_bare(atom)}`"
         for atom in term
     )
+    if len(term) == 2 and all(map(is_basis, term)):
+        return f"a surface in {prose(f'`{_bare(atom.args[0])}`' for atom in term)}"
     if not rest and not is_basis(atom := term[0]):
         return f"the levels of {first}" if atom.value == "factor" else f"a term for {first}"
     if rest and study.roles.role_of(term[0].variables[0]) == Z:

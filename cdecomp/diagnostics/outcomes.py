@@ -95,9 +95,9 @@ def check_outcomes(
             crossed and line.variables[0] in study.roles.variables(Z) and test.of.model == "mu"
         )
         earlier = shown.get(_label(test), test)
-        once = _flagged(earlier) and len(curve) == 1 and not is_basis(curve[0])
+        once = _flagged(earlier) and not any(map(is_basis, curve))
         needed = once or tuple(curve) in misfit.terms.get(test.of.outcome, ())
-        return _flagged(test) or (implied and needed)
+        return _flagged(test) or (implied and needed and len(curve) == 1)
 
     found, misfit = Check(), Misfit({}, {})
     fits = [_fitted(study, each) for each in screened]
@@ -119,7 +119,9 @@ def check_outcomes(
         shown |= {_label(each): each for each in alike.values()}
         added.update(map(_label, alike.values()))
         new: list[Term] = [(atom,) for atom in best.term if is_basis(atom) and best.term[1:]]
-        new += dict.fromkeys([*itertools.combinations(best.term, 2), best.term])
+        present = study.formulas.terms(best.of.model).terms
+        pairs = itertools.combinations(best.term, 2) if best.term[2:] else ()
+        new += [*(k for k in pairs if not any(supersedes(study, t, k) for t in present)), best.term]
         if not (arguments := with_terms(study, new, [*used, best.of.model])):
             break
         study = revised(study, arguments)

@@ -172,7 +172,7 @@ class Remedies:
         linear = any(each.strategy == "linear" for each in self._estimators)
         changes = {} if self._now.arguments else self._slight
         lead = (
-            "With the terms that these checks found, the"
+            "After the other changes that these checks tried, the"
             if changes or self._now.arguments
             else "The"
         )

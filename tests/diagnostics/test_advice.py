@@ -199,3 +199,9 @@ def test_a_surface_follows_a_product_that_is_not_enough():
     data["y"] = rng.normal(2 * apart + data["z"], 0.5)
     given = pasted(problems(data, non_allowable="a + b")[0])
     assert re.search(r"ns\([ab], \d\):ns\([ab], \d\)", given["non_allowable"])
+
+
+def test_a_product_of_covariates_brings_no_untested_product_with_z():
+    data = sample(6000).assign(y=lambda d: d["y"] + 2 * d["ay"] * d["az"])
+    given = pasted(problems(data, variant="sr")[0])
+    assert "az:ay" in given["mu"] and "z:az:ay" not in given["mu"]

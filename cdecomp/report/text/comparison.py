@@ -86,7 +86,9 @@ def _questions(found: Compared, name: Names) -> Iterator[str]:
 
     def asked(entry: Entry) -> list[str]:
         study = entry.cell.comparison.study
-        ay, n = (prose(map(name, study.roles.variables(k)), 30) or "nothing" for k in (AY, N))
+        ay, n = (
+            prose(sorted(map(name, study.roles.variables(k))), 30) or "nothing" for k in (AY, N)
+        )
         return [
             f"compares {name.group(study, 1)} with {name.group(study, 0)}",
             f"is standardized to {name.population(study)}",
