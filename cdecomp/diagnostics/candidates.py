@@ -22,17 +22,17 @@ from .features import is_continuous
 from .scores import Regression
 
 _MOST_PAIRED, _MOST_JOINT, _MOST_CURVED, _MOST_LEVELS, _WIDEST = 25, 10, 6, 30, 12
+_MOST_SITES, _MOST_SURFACED, _WIDEST_SURFACE = 150, 4, 50
+# The columns that follow a wave, such as several years' seasons, and the rows that each needs.
+_WAVY, _ROWS_PER_KNOT = 20, 50
 # The share of rows at one value that makes a heap, and the rows that each code of a factor needs.
 _HEAP, _FEWEST_CODED = 0.25, 10
 
 
 def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     study, roles = fit.study, MODELS[model].roles
-    forms = [
-        a
-        for a in study.formulas.modelled_atoms(*roles)
-        if len(study.frame[a].levels) <= _MOST_LEVELS
-    ]
+    sizes = {atom: len(study.frame[atom].levels) for atom in study.formulas.modelled_atoms(*roles)}
+    forms = [atom for atom, size in sizes.items() if size <= _MOST_LEVELS]
     z = [atom for atom in forms if study.roles.role_of(atom.variables[0]) == Z]
     covariates, curves = [atom for atom in forms if atom not in z], {}
     for atom in forms:
@@ -43,7 +43,12 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
                 yield from (((line,), "curve") for line in _uncut(study, atom, forms))
             continue
         yield from (((each,), "curve") for each in _steps(study, atom) if atom in covariates)
-        if curve := _curve(study, atom, sum(len(fit.columns(each)) for each in own)):
+        width = sum(len(fit.columns(each)) for each in own)
+        if len(fit.rows) >= _ROWS_PER_KNOT * (wanted := _WAVY * (1 + (width >= _WAVY))):
+            yield from (
+                ((each,), "wave") for each in _spline(study, atom, wanted) if width < wanted
+            )
+        if curve := _curve(study, atom, width):
             yield (curve,), "curve"
             given = (k for k in own if is_basis(k) and k.args[0] == atom)
             curves[atom] = next(given, curve)
@@ -61,7 +66,12 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
         narrow = math.prod(len(fit.columns(each)) for each in (line, a, b)) <= _WIDEST
         if narrow and set(a.variables).isdisjoint(b.variables):
             yield (line, a, b), "joint effect"
-    yield from ((term, "product") for term in _richer(fit, forms, curves))
+    yield from ((term, "surface") for term in _surfaces(fit, modifiers, curves))
+    yield from ((term, "product") for term in _triples(fit, forms))
+    # A factor with many levels, such as the site, is crossed with single columns alone.
+    single = [atom for atom in (*z, *strongest[:_MOST_CURVED]) if len(fit.columns(atom)) == 1]
+    wide = (atom for atom, size in sizes.items() if _MOST_LEVELS < size <= _MOST_SITES)
+    yield from (((a, b), "effect" if a in z else "product") for b in wide for a in single)
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):
@@ -69,38 +79,52 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
             yield (a, curves[b]), "curved effect"
 
 
-def _richer(fit: Regression, lines: list[Node], curves: dict[Node, Node]) -> Iterator[Term]:
-    """The surface of two numbers whose product the model has, and three whose pairs it has."""
-    pairs = {frozenset(term) for term in fit.terms.terms if len(term) == 2}
-    paired = [atom for atom in lines if any(atom in pair for pair in pairs)][:_MOST_JOINT]
-    for a, b in itertools.combinations(paired, 2):
-        if frozenset((a, b)) in pairs and a in curves and b in curves:
+def _surfaces(fit: Regression, ranked: list[Node], curves: dict[Node, Node]) -> Iterator[Term]:
+    lines = [atom for atom in ranked if atom in curves][:_MOST_SURFACED]
+    for a, b in itertools.combinations((atom for atom in curves if atom in lines), 2):
+        columns = len(fit.columns(curves[a])) * len(fit.columns(curves[b]))
+        if columns <= _WIDEST_SURFACE and set(a.variables).isdisjoint(b.variables):
             yield curves[a], curves[b]
+
+
+def _triples(fit: Regression, forms: list[Node]) -> Iterator[Term]:
+    """Of variables whose pairs the model has."""
+    pairs = {frozenset(term) for term in fit.terms.terms if len(term) == 2}
+    paired = [atom for atom in forms if any(atom in pair for pair in pairs)][:_MOST_JOINT]
     for three in itertools.combinations(paired, 3):
         if pairs.issuperset(map(frozenset, itertools.combinations(three, 2))):
             yield three
 
 
 def _curve(study: Study, line: Node, width: int) -> Node | None:
-    """A richer curve than one of this many columns. Its knots keep off any heap."""
-    values, wanted = study.frame[line].values, 4 if width < 3 else width + 3
+    """A richer curve than one of this many columns."""
+    wanted = 4 if width < 3 else width + 3
+    if spline := next(_spline(study, line, wanted), None) if wanted <= _WIDEST else None:
+        return spline
+    degree = min(3, len(np.unique(study.frame[line].values)) - 1)
+    return next(_usable(study, f"poly({line.text}, {degree})"), None) if width < degree else None
+
+
+def _spline(study: Study, line: Node, wanted: int) -> Iterator[Node]:
+    """One of about so many columns, if there are values enough. Its knots keep off any heap."""
+    values, size = study.frame[line].values, f"{wanted}"
     found, counts = np.unique(values, return_counts=True)
-    texts = [f"poly({line.text}, {min(3, len(found) - 1)})"] * (width < min(3, len(found) - 1))
-    if len(found) > 2 * wanted and wanted <= _WIDEST:
-        size = f"{wanted}"
-        if counts.max() > len(values) / wanted:
-            rest = values[values != found[counts.argmax()]]
-            knots = np.unique(np.quantile(rest, np.arange(1, wanted) / wanted, method="lower"))
-            inside = knots[(knots > found[0]) & (knots < found[-1])]
-            size = f"knots = c({', '.join(_short(inside, np.ptp(found)))})"
-        texts.insert(0, f"ns({line.text}, {size})")
-    for text in texts:
-        try:
-            study.frame[curve := _parsed(study, text)]
-            return curve
-        except CdecompError:
-            continue
-    return None
+    if len(found) <= 2 * wanted:
+        return
+    if counts.max() > len(values) / wanted:
+        rest = values[values != found[counts.argmax()]]
+        knots = np.unique(np.quantile(rest, np.arange(1, wanted) / wanted, method="lower"))
+        inside = knots[(knots > found[0]) & (knots < found[-1])]
+        size = f"knots = c({', '.join(_short(inside, np.ptp(found)))})"
+    yield from _usable(study, f"ns({line.text}, {size})")
+
+
+def _usable(study: Study, text: str) -> Iterator[Node]:
+    try:
+        study.frame[curve := _parsed(study, text)]
+    except CdecompError:
+        return
+    yield curve
 
 
 def _short(knots: Array, spread: float) -> list[str]:

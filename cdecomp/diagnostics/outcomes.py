@@ -29,9 +29,9 @@ from .scores import Regression, Score
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02} | dict.fromkeys(
-    ("curved effect", "joint effect", "product"), 0.005
+    ("curved effect", "joint effect", "product", "surface", "wave"), 0.004
 )
-_SUGGESTIVE, _SKEWED, _MOST = 0.02, 3, 0.6
+_SUGGESTIVE, _SKEWED, _MUCH = 0.02, 3, 0.3
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
 
 
@@ -148,13 +148,16 @@ def unscreened(study: Study, screened: Sequence[Screened], table: Check) -> Iter
 
 
 def _straightened(study: Study, best: _Test, others: Sequence[_Test]) -> _Test:
-    """A product with a curve gives way to that with its line, if that explains most of it."""
+    """A term gives way to a simpler form of it, if that explains much of it."""
     lines = (
         each
         for each in others
-        if each.of[:3] == best.of[:3] and each.term[1:] and supersedes(study, best.term, each.term)
+        if each.of[:3] == best.of[:3]
+        and each.score.df < best.score.df
+        and supersedes(study, best.term, each.term)
     )
-    return next((k for k in lines if k.score.statistic > _MOST * best.score.statistic), best)
+    enough = (each for each in lines if each.score.statistic > _MUCH * best.score.statistic)
+    return min(enough, key=lambda each: each.score.df, default=best)
 
 
 def _label(test: _Test) -> tuple[str, str, int, str]:

@@ -66,20 +66,18 @@ def _diagnose(analysis: Analysis) -> Diagnosis:
 def _examine(
     analysis: Analysis, comparison: Comparison
 ) -> tuple[list[tuple[str, Check]], list[Finding]]:
-    every = analysis.working(comparison)
-    cells = [cell for cell in every if cell.outcome in analysis.headline_outcomes]
-    if not cells:
+    if not (cells := analysis.working(comparison)):
         return [], []
     pairs, study = [cell.pair for cell in cells], scratch(comparison.study)
-    names = list(dict.fromkeys(name for name, _ in pairs))
+    names = _screened(analysis, cells)
     linear = all(cell.estimator.strategy == "linear" for cell in cells)
     with np.errstate(all="ignore"):
-        with comparison.reopened(every, traced=True, progress=analysis.options.progress) as run:
-            checks = list(all_checks(run, [cell.pair for cell in every]))
+        with comparison.reopened(cells, traced=True, progress=analysis.options.progress) as run:
+            checks = list(all_checks(run, pairs))
             found = symptoms(run, pairs, [own for _, own in checks])
             screened = [] if comparison.trained else regressions(run, names, linear)
             remedies = Remedies(run, cells, study, found)
-            beside = iter(()) if linear else _of_linear(run, cells, study)
+            beside = iter(()) if linear else _of_linear(run, cells, study, names)
         used = {key.formula for key in analysis.usage(comparison).fits}
         unweighted = any(cell.estimator.variant == "sr" for cell in cells)
         table, misfit = check_outcomes(study, screened, sorted(used), unweighted)
@@ -91,12 +89,22 @@ def _examine(
     return [("outcomes", table), *checks], found
 
 
-def _of_linear(run: Run, cells: Sequence[Cell], study: Study) -> Iterator[Finding]:
+def _screened(analysis: Analysis, cells: Sequence[Cell]) -> list[str]:
+    """Of a long curve, an early time, the middle one and the last."""
+    chosen = {own[j] for own in analysis.curves for j in (len(own) // 8, len(own) // 2, -1)}
+    return list(dict.fromkeys(cell.outcome.name for cell in cells if cell.outcome in chosen))
+
+
+def _of_linear(
+    run: Run, cells: Sequence[Cell], study: Study, names: Sequence[str]
+) -> Iterator[Finding]:
     """Beside other estimators it drops the terms that it cannot take, so it is screened alone."""
     if not (own := [cell for cell in cells if cell.estimator.strategy == "linear"]):
         return iter(())
     study = revised(study, {"mu": f"~ {linear_terms(run.plan).terms}"})
-    screened = regressions(run, [cell.outcome.name for cell in own], True)
+    screened = regressions(
+        run, [k for k in names if any(cell.outcome.name == k for cell in own)], True
+    )
     table, misfit = check_outcomes(study, screened, ["mu", "eta"])
     return (
         each._replace(kind="linear", facts={"gaps": each.facts["gaps"]})

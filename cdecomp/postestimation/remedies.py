@@ -22,12 +22,17 @@ from ..diagnostics.outcomes import LARGEST_MOVE, Misfit
 from ..engine.plan import Run
 from ..errors import CdecompError, prose
 from ..estimators.linear import linear_terms
+from ..formula.bases import is_basis
 from ..study.revising import Arguments, revised
 from ..study.study import Study
 from .trials import MOVES, Trial, Trials
 
 # Each costs about two fits.
 _TRIALS = 3
+_SMOOTH = (
+    "A surface is smooth. If a threshold in an index of those variables matters, as obesity does "
+    "for height and weight, much of its bias will remain unseen, so add that index's own term."
+)
 _DEFAULT = {"strategy": "n-bridge", "variant": "swr"}
 
 
@@ -100,13 +105,15 @@ class Remedies:
                 own: prose(f"`{k}`" for k in words if words[k] == own) for own in words.values()
             }
             facts = {"gaps": ", and those of ".join(f"{k} lack {own}" for own, k in alike.items())}
+            terms = (term for own in misfit.terms.values() for term in own)
+            remedy = _SMOOTH * any(term[1:] and all(map(is_basis, term)) for term in terms)
             found = Finding("misfit", facts={**facts, "moves": worst, "more": misfit.more})
             if trial is None:
                 yield found._replace(size=np.inf)
             elif self._is_wild(trial):
                 yield found._replace(kind="wild", size=LARGEST_MOVE)
             else:
-                yield self._accepted(found, trial)
+                yield self._accepted(found._replace(remedy=remedy), trial)
 
     def _is_wild(self, trial: Trial) -> bool:
         """Say whether it leaves predictions open, or moves a mean by a standard deviation."""

@@ -205,3 +205,48 @@ def test_a_product_of_covariates_brings_no_untested_product_with_z():
     data = sample(6000).assign(y=lambda d: d["y"] + 2 * d["ay"] * d["az"])
     given = pasted(problems(data, variant="sr")[0])
     assert "az:ay" in given["mu"] and "z:az:ay" not in given["mu"]
+
+
+def confounded(score, seed, **columns):
+    """The score drives treatment and the outcome, and treatment does nothing."""
+    data, rng = sample(8000).assign(**columns), np.random.default_rng(seed)
+    data["z"] = rng.binomial(1, np.where(data["g"], expit(score - 0.7), 0.6))
+    return data.assign(y=rng.normal(score + data["g"]))
+
+
+def assert_mended(data, named, **roles):
+    first = problems(data, **roles)[0]
+    with quiet():
+        before, after = (run(data, **roles | k).reduction for k in ({}, pasted(first)))
+    assert named in first and abs(before.estimate) > 3 * before.std_error
+    assert abs(after.estimate) < max(2 * after.std_error, abs(before.estimate) / 2)
+
+
+def test_the_seasons_of_five_years_are_found():
+    day = np.random.default_rng(17).uniform(0, 5, 8000)
+    assert_mended(confounded(np.sin(2 * np.pi * day), 18, day=day), "`day`", non_allowable="day")
+
+
+def test_a_slope_that_differs_among_forty_sites_is_found():
+    rng = np.random.default_rng(19)
+    site, x = rng.integers(40, size=8000), rng.normal(size=8000)
+    data = confounded(
+        rng.normal(0, 0.8, 40)[site] * x, 20, site=np.char.add("s", site.astype(str)), x=x
+    )
+    assert_mended(data, "`x` and `site`", non_allowable="site + x")
+
+
+def test_a_surface_is_found_where_the_product_of_lines_is_null():
+    a, b = np.random.default_rng(21).normal(size=(2, 8000))
+    data = confounded(2 * np.cos(1.5 * a) * np.sin(1.5 * b), 22, a=a, b=b)
+    assert_mended(data, "a surface in `a` and `b`", non_allowable="a + b")
+    assert "add that index's own term" in problems(data, non_allowable="a + b")[0]
+
+
+def test_an_early_time_of_a_long_curve_is_screened():
+    data, rng = sample(8000), np.random.default_rng(23)
+    early = rng.random(8000) < expit(1.2 * data["az"] ** 2 - 3.5)
+    data["z"] = rng.binomial(1, np.where(data["g"], expit(0.8 * data["az"] ** 2 - 1.5), 0.6))
+    data = data.assign(t=np.where(early, 0.5, rng.uniform(1, 5.2, 8000)), died=1)
+    first = problems(data, outcome="risk(Surv(t, died), 1:5)")[0]
+    assert "a curve in `az`" in first and float(re.search(r"reduction by (\d+\.\d)", first)[1]) > 2

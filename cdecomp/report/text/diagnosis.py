@@ -89,6 +89,8 @@ def _sentences(analysis: Analysis, found: Finding) -> Iterator[str]:
         yield f"{link} {', and '.join(clause(each, analysis.study) for each in worst)}."
 
     arguments = ", ".join(f"{k}={v!r}" for k, v in found.facts.get("arguments", {}).items())
+    if found.remedy and arguments:
+        yield found.remedy
     if not arguments:
         yield from filter(None, [found.remedy or _OTHERWISE.get(found.kind)])
     elif found.kind == "overlap":
