@@ -22,7 +22,7 @@ from .features import is_continuous
 from .scores import Regression
 
 _MOST_PAIRED, _MOST_JOINT, _MOST_CURVED, _MOST_LEVELS, _WIDEST = 25, 10, 6, 30, 12
-_MOST_SITES, _MOST_SURFACED, _WIDEST_SURFACE = 150, 4, 50
+_MOST_SITES, _MOST_TRIPLED, _MOST_SURFACED, _WIDEST_SURFACE = 150, 8, 4, 50
 # The columns that follow a wave, such as several years' seasons, and the rows that each needs.
 _WAVY, _ROWS_PER_KNOT = 20, 50
 # The share of rows at one value that makes a heap, and the rows that each code of a factor needs.
@@ -62,10 +62,12 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     crossed = {atom for term in fit.terms.terms if term[1:] for atom in term}
     modifiers = sorted(strongest, key=lambda atom: atom not in crossed)[:_MOST_JOINT]
     pairs = itertools.combinations((k for k in forms if k in modifiers), 2)
-    for line, (a, b) in itertools.product(z, pairs):
-        narrow = math.prod(len(fit.columns(each)) for each in (line, a, b)) <= _WIDEST
-        if narrow and set(a.variables).isdisjoint(b.variables):
-            yield (line, a, b), "joint effect"
+    joint = ((line, *pair) for line, pair in itertools.product(z, pairs))
+    threes = itertools.combinations((k for k in forms if k in modifiers[:_MOST_TRIPLED]), 3)
+    for term in (*joint, *threes):
+        names = [name for atom in term for name in atom.variables]
+        if math.prod(len(fit.columns(k)) for k in term) <= _WIDEST and len({*names}) == len(names):
+            yield term, "joint effect" if term[0] in z else "product"
     yield from ((term, "surface") for term in _surfaces(fit, modifiers, curves))
     yield from ((term, "product") for term in _triples(fit, forms))
     # A factor with many levels, such as the site, is crossed with single columns alone.
@@ -88,7 +90,7 @@ def _surfaces(fit: Regression, ranked: list[Node], curves: dict[Node, Node]) -> 
 
 
 def _triples(fit: Regression, forms: list[Node]) -> Iterator[Term]:
-    """Of variables whose pairs the model has."""
+    """Of variables whose pairs the model has, however many their columns."""
     pairs = {frozenset(term) for term in fit.terms.terms if len(term) == 2}
     paired = [atom for atom in forms if any(atom in pair for pair in pairs)][:_MOST_JOINT]
     for three in itertools.combinations(paired, 3):

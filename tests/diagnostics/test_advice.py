@@ -243,6 +243,12 @@ def test_a_surface_is_found_where_the_product_of_lines_is_null():
     assert "add that index's own term" in problems(data, non_allowable="a + b")[0]
 
 
+def test_three_covariates_are_found_where_their_pairs_are_null():
+    a, b, c = np.random.default_rng(24).normal(size=(3, 8000))
+    data = confounded(0.7 * a * b * np.sign(c), 25, a=a, b=b, c=c > 0)
+    assert_mended(data, "the product of `a`, `b` and `c`", non_allowable="a + b + c")
+
+
 def test_an_early_time_of_a_long_curve_is_screened():
     data, rng = sample(8000), np.random.default_rng(23)
     early = rng.random(8000) < expit(1.2 * data["az"] ** 2 - 3.5)
