@@ -44,14 +44,13 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
             continue
         yield from (((each,), "curve") for each in _steps(study, atom) if atom in covariates)
         width = sum(len(fit.columns(each)) for each in own)
-        if len(fit.rows) >= _ROWS_PER_KNOT * (wanted := _WAVY * (1 + (width >= _WAVY))):
-            yield from (
-                ((each,), "wave") for each in _spline(study, atom, wanted) if width < wanted
-            )
+        wanted = _WAVY * (1 + (width >= _WAVY))
+        if width < wanted <= len(fit.rows) / _ROWS_PER_KNOT:
+            yield from (((each,), "wave") for each in _spline(study, atom, wanted))
         if curve := _curve(study, atom, width):
             yield (curve,), "curve"
-            given = (k for k in own if is_basis(k) and k.args[0] == atom)
-            curves[atom] = next(given, curve)
+        if curve := next((k for k in own if is_basis(k) and k.args[0] == atom), curve):
+            curves[atom] = curve
     for a, b in (*itertools.combinations(z, 2), *itertools.product(z, covariates)):
         yield (a, b), "effect"
         yield from [((a, curves[b]), "curved effect")] if b in curves else ()
@@ -73,7 +72,9 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     # A factor with many levels, such as the site, is crossed with single columns alone.
     single = [atom for atom in (*z, *strongest[:_MOST_CURVED]) if len(fit.columns(atom)) == 1]
     wide = (atom for atom, size in sizes.items() if _MOST_LEVELS < size <= _MOST_SITES)
-    yield from (((a, b), "effect" if a in z else "product") for b in wide for a in single)
+    for b, a in itertools.product(wide, single):
+        if set(a.variables).isdisjoint(b.variables):
+            yield (a, b), "effect" if a in z else "product"
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):

@@ -174,7 +174,11 @@ def _lines(
         own = [column.values for column in columns]
         found = np.unique(np.concatenate([each[~np.isnan(each)] for each in own]))
         if len(found) == 2 and not np.isin(found, (0, 1)).all():
-            digits = next(k for k in (6, 15, 17) if f"{found[0]:.{k}g}" != f"{found[1]:.{k}g}")
+            digits = next(
+                k
+                for k in (6, 15, 17)[bool(np.abs(found).max() >= 1e5) :]
+                if f"{found[0]:.{k}g}" != f"{found[1]:.{k}g}"
+            )
             for value in found:
                 marks = [np.where(np.isnan(each), np.nan, each == value) for each in own]
                 yield _line(sides, role, name, f"{value:.{digits}g}", marks)

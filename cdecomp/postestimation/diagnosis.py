@@ -83,15 +83,15 @@ def _examine(
         table, misfit = check_outcomes(study, screened, sorted(used), unweighted)
         found = [*remedies.problems(misfit, table), *beside]
     if all(cell.estimator.variant == "sr" or cell.estimator.strategy == "linear" for cell in cells):
-        found += (
-            Finding("unscreened", term=f"`{name}`") for name in unscreened(study, screened, table)
-        )
+        weak = (study.outcomes[name].source for name in unscreened(study, screened, table))
+        found += (Finding("unscreened", term=f"`{source}`") for source in dict.fromkeys(weak))
     return [("outcomes", table), *checks], found
 
 
 def _screened(analysis: Analysis, cells: Sequence[Cell]) -> list[str]:
     """Of a long curve, an early time, the middle one and the last."""
-    chosen = {own[j] for own in analysis.curves for j in (len(own) // 8, len(own) // 2, -1)}
+    curves = ([k for k in own if not k.mark or k.mark.time] or own for own in analysis.curves)
+    chosen = {own[j] for own in curves for j in (len(own) // 8, len(own) // 2, -1)}
     return list(dict.fromkeys(cell.outcome.name for cell in cells if cell.outcome in chosen))
 
 
@@ -107,7 +107,7 @@ def _of_linear(
     )
     table, misfit = check_outcomes(study, screened, ["mu", "eta"])
     return (
-        each._replace(kind="linear", facts={"gaps": each.facts["gaps"]})
+        each._replace(kind="linear", remedy="", facts={"gaps": each.facts["gaps"]})
         for each in Remedies(run, own, study, []).of_outcomes(misfit, table)
         if "strategy" in each.facts.get("arguments", {})
     )

@@ -219,12 +219,19 @@ def assert_mended(data, named, **roles):
     with quiet():
         before, after = (run(data, **roles | k).reduction for k in ({}, pasted(first)))
     assert named in first and abs(before.estimate) > 3 * before.std_error
-    assert abs(after.estimate) < max(2 * after.std_error, abs(before.estimate) / 2)
+    assert abs(after.estimate) < 3 * after.std_error
 
 
 def test_the_seasons_of_five_years_are_found():
     day = np.random.default_rng(17).uniform(0, 5, 8000)
     assert_mended(confounded(np.sin(2 * np.pi * day), 18, day=day), "`day`", non_allowable="day")
+
+
+def test_an_effect_that_follows_the_seasons_is_found_once_the_wave_is_in():
+    day = np.random.default_rng(17).uniform(0, 5, 8000)
+    data = confounded(season := np.sin(2 * np.pi * day), 18, day=day)
+    data["y"] += 2 * data["z"] * season
+    assert "z:ns(day, 20)" in pasted(problems(data, non_allowable="ns(day, 20)")[0])["mu"]
 
 
 def test_a_slope_that_differs_among_forty_sites_is_found():
@@ -254,5 +261,6 @@ def test_an_early_time_of_a_long_curve_is_screened():
     early = rng.random(8000) < expit(1.2 * data["az"] ** 2 - 3.5)
     data["z"] = rng.binomial(1, np.where(data["g"], expit(0.8 * data["az"] ** 2 - 1.5), 0.6))
     data = data.assign(t=np.where(early, 0.5, rng.uniform(1, 5.2, 8000)), died=1)
-    first = problems(data, outcome="risk(Surv(t, died), 1:5)")[0]
+    first = problems(data, outcome="risk(Surv(t, died), 0:5)")[0]
+    assert "`risk(Surv(t, died), 1)`" in first
     assert "a curve in `az`" in first and float(re.search(r"reduction by (\d+\.\d)", first)[1]) > 2

@@ -399,12 +399,12 @@ def test_a_table_of_cells_counts_people():
 
 def test_a_count_has_one_form_in_all_subgroups_and_long_codes_stay_apart():
     data = sample(1200).assign(
-        half=lambda d: d.index % 2, code=lambda d: 20190101 + d.index // 2 % 2
+        half=lambda d: d.index % 2, code=lambda d: 20190101 + 10_000 * (d.index // 2 % 2)
     )
     data["kids"] = 1 + data.index // 4 % (2 + data["half"])
     labels = list(rows(run(data, by="half", non_allowable="n + kids + code").describe()).index)
     assert [each for each in labels if "kids" in each] == ["kids, mean (SD)"]
-    assert {"code: 20190101, n (%)", "code: 20190102, n (%)"} <= set(labels)
+    assert {"code: 20190101, n (%)", "code: 20200101, n (%)"} <= set(labels)
 
 
 def test_the_methods_keep_to_bands_eligibility_and_the_models_that_were_fitted():

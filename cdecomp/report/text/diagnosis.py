@@ -89,17 +89,18 @@ def _sentences(analysis: Analysis, found: Finding) -> Iterator[str]:
         yield f"{link} {', and '.join(clause(each, analysis.study) for each in worst)}."
 
     arguments = ", ".join(f"{k}={v!r}" for k, v in found.facts.get("arguments", {}).items())
-    if found.remedy and arguments:
-        yield found.remedy
     if not arguments:
         yield from filter(None, [found.remedy or _OTHERWISE.get(found.kind)])
     elif found.kind == "overlap":
         yield f"If it suits your question, a refit with this mends it: {arguments}"
     elif found.facts.get("more"):
         yield (
-            f"{_moves(found)} Weaker terms remain, so check again after this, which partly mends "
+            f"{_moves(found)} {found.remedy}".rstrip()
+            + f" Weaker terms remain, so check again after this, which partly mends "
             f"it: {arguments}"
         )
+    elif found.remedy:
+        yield f"{_moves(found)} {found.remedy} Otherwise, a refit with this mends it: {arguments}"
     else:
         yield f"{_moves(found)} A refit with this mends it: {arguments}"
 
