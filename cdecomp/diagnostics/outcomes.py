@@ -16,20 +16,22 @@ from ..fitting.gradients import plain
 from ..formula.bases import is_basis
 from ..formula.terms import Term, term_text
 from ..formula.values import Array
+from ..study.arms import EQUALIZED
 from ..study.formulas import MODELS
 from ..study.revising import Arguments, revised
 from ..study.roles import Z
 from ..study.study import Study
-from .amending import supersedes, with_terms
+from .amending import LAW, supersedes, with_terms
 from .candidates import candidates
 from .check import Check
 from .features import is_continuous
 from .scores import Regression, Score
 
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
+_MOST_LAWS = 4
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02} | dict.fromkeys(
-    ("curved effect", "joint effect", "product", "surface", "wave"), 0.004
+    ("curved effect", "joint effect", "product", "surface", "wave", "law"), 0.004
 )
 _SUGGESTIVE, _SKEWED, _MUCH = 0.02, 3, 0.3
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
@@ -80,6 +82,18 @@ def regressions(run: Run, outcomes: Sequence[str], linear: bool) -> list[Screene
     return found
 
 
+def laws(study: Study, outcome: str) -> Iterator[Screened]:
+    """Z among the advantaged. mu's predictions are averaged over it, and so have its products."""
+    rows = np.flatnonzero(study.eligible & (study.group == 0))
+    for atom in study.formulas.modelled_atoms(Z) * (EQUALIZED in study.assignment.arms):
+        values = study.frame[atom].values[rows]
+        if is_continuous(study, atom):
+            yield from [Screened(outcome, LAW, 0, "gaussian", rows, values)] * bool(np.ptp(values))
+        elif values.ndim == 1:
+            for level in np.unique(values)[1:_MOST_LAWS]:
+                yield Screened(outcome, LAW, 0, "binomial", rows, 1.0 * (values == level))
+
+
 def check_outcomes(
     study: Study, screened: Sequence[Screened], used: Sequence[str], crossed: bool = False
 ) -> tuple[Check, Misfit]:
@@ -102,7 +116,7 @@ def check_outcomes(
     found, misfit = Check(), Misfit({}, {})
     fits = [_fitted(study, each) for each in screened]
     for each, fit in zip(screened, fits, strict=True):
-        found.curves |= dict(_smooths(each, fit))
+        found.curves |= dict(_smooths(each, fit)) if each.model != LAW else {}
     tests = _tests(screened, fits)
     shown = {_label(test): test for test in tests}
     added = set[tuple[str, str, int, str]]()
@@ -179,6 +193,9 @@ def _tests(screened: Sequence[Screened], fits: Sequence[Regression]) -> list[_Te
     found = []
     for each, fit in zip(screened, fits, strict=True):
         kinds = dict(candidates(fit, each.model))
+        if each.model == LAW:
+            # The checks of balance find its curves.
+            kinds = {term: "law" for term, kind in kinds.items() if kind == "product"}
         scores = zip(kinds.items(), fit.scores(list(kinds)), strict=True)
         found += [(each, term, score, kind) for (term, kind), score in scores if score]
     counts = Counter(kind for *_, kind in found)

@@ -13,7 +13,7 @@ from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.imputed import check_imputed
-from ..diagnostics.outcomes import check_outcomes, regressions, unscreened
+from ..diagnostics.outcomes import check_outcomes, laws, regressions, unscreened
 from ..diagnostics.suite import all_checks
 from ..engine.plan import Run
 from ..estimators.linear import linear_terms
@@ -76,6 +76,7 @@ def _examine(
             checks = list(all_checks(run, pairs))
             found = symptoms(run, pairs, [own for _, own in checks])
             screened = [] if comparison.trained else regressions(run, names, linear)
+            screened += laws(study, names[0]) if screened else ()
             remedies = Remedies(run, cells, study, found)
             beside = iter(()) if linear else _of_linear(run, cells, study, names)
         used = {key.formula for key in analysis.usage(comparison).fits}

@@ -264,3 +264,21 @@ def test_an_early_time_of_a_long_curve_is_screened():
     first = problems(data, outcome="risk(Surv(t, died), 0:5)")[0]
     assert "`risk(Surv(t, died), 1)`" in first
     assert "a curve in `az`" in first and float(re.search(r"reduction by (\d+\.\d)", first)[1]) > 2
+
+
+@pytest.mark.parametrize("strategy", ["n-bridge", "z-model"])
+@pytest.mark.parametrize("roles", [("ay", "a + b"), ("ay + a", "b")])
+def test_a_product_in_the_advantaged_groups_treatment_is_found(strategy, roles):
+    data, rng = sample(8000), np.random.default_rng(26)
+    a = rng.integers(2, size=8000)
+    b = np.where(rng.random(8000) < 0.6 * data["g"], a, rng.integers(2, size=8000))
+    law = 0.2 + 0.6 * a * b
+    data = data.assign(a=a, b=b, z=rng.binomial(1, np.where(data["g"], 0.3, law)))
+    data["y"] = rng.normal(2 * data["z"] + data["ay"], 0.3)
+    arguments = dict(zip(("outcome_allowable", "intervention_allowable"), roles, strict=True))
+    arguments["strategy"] = strategy
+    first = problems(data, **arguments)[0]
+    with quiet():
+        after = run(data, **arguments | pasted(first)).reduction
+    assert re.search("the product of `[ab]` and `[ab]`", first)
+    assert abs(after.estimate - 2 * (0.3 - law[data["g"] == 1].mean())) < 3 * after.std_error

@@ -83,7 +83,8 @@ def test_a_misfit_that_moves_nothing_is_listed_but_is_no_problem():
     data = sample(4000)
     twins = pd.concat([data.assign(g=g) for g in (0, 1)], ignore_index=True)
     _, found = checked(twins.assign(y=twins["y"] + 0.2 * twins["ay"] ** 2))
-    assert found.outcomes.query("added")["term"].tolist() == ["ns(ay, 4)"] and not found.problems
+    added = found.outcomes.query("added and model != 'lambda_z'")
+    assert added["term"].tolist() == ["ns(ay, 4)"] and not found.problems
 
 
 @pytest.mark.parametrize(
