@@ -14,8 +14,6 @@ from ..study.revising import Arguments, revised
 from ..study.roles import Z
 from ..study.study import Study
 
-LAW = "lambda_z"
-
 
 def appended(study: Study, added: Mapping[str, Sequence[str]]) -> Arguments:
     """Add some text to each of these models' formulas."""
@@ -39,7 +37,6 @@ def with_terms(study: Study, new: Sequence[Term], used: Collection[str]) -> Argu
     study, texts = revised(study, found), {}
     for model, spec in MODELS.items():
         written, regression = study.formulas.written.get(model, []), model in REGRESSIONS
-        regression |= model == LAW and model in used and not all(is_basis(t[-1]) for t in new)
         wanted_here = [
             term
             for term in new

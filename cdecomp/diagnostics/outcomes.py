@@ -21,20 +21,23 @@ from ..study.formulas import MODELS
 from ..study.revising import Arguments, revised
 from ..study.roles import Z
 from ..study.study import Study
-from .amending import LAW, supersedes, with_terms
+from .amending import appended, supersedes, with_terms
 from .candidates import candidates
 from .check import Check
 from .features import is_continuous
 from .scores import Regression, Score
 
 MOST_ADDED, LARGEST_MOVE = 6, 0.5
-_MOST_LAWS = 4
+LAW, _MOST_LEVELS = "lambda_z", 12
 # The chance that noise alone flags a term of each kind. Few of those would move an estimate.
 _FALSE_ALARMS = {"curve": 0.02, "effect": 0.02} | dict.fromkeys(
     ("curved effect", "joint effect", "product", "surface", "wave", "law"), 0.004
 )
 _SUGGESTIVE, _SKEWED, _MUCH = 0.02, 3, 0.3
 _BINS, _POINTS, _BANDWIDTH = 100, 21, 0.05
+
+
+Label = tuple[str, str, int, str]
 
 
 class Screened(NamedTuple):
@@ -90,7 +93,9 @@ def laws(study: Study, outcome: str) -> Iterator[Screened]:
         if is_continuous(study, atom):
             yield from [Screened(outcome, LAW, 0, "gaussian", rows, values)] * bool(np.ptp(values))
         elif values.ndim == 1:
-            for level in np.unique(values)[1:_MOST_LAWS]:
+            levels, counts = np.unique(values, return_counts=True)
+            commonest = levels[np.argsort(-counts)]
+            for level in commonest[:_MOST_LEVELS] if levels[2:].size else commonest[1:]:
                 yield Screened(outcome, LAW, 0, "binomial", rows, 1.0 * (values == level))
 
 
@@ -119,25 +124,26 @@ def check_outcomes(
         found.curves |= dict(_smooths(each, fit)) if each.model != LAW else {}
     tests = _tests(screened, fits)
     shown = {_label(test): test for test in tests}
-    added = set[tuple[str, str, int, str]]()
+    added, tried = set[Label](), set[Label]()
     for _ in range(MOST_ADDED):
-        if not (beyond := list(filter(wanted, tests))):
+        if not (beyond := [each for each in tests if _label(each) not in tried and wanted(each)]):
             break
         best = min(beyond, key=lambda t: (t.score.p_value, t.score.df - t.score.statistic))
         best = _straightened(study, best, beyond)
-        if _label(best) in added:
-            break
         # Other outcomes that lack it gain it too.
         alike = {t.of.outcome: t for t in (*beyond, best) if t.term == best.term}
         lacking = [k for k, t in alike.items() if _flagged(t)]
         shown |= {_label(each): each for each in alike.values()}
-        added.update(map(_label, alike.values()))
+        if best.of.model == LAW:
+            lacking = list(dict.fromkeys(each.outcome for each in screened))
+        tried.update(map(_label, (best, *alike.values())))
         new: list[Term] = [(atom,) for atom in best.term if is_basis(atom) and best.term[1:]]
         present = study.formulas.terms(best.of.model).terms
         pairs = itertools.combinations(best.term, 2) if best.term[2:] else ()
         new += [*(k for k in pairs if not any(supersedes(study, t, k) for t in present)), best.term]
-        if not (arguments := with_terms(study, new, [*used, best.of.model])):
-            break
+        if not (arguments := _adding(study, new, used, best.of.model)):
+            continue
+        added.update(map(_label, alike.values()))
         study = revised(study, arguments)
         for name in lacking:
             earlier = (t for t in misfit.terms.get(name, ()) if not supersedes(study, best.term, t))
@@ -148,7 +154,7 @@ def check_outcomes(
         outcome, model, g, term = label
         row = (study.group_name(g), term, *test.score, _flagged(test), label in added)
         found.add("outcomes", outcome, model, *row, np.nan, np.nan, np.nan)
-    return found, misfit._replace(more=any(map(_flagged, tests)))
+    return found, misfit._replace(more=any(_flagged(k) for k in tests if _label(k) not in tried))
 
 
 def unscreened(study: Study, screened: Sequence[Screened], table: Check) -> Iterator[str]:
@@ -174,7 +180,19 @@ def _straightened(study: Study, best: _Test, others: Sequence[_Test]) -> _Test:
     return min(enough, key=lambda each: each.score.df, default=best)
 
 
-def _label(test: _Test) -> tuple[str, str, int, str]:
+def _adding(study: Study, new: Sequence[Term], used: Sequence[str], model: str) -> Arguments:
+    """The density of Z gains what it lacks only if an estimator uses it."""
+    arguments = with_terms(study, new, [*used, model])
+    if model == LAW and LAW in used:
+        study = revised(study, arguments)
+        if left := [
+            term_text(k) for k in new if set(k) not in map(set, study.formulas.terms(LAW).terms)
+        ]:
+            arguments |= appended(study, {LAW: left})
+    return arguments
+
+
+def _label(test: _Test) -> Label:
     return *test.of[:3], term_text(test.term)
 
 

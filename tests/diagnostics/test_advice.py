@@ -219,7 +219,7 @@ def assert_mended(data, named, **roles):
     with quiet():
         before, after = (run(data, **roles | k).reduction for k in ({}, pasted(first)))
     assert named in first and abs(before.estimate) > 3 * before.std_error
-    assert abs(after.estimate) < 3 * after.std_error
+    assert abs(after.estimate) < min(3 * after.std_error, abs(before.estimate) / 2)
 
 
 def test_the_seasons_of_five_years_are_found():
@@ -278,7 +278,7 @@ def test_a_product_in_the_advantaged_groups_treatment_is_found(strategy, roles):
     arguments = dict(zip(("outcome_allowable", "intervention_allowable"), roles, strict=True))
     arguments["strategy"] = strategy
     first = problems(data, **arguments)[0]
-    with quiet():
-        after = run(data, **arguments | pasted(first)).reduction
+    before, after = (run(data, **arguments | k).reduction for k in ({}, pasted(first)))
+    assert abs(before.estimate - after.estimate) > 3 * after.std_error
     assert re.search("the product of `[ab]` and `[ab]`", first)
     assert abs(after.estimate - 2 * (0.3 - law[data["g"] == 1].mean())) < 3 * after.std_error
