@@ -94,7 +94,7 @@ def laws(study: Study, outcome: str) -> Iterator[Screened]:
             yield from [Screened(outcome, LAW, 0, "gaussian", rows, values)] * bool(np.ptp(values))
         elif values.ndim == 1:
             levels, counts = np.unique(values, return_counts=True)
-            commonest = levels[np.argsort(-counts)]
+            commonest = levels[np.argsort(-counts, kind="stable")]
             for level in commonest[:_MOST_LEVELS] if levels[2:].size else commonest[1:]:
                 yield Screened(outcome, LAW, 0, "binomial", rows, 1.0 * (values == level))
 
@@ -123,31 +123,35 @@ def check_outcomes(
     for each, fit in zip(screened, fits, strict=True):
         found.curves |= dict(_smooths(each, fit)) if each.model != LAW else {}
     tests = _tests(screened, fits)
+    # The levels of Z share a label, and the strongest stands for them.
     shown = {_label(test): test for test in tests}
-    added, tried = set[Label](), set[Label]()
-    for _ in range(MOST_ADDED):
+    shown |= {_label(k): k for k in sorted(tests, key=lambda k: -k.score.p_value)}
+    added, tried, steps = set[Label](), set[Label](), 0
+    while steps < MOST_ADDED:
         if not (beyond := [each for each in tests if _label(each) not in tried and wanted(each)]):
             break
         best = min(beyond, key=lambda t: (t.score.p_value, t.score.df - t.score.statistic))
         best = _straightened(study, best, beyond)
-        # Other outcomes that lack it gain it too.
+        # Other outcomes that lack it gain it too, and all do if the law of Z has it.
         alike = {t.of.outcome: t for t in (*beyond, best) if t.term == best.term}
-        lacking = [k for k, t in alike.items() if _flagged(t)]
-        shown |= {_label(each): each for each in alike.values()}
-        if best.of.model == LAW:
-            lacking = list(dict.fromkeys(each.outcome for each in screened))
-        tried.update(map(_label, (best, *alike.values())))
+        law = [t for t in beyond if t.term == best.term and t.of.model == LAW][:1]
+        lacking = [k.outcome for k in screened] if law else [k for k in alike if _flagged(alike[k])]
+        chosen = {_label(each): each for each in (*law, *alike.values())}
+        shown |= chosen
+        tried.update(chosen)
         new: list[Term] = [(atom,) for atom in best.term if is_basis(atom) and best.term[1:]]
         present = study.formulas.terms(best.of.model).terms
         pairs = itertools.combinations(best.term, 2) if best.term[2:] else ()
         new += [*(k for k in pairs if not any(supersedes(study, t, k) for t in present)), best.term]
-        if not (arguments := _adding(study, new, used, best.of.model)):
+        if not (
+            arguments := _adding(study, new, [*used, best.of.model], bool(law) and LAW in used)
+        ):
             continue
-        added.update(map(_label, alike.values()))
-        study = revised(study, arguments)
+        added.update(chosen)
+        study, steps = revised(study, arguments), steps + 1
         for name in lacking:
             earlier = (t for t in misfit.terms.get(name, ()) if not supersedes(study, best.term, t))
-            misfit.terms[name] = [*earlier, best.term]
+            misfit.terms[name] = list(dict.fromkeys([*earlier, best.term]))
         misfit.arguments.update(arguments)
         tests = _tests(screened, [_fitted(study, each) for each in screened])
     for label, test in shown.items():
@@ -180,14 +184,14 @@ def _straightened(study: Study, best: _Test, others: Sequence[_Test]) -> _Test:
     return min(enough, key=lambda each: each.score.df, default=best)
 
 
-def _adding(study: Study, new: Sequence[Term], used: Sequence[str], model: str) -> Arguments:
-    """The density of Z gains what it lacks only if an estimator uses it."""
-    arguments = with_terms(study, new, [*used, model])
-    if model == LAW and LAW in used:
+def _adding(study: Study, new: Sequence[Term], used: Sequence[str], density: bool) -> Arguments:
+    """If the `density` of Z is to gain them too, each link of a chain does."""
+    arguments = with_terms(study, new, used)
+    if density:
         study = revised(study, arguments)
-        if left := [
-            term_text(k) for k in new if set(k) not in map(set, study.formulas.terms(LAW).terms)
-        ]:
+        chained = len(study.formulas.written.get(LAW, ())) > 1
+        own = study.formulas.default(LAW, False) if chained else study.formulas.terms(LAW)
+        if left := [term_text(k) for k in new if set(k) not in map(set, own.terms)]:
             arguments |= appended(study, {LAW: left})
     return arguments
 
@@ -204,7 +208,13 @@ def _flagged(test: _Test) -> bool:
 
 
 def _fitted(study: Study, each: Screened) -> Regression:
-    return Regression(study, study.formulas.terms(each.model), each.family, each.rows, each.y)
+    # What a written density has, the later regressions may still lack.
+    terms = (
+        study.formulas.default(LAW, False)
+        if each.model == LAW
+        else study.formulas.terms(each.model)
+    )
+    return Regression(study, terms, each.family, each.rows, each.y)
 
 
 def _tests(screened: Sequence[Screened], fits: Sequence[Regression]) -> list[_Test]:

@@ -282,3 +282,21 @@ def test_a_product_in_the_advantaged_groups_treatment_is_found(strategy, roles):
     assert abs(before.estimate - after.estimate) > 3 * after.std_error
     assert re.search("the product of `[ab]` and `[ab]`", first)
     assert abs(after.estimate - 2 * (0.3 - law[data["g"] == 1].mean())) < 3 * after.std_error
+
+
+def test_a_chain_of_densities_gains_the_product_and_hides_no_other_gap():
+    data, rng = sample(8000), np.random.default_rng(27)
+    a = rng.integers(2, size=8000)
+    b = np.where(rng.random(8000) < 0.6 * data["g"], a, rng.integers(2, size=8000))
+    data = data.assign(a=a, b=b, z=rng.binomial(1, np.where(data["g"], 0.3, 0.2 + 0.6 * a * b)))
+    data["y"] = rng.normal(2 * data["z"] + data["az"] ** 2, 0.3)
+    first = problems(
+        data.assign(z2=rng.integers(2, size=8000), other=rng.normal(size=8000)),
+        outcome=["other", "y"],
+        intervention="z + z2",
+        outcome_allowable="a",
+        intervention_allowable="az + b",
+        strategy="z-model",
+        densities={"lambda_z": ["z2 ~ . + a:b", "z ~ ."]},
+    )[0]
+    assert "a curve in `az`" in first and "b:a" in pasted(first)["densities"]["lambda_z"][1]
