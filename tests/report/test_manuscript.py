@@ -393,7 +393,7 @@ def test_a_table_of_cells_counts_people():
     cells = sample(2000).groupby(["g", "z", "n"], as_index=False)["event"].agg(["sum", "size"])
     roles = {"outcome_allowable": None, "intervention_allowable": None}
     result = run(cells, outcome="cbind(sum, size - sum)", **roles)
-    for shown in (result.describe(), result.flow(), result.table(layout="study")):
+    for shown in (result.flow(), result.table(layout="study")):
         assert "People" in flat(shown) and not re.search(r"\b[Rr]ows?\b", flat(shown))
 
 

@@ -108,10 +108,10 @@ class Names:
 
     @property
     def counted(self) -> str:
-        """What the counts count. A table's cells are not its people."""
-        return (
-            "People" if self._study.design.counts else "Observations" if self.for_study else "Rows"
-        )
+        """A paper counts a table's people. Elsewhere they are the rows that they stand for."""
+        if not self.for_study:
+            return "Rows"
+        return "People" if self._study.design.counts else "Observations"
 
     def among(self, text: str) -> str:
         """Replace each column's name that stands as a word of its own."""
