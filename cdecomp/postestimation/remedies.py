@@ -95,7 +95,10 @@ class Remedies:
         for row in (row for row in table.rows if row["added"] and moves):
             row.update(zip(MOVES, moves[row["outcome"]].tolist(), strict=True))
         worst = np.max([*moves.values()], axis=0) if moves else np.full(3, np.inf)
-        if worst.max() <= LARGEST_MOVE:
+        terms = (term for own in misfit.terms.values() for term in own)
+        remedy = _SMOOTH * any(term[1:] and all(map(is_basis, term)) for term in terms)
+        # A surface's move can be a small part of what a threshold behind it does.
+        if worst.max() <= LARGEST_MOVE and not remedy:
             self._slight = misfit.arguments
         else:
             words = {
@@ -105,8 +108,6 @@ class Remedies:
                 own: prose(f"`{k}`" for k in words if words[k] == own) for own in words.values()
             }
             facts = {"gaps": ", and those of ".join(f"{k} lack {own}" for own, k in alike.items())}
-            terms = (term for own in misfit.terms.values() for term in own)
-            remedy = _SMOOTH * any(term[1:] and all(map(is_basis, term)) for term in terms)
             found = Finding("misfit", facts={**facts, "moves": worst, "more": misfit.more})
             if trial is None:
                 yield found._replace(size=np.inf)

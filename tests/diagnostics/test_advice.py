@@ -300,3 +300,11 @@ def test_a_chain_of_densities_gains_the_product_and_hides_no_other_gap():
         densities={"lambda_z": ["z2 ~ . + a:b", "z ~ ."]},
     )[0]
     assert "a curve in `az`" in first and "b:a" in pasted(first)["densities"]["lambda_z"][1]
+
+
+def test_a_surface_is_a_problem_though_it_moves_little():
+    a, b = np.random.default_rng(28).normal(size=(2, 8000))
+    data = sample(8000).assign(a=a, b=b)
+    data["y"] += 0.4 * np.cos(1.5 * a) * np.sin(1.5 * b)
+    (sentence,) = problems(data, non_allowable="n + a + b")
+    assert "a surface in" in sentence and re.search(r"reduction by 0\.[0-4]", sentence)
