@@ -56,7 +56,7 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
         yield from [((a, curves[b]), "curved effect")] if b in curves else ()
     strongest = sorted(covariates, key=lambda atom: -_tie(fit, atom))
     for a, b in itertools.combinations((k for k in covariates if k in strongest[:_MOST_PAIRED]), 2):
-        if set(a.variables).isdisjoint(b.variables):
+        if _apart(a, b):
             yield (a, b), "product"
     crossed = {atom for term in fit.terms.terms if term[1:] for atom in term}
     modifiers = sorted(strongest, key=lambda atom: atom not in crossed)[:_MOST_JOINT]
@@ -64,8 +64,7 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     joint = ((line, *pair) for line, pair in itertools.product(z, pairs))
     threes = itertools.combinations((k for k in forms if k in modifiers[:_MOST_TRIPLED]), 3)
     for term in (*joint, *threes):
-        names = [name for atom in term for name in atom.variables]
-        if math.prod(len(fit.columns(k)) for k in term) <= _WIDEST and len({*names}) == len(names):
+        if math.prod(len(fit.columns(k)) for k in term) <= _WIDEST and _apart(*term):
             yield term, "joint effect" if term[0] in z else "product"
     yield from ((term, "surface") for term in _surfaces(fit, modifiers, curves))
     yield from ((term, "product") for term in _triples(fit, forms))
@@ -73,20 +72,27 @@ def candidates(fit: Regression, model: str) -> Iterator[tuple[Term, str]]:
     single = [atom for atom in (*z, *strongest[:_MOST_CURVED]) if len(fit.columns(atom)) == 1]
     wide = (atom for atom, size in sizes.items() if _MOST_LEVELS < size <= _MOST_SITES)
     for b, a in itertools.product(wide, single):
-        if set(a.variables).isdisjoint(b.variables):
+        if _apart(a, b):
             yield (a, b), "effect" if a in z else "product"
     for a, b in itertools.permutations(
         strongest[:_MOST_CURVED] if covariates[_MOST_CURVED:] else covariates, 2
     ):
-        if b in curves and not is_continuous(study, a) and set(a.variables).isdisjoint(b.variables):
+        if b in curves and not is_continuous(study, a) and _apart(a, b):
             yield (a, curves[b]), "curved effect"
+
+
+def _apart(*atoms: Node) -> bool:
+    """Say whether no two share a variable."""
+    return all(
+        set(a.variables).isdisjoint(b.variables) for a, b in itertools.combinations(atoms, 2)
+    )
 
 
 def _surfaces(fit: Regression, ranked: list[Node], curves: dict[Node, Node]) -> Iterator[Term]:
     lines = [atom for atom in ranked if atom in curves][:_MOST_SURFACED]
     for a, b in itertools.combinations((atom for atom in curves if atom in lines), 2):
         columns = len(fit.columns(curves[a])) * len(fit.columns(curves[b]))
-        if columns <= _WIDEST_SURFACE and set(a.variables).isdisjoint(b.variables):
+        if columns <= _WIDEST_SURFACE and _apart(a, b):
             yield curves[a], curves[b]
 
 

@@ -97,13 +97,17 @@ def phrase(study: Study, feature: Feature, plain: bool = False) -> str:
     return " with ".join(map(one, feature))
 
 
+def is_surface(term: Term) -> bool:
+    return len(term) == 2 and all(map(is_basis, term))
+
+
 def term_phrase(study: Study, term: Term) -> str:
     """What a term adds to a model."""
     first, *rest = (
         f"a curve in `{_bare(atom.args[0])}`" if is_basis(atom) else f"`{_bare(atom)}`"
         for atom in term
     )
-    if len(term) == 2 and all(map(is_basis, term)):
+    if is_surface(term):
         return f"a surface in {prose(f'`{_bare(atom.args[0])}`' for atom in term)}"
     if not rest and not is_basis(atom := term[0]):
         return f"the levels of {first}" if atom.value == "factor" else f"a term for {first}"

@@ -16,13 +16,12 @@ from ..diagnostics.advice import joined
 from ..diagnostics.amending import appended
 from ..diagnostics.causes import cause_of, paired
 from ..diagnostics.check import Check
-from ..diagnostics.features import term_phrase
+from ..diagnostics.features import is_surface, term_phrase
 from ..diagnostics.findings import FOLLOW_UP, OF_WEIGHTS, Finding
 from ..diagnostics.outcomes import LARGEST_MOVE, Misfit
 from ..engine.plan import Run
 from ..errors import CdecompError, prose
 from ..estimators.linear import linear_terms
-from ..formula.bases import is_basis
 from ..study.revising import Arguments, revised
 from ..study.study import Study
 from .trials import MOVES, Trial, Trials
@@ -96,7 +95,7 @@ class Remedies:
             row.update(zip(MOVES, moves[row["outcome"]].tolist(), strict=True))
         worst = np.max([*moves.values()], axis=0) if moves else np.full(3, np.inf)
         terms = (term for own in misfit.terms.values() for term in own)
-        remedy = _SMOOTH * any(term[1:] and all(map(is_basis, term)) for term in terms)
+        remedy = _SMOOTH * any(map(is_surface, terms))
         # A surface's move can be a small part of what a threshold behind it does.
         if worst.max() <= LARGEST_MOVE and not remedy:
             self._slight = misfit.arguments
