@@ -422,3 +422,12 @@ def test_a_comparison_says_which_non_allowables_differ():
     data = sample(800)
     both = compare({"Full": run(data), "Crude": run(data, non_allowable=None)})
     assert "Full takes n as non-allowable; Crude takes nothing as" in flat(both.table())
+
+
+def test_a_long_curve_has_a_row_for_each_time_only_in_the_study_layout():
+    data = sample(1500).assign(t=np.random.default_rng(3).exponential(12, 1500))
+    with quiet():
+        result = run(data, outcome="risk(Surv(t, event), 1:12)")
+        released, study = result.table(), result.table(layout="study").to_frame()
+    assert len(released.to_frame()) == 1 and max(map(len, str(released).splitlines())) <= 110
+    assert len(study) == 12 and "Residual (remaining)" in str(study.columns)
