@@ -13,7 +13,7 @@ from ..analysis.tables import over_tables
 from ..diagnostics.check import COLUMNS, Check, Histogram
 from ..diagnostics.findings import Finding, Findings
 from ..diagnostics.imputed import check_imputed
-from ..diagnostics.outcomes import check_outcomes, laws, regressions, unscreened
+from ..diagnostics.outcomes import LARGEST_MOVE, check_outcomes, laws, regressions, unscreened
 from ..diagnostics.suite import all_checks
 from ..engine.plan import Run
 from ..estimators.linear import linear_terms
@@ -110,5 +110,5 @@ def _of_linear(
     return (
         each._replace(kind="linear", remedy="", facts={"gaps": each.facts["gaps"]})
         for each in Remedies(run, own, study, []).of_outcomes(misfit, table)
-        if "strategy" in each.facts.get("arguments", {})
+        if "strategy" in each.facts.get("arguments", {}) and each.size > LARGEST_MOVE
     )
